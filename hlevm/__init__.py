@@ -1,0 +1,1 @@
+"""A toolkit for Hyperliquid's HyperEVM and HyperCore."""

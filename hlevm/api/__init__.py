@@ -1,0 +1,1 @@
+"""HyperCore over REST and WebSocket."""

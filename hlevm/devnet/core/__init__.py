@@ -1,0 +1,1 @@
+"""The HyperCore state machine: plain state, and a function for each action."""

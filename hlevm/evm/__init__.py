@@ -1,0 +1,1 @@
+"""HyperEVM over JSON-RPC."""

@@ -1,0 +1,1 @@
+"""Hyperliquid's formats and rules, each declared once. Nothing here does I/O."""

@@ -1,0 +1,1 @@
+"""The messages of the HyperCore API, shared by the client and the devnet."""

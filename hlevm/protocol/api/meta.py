@@ -1,0 +1,72 @@
+"""The answers that list tokens, pairs, perps and dexes."""
+
+from decimal import Decimal
+
+from msgspec import field
+
+from hlevm.protocol.api.record import Record
+
+
+class EvmContract(Record, frozen=True):
+    address: str
+    evm_extra_wei_decimals: int = field(name="evm_extra_wei_decimals")
+
+
+class TokenMeta(Record, frozen=True):
+    name: str
+    sz_decimals: int
+    wei_decimals: int
+    index: int
+    token_id: str
+    is_canonical: bool = False
+    evm_contract: EvmContract | None = None
+    full_name: str | None = None
+    deployer_trading_fee_share: Decimal | None = None
+
+
+class PairMeta(Record, frozen=True):
+    tokens: tuple[int, int]
+    name: str
+    index: int
+    is_canonical: bool = False
+
+
+class SpotMeta(Record, frozen=True):
+    """Look entries up by their `index`, which is mostly not their position."""
+
+    universe: list[PairMeta]
+    tokens: list[TokenMeta]
+
+
+class PerpMeta(Record, frozen=True, omit_defaults=True):
+    sz_decimals: int
+    name: str
+    max_leverage: int
+    margin_table_id: int | None = None
+    only_isolated: bool = False
+    is_delisted: bool = False
+
+
+class MarginTier(Record, frozen=True):
+    lower_bound: Decimal
+    max_leverage: int
+
+
+class MarginTable(Record, frozen=True):
+    description: str
+    margin_tiers: list[MarginTier]
+
+
+class Meta(Record, frozen=True):
+    """The perps of one dex. Here the position in `universe` is the index."""
+
+    universe: list[PerpMeta]
+    margin_tables: list[tuple[int, MarginTable]] = field(default_factory=list)
+    collateral_token: int = 0
+
+
+class PerpDex(Record, frozen=True):
+    name: str
+    full_name: str | None = None
+    deployer: str | None = None
+    oracle_updater: str | None = None

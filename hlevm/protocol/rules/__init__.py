@@ -1,0 +1,34 @@
+"""What Core accepts. Each rule is one pure function that both the preflight and the devnet call.
+
+A rule takes wire integers and raises `Refused` with the numbers and the remedy. What Hyperliquid
+documents is a constant beside its rule; what it does not is a field of `Rules`.
+"""
+
+from dataclasses import dataclass
+
+from hlevm.protocol import precompiles
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rules:
+    """Behaviour that was measured by others or is assumed. `Devnet(rules=...)` takes other values."""
+
+    delayed_actions: frozenset[int] = frozenset({1, 2})
+    """The ids of the CoreWriter actions that wait before they run: orders and vault transfers."""
+    action_delay_ms: int = 2000
+    """Documented as a few seconds; recorded orders landed after about 0.4 s."""
+    max_delayed_actions: int = 100
+    """For each user."""
+    hype_to_evm_pays_gas: bool = False
+    """The documentation charges gas for every transfer to the EVM; measurements find none for HYPE."""
+    max_pending_token_sends: int = 10
+    max_pending_hype_sends: int = 3000
+    """The queues toward the EVM are chain-wide, and a send that finds its queue full is dropped."""
+    hype_delivery_gas: int = 30_000
+    """The gas that a contract has to accept HYPE from Core."""
+    precompile_base_gas: int = precompiles.BASE_GAS
+    precompile_gas_per_byte: int = precompiles.GAS_PER_BYTE
+    """The documented cost. One node implementation measures about half of it."""
+    price_band_percent: int = 80
+    """How far a limit price may be from the reference price."""
+    default_leverage: int = 20

@@ -1,0 +1,36 @@
+"""What holds for every test: loopback only, no ambient key or network, and repeatable property tests."""
+
+import ipaddress
+import os
+import sys
+
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "hlevm", derandomize=True, deadline=None, max_examples=50, suppress_health_check=[HealthCheck.too_slow]
+)
+settings.load_profile("hlevm")
+
+for variable in ("HLEVM_PRIVATE_KEY", "HLEVM_NETWORK"):
+    os.environ.pop(variable, None)
+
+
+def is_loopback(host):
+    try:
+        return host in (None, "", "localhost", b"localhost") or ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return False
+
+
+def refuse_other_hosts(event, arguments):
+    if event == "socket.getaddrinfo":
+        host = arguments[0]
+    elif event in ("socket.connect", "socket.sendto") and isinstance(arguments[1], tuple):
+        host = arguments[1][0]
+    else:
+        return
+    if not is_loopback(host):
+        raise RuntimeError(f"tests reach loopback only, not {host!r}")
+
+
+sys.addaudithook(refuse_other_hosts)
