@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from hlevm.errors import Inexact, InvalidInput, Refused
 from hlevm.protocol import units
-from hlevm.protocol.assets import Market, Pair
+from hlevm.protocol.assets import Market, Pair, Perp
 from hlevm.protocol.rules import Rules
 from hlevm.protocol.units import ORDER_DECIMALS, Amount
 
@@ -15,6 +15,12 @@ Side = Literal["buy", "sell"]
 ONE: int = 10**ORDER_DECIMALS
 SIGNIFICANT_FIGURES = 5
 MIN_ORDER_VALUE = 10
+MAX_MARKET_ORDER_VALUES = {25: 30_000_000, 20: 5_000_000, 10: 2_000_000, 0: 500_000}
+"""By the least maximum leverage of the perp."""
+LIMIT_ORDER_VALUE_FACTOR = 10
+BASE_OPEN_ORDERS = 1000
+MAX_OPEN_ORDERS = 5000
+VOLUME_PER_EXTRA_ORDER = 5_000_000
 
 
 class Fault(Enum):
@@ -22,6 +28,10 @@ class Fault(Enum):
 
     TICK = "tickRejected", "Price must be divisible by tick size."
     SIZE = "rejected", "Order has invalid size."
+    ZERO_SIZE = "rejected", "Order has zero size."
+    MAX_VALUE = "rejected", "Order value too large. Max is ${maximum}"
+    TOO_MANY = "rejected", "Too many open orders."
+    HALTED = "rejected", "Trading is halted."
     MIN_VALUE = "minTradeNtlRejected", "Order must have minimum value of $10."
     MIN_SPOT_VALUE = "minTradeNtlRejected", "Order must have minimum value of 10 {quote}."
     PRICE_BAND = "oracleRejected", "Order price cannot be more than {band}% away from the reference price"
@@ -137,6 +147,46 @@ def check_minimum(market: Market, px_e8: int, sz_e8: int) -> None:
         minimum=MIN_ORDER_VALUE,
         quote=quote,
     )
+
+
+def max_order_value(perp: Perp, *, is_market: bool) -> int:
+    """In whole USD."""
+    value = next(value for least, value in MAX_MARKET_ORDER_VALUES.items() if perp.max_leverage >= least)
+    return value if is_market else value * LIMIT_ORDER_VALUE_FACTOR
+
+
+def check_maximum(market: Market, px_e8: int, sz_e8: int, *, is_market: bool = False) -> None:
+    """No maximum is documented for spot."""
+    if isinstance(market, Pair):
+        return
+    maximum = max_order_value(market, is_market=is_market)
+    if px_e8 * sz_e8 > maximum * ONE * ONE:
+        value = units.from_wire(px_e8 * sz_e8, 2 * ORDER_DECIMALS)
+        raise Fault.MAX_VALUE.refuse(
+            f"{_text(sz_e8)} at {_text(px_e8)} is worth {units.text(value)}",
+            "Check the size and its scale, or split the order.",
+            value=value,
+            maximum=maximum,
+        )
+
+
+def reduced_sz_e8(market: Market, szi_e8: int, is_buy: bool, sz_e8: int) -> int:
+    """What a reduce-only order trades against a position of `szi_e8`. A size of 0 means all of it."""
+    closable = -szi_e8 if is_buy else szi_e8
+    if closable <= 0:
+        raise Fault.REDUCE_ONLY.refuse(
+            f"a {'buy' if is_buy else 'sell'} cannot reduce a position of {_text(szi_e8)} {market.name}",
+            position=_human(szi_e8),
+        )
+    return min(sz_e8 or closable, closable)
+
+
+def check_open_orders(count: int, volume_e6: int, *, is_plain: bool) -> None:
+    """Volume raises the limit, but not for reduce-only and trigger orders."""
+    earned = volume_e6 // (VOLUME_PER_EXTRA_ORDER * 10**units.USD_DECIMALS) if is_plain else 0
+    limit = min(BASE_OPEN_ORDERS + earned, MAX_OPEN_ORDERS)
+    if count >= limit:
+        raise Fault.TOO_MANY.refuse(f"the account has {count}, and its limit is {limit}", "Cancel some.")
 
 
 def check_band(px_e8: int, reference_e8: int, rules: Rules) -> None:

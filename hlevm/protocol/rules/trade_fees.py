@@ -1,0 +1,87 @@
+"""What a fill costs. Rates are fractions of one, times 1e8."""
+
+from typing import NamedTuple
+
+from hlevm.errors import Refused
+from hlevm.protocol import units
+from hlevm.protocol.assets import Market, Pair
+
+DECIMALS = 8
+ONE: int = 10**DECIMALS
+
+VOLUME_DAYS = 14
+SPOT_VOLUME_WEIGHT = 2
+STABLE_PAIR_PERCENT = 20
+"""Of the usual fee, on a pair of two quote tokens."""
+HIP3_SCALE = 2
+"""A HIP-3 trade pays the usual fee twice: once to the protocol and once to the deployer."""
+MAX_PERP_BUILDER_FEE_E5 = 100
+MAX_SPOT_BUILDER_FEE_E5 = 1000
+
+
+class Rates(NamedTuple):
+    perp_taker_e8: int
+    perp_maker_e8: int
+    spot_taker_e8: int
+    spot_maker_e8: int
+
+
+BASE_RATES = Rates(45_000, 15_000, 70_000, 40_000)
+VOLUME_TIERS = {
+    5_000_000: Rates(40_000, 12_000, 60_000, 30_000),
+    25_000_000: Rates(35_000, 8_000, 50_000, 20_000),
+    100_000_000: Rates(30_000, 4_000, 40_000, 10_000),
+    500_000_000: Rates(28_000, 0, 35_000, 0),
+    2_000_000_000: Rates(26_000, 0, 30_000, 0),
+    7_000_000_000: Rates(24_000, 0, 25_000, 0),
+}
+"""By the USD of weighted volume that a user must exceed."""
+STAKING_DISCOUNTS = {10: 5, 100: 10, 1_000: 15, 10_000: 20, 100_000: 30, 500_000: 40}
+"""In percent, by the HYPE staked that a user must exceed."""
+
+
+def staking_discount_percent(staked_wei: int) -> int:
+    hype = 10**units.HYPE_CORE_DECIMALS
+    return max((off for stake, off in STAKING_DISCOUNTS.items() if staked_wei > stake * hype), default=0)
+
+
+def user_rates(volume_e6: int = 0, staked_wei: int = 0) -> Rates:
+    usd = 10**units.USD_DECIMALS
+    reached = [rates for volume, rates in VOLUME_TIERS.items() if volume_e6 > volume * usd]
+    paid = 100 - staking_discount_percent(staked_wei)
+    return Rates(*(rate * paid // 100 for rate in (reached[-1] if reached else BASE_RATES)))
+
+
+def rate_e8(
+    market: Market, rates: Rates = BASE_RATES, *, is_taker: bool, is_stable_pair: bool = False
+) -> int:
+    if isinstance(market, Pair):
+        rate = rates.spot_taker_e8 if is_taker else rates.spot_maker_e8
+        return rate * STABLE_PAIR_PERCENT // 100 if is_stable_pair else rate
+    rate = rates.perp_taker_e8 if is_taker else rates.perp_maker_e8
+    return rate * HIP3_SCALE if market.dex else rate
+
+
+def fee(amount: int, rate_e8: int) -> int:
+    """In the units of `amount`, rounded down as in recorded fills."""
+    return amount * rate_e8 // ONE
+
+
+def builder_fee(amount: int, rate_e5: int) -> int:
+    return int(amount * rate_e5 // 10**units.RATE_DECIMALS)
+
+
+def check_builder_fee(market: Market, rate_e5: int, approved_e5: int) -> None:
+    cap = MAX_SPOT_BUILDER_FEE_E5 if isinstance(market, Pair) else MAX_PERP_BUILDER_FEE_E5
+    asked = units.percent_from_wire(rate_e5)
+    if not 0 <= rate_e5 <= cap:
+        raise Refused(
+            f"A builder may take at most {units.percent_from_wire(cap)} on {market.name}, not {asked}.",
+            text="Builder fee is too high.",
+        )
+    if rate_e5 > approved_e5:
+        raise Refused(
+            f"The builder asks for {asked}, and {units.percent_from_wire(approved_e5)} is approved.",
+            "Approve the builder's fee first.",
+            text="Builder fee has not been approved.",
+        )
