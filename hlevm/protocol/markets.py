@@ -34,7 +34,7 @@ def token_from_meta(meta: TokenMeta, network: Network) -> Token:
     contract = link.address.lower() if link else None
     extra = link.evm_extra_wei_decimals if link else None
     if meta.index == network.hype_token:
-        contract, extra = None, units.HYPE_EVM_DECIMALS - units.HYPE_CORE_DECIMALS
+        contract, extra = None, units.HYPE_EXTRA_DECIMALS
     return Token(
         index=meta.index,
         name=meta.name,

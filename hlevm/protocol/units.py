@@ -24,6 +24,8 @@ SPOT_NOTIONAL_DECIMALS = 8
 """The entry notional of a spot balance."""
 HYPE_CORE_DECIMALS = 8
 HYPE_EVM_DECIMALS = 18
+HYPE_EXTRA_DECIMALS = HYPE_EVM_DECIMALS - HYPE_CORE_DECIMALS
+"""Always use this: on mainnet the API and the precompile both give 0."""
 USDC_CORE_DECIMALS = 8
 USDC_EVM_DECIMALS = 6
 RATE_DECIMALS = 5

@@ -1,0 +1,86 @@
+"""What a transaction asks for, and what came of it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Self
+
+from hlevm.errors import InvalidInput
+from hlevm.protocol import abi, addresses
+from hlevm.protocol.logs import Log
+
+if TYPE_CHECKING:
+    from web3.contract.contract import ContractConstructor, ContractFunction
+
+
+@dataclass(frozen=True)
+class Call:
+    to: str | None
+    """None deploys `data`."""
+    data: bytes = b""
+    value_wei: int = 0
+    abi: Sequence[Mapping[str, Any]] = field(default=(), repr=False, compare=False)
+    """For naming the contract's custom errors."""
+
+    @classmethod
+    def of(cls, target: "ContractFunction | ContractConstructor | Mapping[str, Any]") -> Self:
+        """From a web3 function with its arguments, or from a transaction's `to`, `data` and `value`."""
+        if isinstance(target, Mapping):
+            return cls._from_fields(target, ())
+        if not hasattr(target, "build_transaction"):
+            raise InvalidInput(
+                f"Cannot send a {type(target).__name__}.", "Pass a call such as contract.functions.stake()."
+            )
+        # With these given, web3 asks the node for nothing.
+        placeholders: Any = {"gas": 21_000, "gasPrice": 1, "chainId": 1}
+        contract_abi: Any = getattr(target, "contract_abi", None) or target.abi
+        return cls._from_fields(target.build_transaction(placeholders), contract_abi)
+
+    @classmethod
+    def _from_fields(cls, fields: Mapping[str, Any], contract_abi: Sequence[Mapping[str, Any]]) -> Self:
+        to = addresses.parse(fields["to"], "recipient") if fields.get("to") else None
+        data = abi.parse_hex(fields.get("data") or fields.get("input") or b"", "data")
+        if to is None and not data:
+            raise InvalidInput("A transaction needs a recipient (to), or code to deploy (data).")
+        return cls(to, data, quantity(fields.get("value", 0)), contract_abi)
+
+    def to_rpc(self, sender: str) -> dict[str, str]:
+        fields = {"from": sender, "data": "0x" + self.data.hex(), "value": hex(self.value_wei)}
+        return {**fields, "to": self.to} if self.to else fields
+
+
+@dataclass(frozen=True)
+class EvmReceipt:
+    """A mined transaction. It says nothing of what Core did."""
+
+    tx_hash: str
+    succeeded: bool
+    sender: str
+    block_number: int
+    gas_used: int
+    contract_address: str | None
+    logs: tuple[Log, ...]
+    raw: Mapping[str, Any] = field(repr=False, compare=False)
+    """As the node sent it."""
+
+    @classmethod
+    def from_rpc(cls, raw: Mapping[str, Any]) -> Self:
+        created = raw.get("contractAddress")
+        return cls(
+            tx_hash=raw["transactionHash"],
+            succeeded=quantity(raw["status"]) == 1,
+            sender=raw["from"].lower(),
+            block_number=quantity(raw["blockNumber"]),
+            gas_used=quantity(raw["gasUsed"]),
+            contract_address=created.lower() if created else None,
+            logs=tuple(Log.from_rpc(log) for log in raw["logs"]),
+            raw=raw,
+        )
+
+
+def quantity(value: object) -> int:
+    """A whole number of a transaction, given as an integer or as JSON-RPC's hex."""
+    if isinstance(value, str) and value.startswith("0x"):
+        return int(value, 16)
+    if isinstance(value, int) and value >= 0:
+        return value
+    raise InvalidInput(f"A transaction's numbers are whole and in wei, unlike {value!r}.")

@@ -1,0 +1,139 @@
+"""Static calls, alone or many in one `eth_call`, each with its own gas cap and its own failure."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+import eth_abi
+
+from hlevm.errors import DecodeError, NoPrecompiles, PrecompileError, RpcError
+from hlevm.evm import artifacts
+from hlevm.evm.rpc import Rpc
+from hlevm.protocol import addresses, precompiles
+from hlevm.protocol.networks import BIG_BLOCK_GAS
+from hlevm.protocol.precompiles import Precompile
+
+Raw = TypeVar("Raw")
+Value = TypeVar("Value")
+
+# The replies of a batch come back as the code of a contract, so the rules for code bound it.
+_MAX_REPLY_BYTES = 24_000
+_GAS_PER_REPLY_BYTE = 200
+_MAX_QUERIES = 500
+_MAX_GAS = BIG_BLOCK_GAS * 3 // 4
+_HEADER = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Query(Generic[Raw, Value]):
+    """A read that has not been made yet: its call, and the steps from its reply to human units."""
+
+    label: str
+    to: str
+    data: bytes
+    gas: int
+    longest_reply: int
+    decode: Callable[[bytes], Raw]
+    convert: Callable[[Raw], Value]
+
+
+def query(call: Precompile[Raw], convert: Callable[[Raw], Value]) -> Query[Raw, Value]:
+    return Query(
+        repr(call), call.address, call.encode(), call.gas_cap, call.longest_reply, call.decode_reply, convert
+    )
+
+
+def unchanged(raw: Raw) -> Raw:
+    return raw
+
+
+class Answers:
+    """The replies to some queries. Asking for one that failed raises `PrecompileError`."""
+
+    def __init__(self, replies: dict[Query[Any, Any], bytes | None]) -> None:
+        self._replies = replies
+
+    def __getitem__(self, asked: Query[Any, Value]) -> Value:
+        return asked.convert(self.raw(asked))
+
+    def get(self, asked: Query[Any, Value]) -> Value | None:
+        """The value, or None if this one read failed."""
+        try:
+            return self[asked]
+        except NoPrecompiles:
+            raise
+        except PrecompileError:
+            return None
+
+    def raw(self, asked: Query[Raw, Any]) -> Raw:
+        """The value in wire integers."""
+        reply = self._replies[asked]
+        if reply == b"" and asked.to in precompiles.BY_ADDRESS:
+            raise NoPrecompiles(
+                f"{asked.label} returned nothing: this node has no precompiles for HyperCore.",
+                "Use a HyperEVM endpoint, or the devnet in place of a plain local EVM.",
+            )
+        if reply is None:
+            raise PrecompileError(f"The read {asked.label} failed.", "Check that what it names exists.")
+        try:
+            return asked.decode(reply)
+        except DecodeError as error:
+            raise PrecompileError(f"The read {asked.label} failed. {error.reason}") from error
+
+
+def ask(rpc: Rpc, queries: Sequence[Query[Any, Any]]) -> Answers:
+    replies = [reply for chunk in _chunks(queries) for reply in _call_many(rpc, chunk)]
+    return Answers(dict(zip(queries, replies, strict=True)))
+
+
+def _chunks(queries: Sequence[Query[Any, Any]]) -> Iterator[list[Query[Any, Any]]]:
+    chunk: list[Query[Any, Any]] = []
+    size = gas = 0
+    for one in queries:
+        size, gas = size + _HEADER + one.longest_reply, gas + one.gas
+        if chunk and (
+            size > _MAX_REPLY_BYTES
+            or gas + size * _GAS_PER_REPLY_BYTE > _MAX_GAS
+            or len(chunk) == _MAX_QUERIES
+        ):
+            yield chunk
+            chunk, size, gas = [], _HEADER + one.longest_reply, one.gas
+        chunk.append(one)
+    if chunk:
+        yield chunk
+
+
+def _call_many(rpc: Rpc, queries: Sequence[Query[Any, Any]]) -> list[bytes | None]:
+    if len(queries) == 1:
+        return [_call_one(rpc, queries[0])]
+    packed = b"".join(
+        addresses.to_bytes(one.to) + one.gas.to_bytes(4) + len(one.data).to_bytes(2) + one.data
+        for one in queries
+    )
+    code = artifacts.builtin("BatchCall").bytecode + eth_abi.encode(["bytes"], [packed])
+    try:
+        replies = list(_unpack(rpc.data("eth_call", {"data": "0x" + code.hex()}, "latest")))
+    except RpcError:
+        replies = []
+    if len(replies) == len(queries):
+        return replies
+    # Nodes do not publish how much gas they give a call, so a refused batch is tried in halves.
+    half = len(queries) // 2
+    return _call_many(rpc, queries[:half]) + _call_many(rpc, queries[half:])
+
+
+def _call_one(rpc: Rpc, one: Query[Any, Any]) -> bytes | None:
+    try:
+        return rpc.data("eth_call", {"to": one.to, "data": "0x" + one.data.hex()}, "latest")
+    except RpcError as error:
+        if any(sign in error.message.lower() for sign in ("evm error", "revert", "out of gas")):
+            return None
+        raise
+
+
+def _unpack(data: bytes) -> Iterator[bytes | None]:
+    start = 0
+    while start < len(data):
+        end = start + _HEADER + int.from_bytes(data[start + 1 : start + _HEADER])
+        yield data[start + _HEADER : end] if data[start] else None
+        start = end
