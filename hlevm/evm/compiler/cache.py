@@ -1,0 +1,34 @@
+"""Keeps the compiler's answers on disk, by a hash of all that went in."""
+
+import hashlib
+import json
+import os
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any
+
+import platformdirs
+from filelock import FileLock
+
+from hlevm import files
+
+
+def folder() -> Path:
+    return Path(os.environ.get("HLEVM_CACHE") or platformdirs.user_cache_dir("hlevm")) / "solc-1"
+
+
+def cached(key: bytes, compute: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+    """`compute()`, or its saved result. A cache that is damaged or read-only costs time and nothing else."""
+    path = folder() / f"{hashlib.sha256(key).hexdigest()}.json"
+    with ExitStack() as held:
+        with suppress(OSError):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            # Parallel test workers ask for the same thing at once; all but one wait for it.
+            held.enter_context(FileLock(path.with_suffix(".lock")))
+        with suppress(OSError, TypeError, ValueError):
+            return dict(json.loads(path.read_bytes()))
+        result = compute()
+        with suppress(OSError), files.replacing(path) as file:
+            file.write(json.dumps(result).encode())
+        return result

@@ -1,0 +1,40 @@
+"""The npm package `solc` as a native compiler. `hlevm-solc` offers it to forge and ape-solidity too."""
+
+import json
+import shutil
+import subprocess
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from hlevm.evm.compiler.sources import search_folders
+
+_ADAPTER = Path(__file__).with_name("adapter.cjs")
+
+
+class Package(NamedTuple):
+    version: str
+    command: tuple[str, ...]
+
+
+def packages(start: Path) -> Iterator[Package]:
+    """Each installed copy that Node can run: the nearest to `start` first, and global ones last."""
+    node = shutil.which("node")
+    if node is None:
+        return
+    folders = [folder / "node_modules" / "solc" for folder in search_folders(start)]
+    if solcjs := shutil.which("solcjs"):
+        # npm links the command into the package, except on Windows, where it sits beside node_modules.
+        folders += [Path(solcjs).resolve().parent, Path(solcjs).parent / "node_modules" / "solc"]
+    for folder in folders:
+        if (folder / "soljson.js").is_file():
+            version = json.loads((folder / "package.json").read_bytes())["version"]
+            yield Package(version.partition("-")[0], (node, str(_ADAPTER), str(folder)))
+
+
+def main() -> None:
+    package = next(packages(Path.cwd()), None)
+    if package is None:
+        sys.exit("hlevm-solc needs Node and the npm package solc. Run `npm install solc` in your project.")
+    sys.exit(subprocess.call([*package.command, *sys.argv[1:]]))

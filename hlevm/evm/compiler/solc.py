@@ -1,0 +1,97 @@
+"""Finds a Solidity compiler and runs it."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import solcx
+from packaging.version import Version
+
+from hlevm.errors import CompileError
+from hlevm.evm.compiler import npm
+from hlevm.evm.compiler.sources import Sources
+
+_REMEDY = "Run `npm install solc` in your project, or name a solc binary in HLEVM_SOLC."
+
+
+class Solc(NamedTuple):
+    version: str
+    command: tuple[str, ...]
+
+    def run(self, request: bytes) -> dict[str, Any]:
+        """The answer to a standard JSON request."""
+        output = _output([*self.command, "--standard-json"], request)
+        try:
+            return dict(json.loads(output))
+        except (TypeError, ValueError) as error:
+            raise CompileError(f"solc {self.version} did not answer with JSON.", _REMEDY) from error
+
+
+def find(sources: Sources, given: str | os.PathLike[str] | None = None) -> Solc:
+    """The given compiler; or else a native one, an npm one or a download that the pragmas allow."""
+    if path := given or os.environ.get("HLEVM_SOLC"):
+        return _native(os.fspath(path))
+    unfit = []
+    for solc in _installed(sources.root):
+        if _allows(sources.pragmas, solc.version):
+            return solc
+        unfit.append(solc.version)
+    return _download(sources.pragmas, unfit)
+
+
+def _installed(root: Path) -> Iterator[Solc]:
+    if path := shutil.which("solc"):
+        yield _native(path)
+    for version in solcx.get_installed_solc_versions():
+        yield _from_solcx(version)
+    for package in npm.packages(root):
+        yield Solc(*package)
+
+
+def _download(pragmas: set[str], unfit: list[str]) -> Solc:
+    problem = f"No installed solc fits `pragma solidity {'` and `'.join(sorted(pragmas)) or '*'}`"
+    if unfit:
+        problem += f" (found {', '.join(dict.fromkeys(unfit))})"
+    if os.environ.get("HLEVM_OFFLINE"):
+        raise CompileError(f"{problem}, and HLEVM_OFFLINE forbids a download.", _REMEDY, found=unfit)
+    try:
+        released = [each for each in solcx.get_installable_solc_versions() if _allows(pragmas, str(each))]
+        if not released:
+            raise CompileError(f"{problem}, and no release does.", "Correct the pragmas.", found=unfit)
+        return _from_solcx(solcx.install_solc(max(released)))
+    except (OSError, solcx.exceptions.SolcInstallationError, solcx.exceptions.DownloadError) as error:
+        raise CompileError(f"{problem}, and the download failed.", _REMEDY, found=unfit) from error
+
+
+def _allows(pragmas: set[str], version: str) -> bool:
+    try:
+        return all(solcx.install.select_pragma_version(pragma, [Version(version)]) for pragma in pragmas)
+    except ValueError:  # a pragma that solcx cannot read is for the compiler to judge
+        return True
+
+
+def _from_solcx(version: Version) -> Solc:
+    return Solc(str(version), (str(solcx.install.get_executable(version)),))
+
+
+def _native(path: str) -> Solc:
+    version = re.search(rb"Version: (\d+\.\d+\.\d+)", _output([path, "--version"]))
+    if version is None:
+        raise CompileError(f"{path} is not a Solidity compiler: it gives no version.", _REMEDY, path=path)
+    return Solc(version[1].decode(), (path,))
+
+
+def _output(command: list[str], request: bytes = b"") -> bytes:
+    try:
+        done = subprocess.run(command, input=request, capture_output=True, check=False)
+    except OSError as error:
+        raise CompileError(f"Cannot run {command[0]}: {error.strerror}.", _REMEDY) from error
+    if done.returncode:
+        detail = done.stderr.decode(errors="replace").strip()[-2000:]
+        raise CompileError(f"{command[0]} failed with status {done.returncode}: {detail}")
+    return done.stdout
