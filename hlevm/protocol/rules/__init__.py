@@ -32,3 +32,11 @@ class Rules:
     price_band_percent: int = 80
     """How far a limit price may be from the reference price."""
     default_leverage: int = 20
+    staking_yearly_rate_e5: int = 2370
+    """2.37%, the documented rate with 400M HYPE staked."""
+    new_wallets_are_unified: bool = False
+    """One project saw new wallets, but not contracts, start as unified accounts, which cannot trade here."""
+    first_send_pays_activation: bool = False
+    """A recorded contract paid 1 USDC more for its first send out."""
+    usdc_deposit_activates: bool = True
+    """Otherwise a new address's USDC waits in escrow as other tokens do, which one project saw."""

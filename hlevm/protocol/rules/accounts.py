@@ -1,0 +1,108 @@
+"""Who may act for an account, and its settings: API wallets, builders, modes, sub-accounts and multi-sig."""
+
+import re
+from collections.abc import Collection, Sequence
+
+from hlevm.errors import Refused
+from hlevm.protocol import units
+from hlevm.protocol.networks import DAY_MS
+
+MAX_NAMED_AGENTS = 3
+NAMED_AGENTS_PER_SUB_ACCOUNT = 2
+AGENT_LIFE_MS = 90 * DAY_MS
+MAX_AGENT_LIFE_MS = 180 * DAY_MS
+
+MIN_BUILDER_VALUE_E6 = 100_000_000
+MAX_BUILDER_RATE_E5 = 1000
+"""1%, the cap on spot. Perp orders may carry a tenth of it."""
+MIN_PORTFOLIO_MARGIN_VALUE_E6 = 10_000_000_000
+
+MAX_SUB_ACCOUNTS = 10
+MAX_SIGNERS = 10
+REQUEST_WEIGHT_PRICE_E6 = 500
+
+
+def check_exists(user: str, exists: bool) -> None:
+    if not exists:
+        raise Refused(
+            f"{user} has no account on Core: it is not activated, so Core ignores its actions.",
+            "Send it 2 USDC or more on Core from an account that exists, and wait for a later block.",
+            user=user,
+            text=f"Must deposit before performing actions. User: {user}",
+        )
+
+
+def agent_terms(name: str, now_ms: int) -> tuple[str, int]:
+    """An API wallet's name and expiry. `name valid_until 1700000000000` sets both."""
+    given = re.fullmatch(r"(.*?) ?valid_until (\d{1,20})", name, re.ASCII | re.DOTALL)
+    if not given:
+        return name, now_ms + AGENT_LIFE_MS
+    valid_until = int(given[2])
+    if not now_ms < valid_until <= now_ms + MAX_AGENT_LIFE_MS:
+        raise Refused(
+            f"An API wallet must expire in the next {MAX_AGENT_LIFE_MS // DAY_MS} days, not at {valid_until}.",
+            "The time is in unix milliseconds.",
+            valid_until_ms=valid_until,
+        )
+    return given[1], valid_until
+
+
+def check_agent_address(agent: str, is_user: bool) -> None:
+    if is_user:
+        raise Refused(
+            f"{agent} has an account on Core, so it cannot be an API wallet.",
+            "Make a new key for it.",
+            text="Cannot use existing user address as agent.",
+        )
+
+
+def check_agent_room(name: str, names: Collection[str], n_sub_accounts: int) -> None:
+    """`names` are those in use. A wallet with one of them, or with none, replaces the old one."""
+    limit = MAX_NAMED_AGENTS + NAMED_AGENTS_PER_SUB_ACCOUNT * n_sub_accounts
+    if name and name not in names and sum(map(bool, names)) >= limit:
+        raise Refused(
+            f"The account already has {limit} named API wallets, which is the most.",
+            "Use one of their names to replace it.",
+            limit=limit,
+        )
+
+
+def check_builder(builder: str, rate_e5: int, account_value_e6: int) -> None:
+    """A rate of 0 revokes, and is always allowed."""
+    if rate_e5 > MAX_BUILDER_RATE_E5:
+        rate, limit = units.percent_from_wire(rate_e5), units.percent_from_wire(MAX_BUILDER_RATE_E5)
+        raise Refused(f"A builder fee of {rate} is over the cap of {limit}.", rate=rate, limit=limit)
+    if rate_e5 and account_value_e6 < MIN_BUILDER_VALUE_E6:
+        raise Refused(
+            f"The builder {builder} has {_usdc(account_value_e6)} of perp account value and needs "
+            f"{_usdc(MIN_BUILDER_VALUE_E6)}.",
+            builder=builder,
+            text="Builder has insufficient balance to be approved.",
+        )
+
+
+def check_portfolio_margin(account_value_e6: int) -> None:
+    if account_value_e6 < MIN_PORTFOLIO_MARGIN_VALUE_E6:
+        raise Refused(
+            f"Portfolio margin needs {_usdc(MIN_PORTFOLIO_MARGIN_VALUE_E6)} of account value, and there is "
+            f"{_usdc(account_value_e6)}."
+        )
+
+
+def check_signers(user: str, signers: Sequence[str], threshold: int) -> None:
+    """For an account that is to become multi-sig."""
+    if len(signers) > MAX_SIGNERS:
+        raise Refused(f"A multi-sig has at most {MAX_SIGNERS} signers.", text="Too many multi-sig signers")
+    if user in signers:
+        raise Refused(
+            "An account cannot be its own signer.", text="Cannot register self as multi-sig authorized user"
+        )
+    if not 1 <= threshold <= len(set(signers)):
+        raise Refused(
+            f"The threshold must be from 1 to the {len(set(signers))} signers, not {threshold}.",
+            text="Invalid multi-sig threshold",
+        )
+
+
+def _usdc(usd_e6: int) -> str:
+    return units.show(usd_e6, units.USD_DECIMALS, "USDC")
