@@ -17,6 +17,9 @@ lint: setup
 	$(BIN)/lint-imports
 	$(BIN)/mypy
 
+artifacts: setup
+	$(BIN)/python scripts/build_artifacts.py
+
 setup: $(VENV)/.development node_modules/.package-lock.json
 
 $(BIN)/uv:

@@ -3,6 +3,7 @@
 import ipaddress
 import os
 import sys
+from pathlib import Path
 
 from hypothesis import HealthCheck, settings
 
@@ -13,6 +14,8 @@ settings.load_profile("hlevm")
 
 for variable in ("HLEVM_PRIVATE_KEY", "HLEVM_NETWORK"):
     os.environ.pop(variable, None)
+os.environ["HLEVM_OFFLINE"] = "1"
+os.environ["HLEVM_CACHE"] = str(Path(__file__).parent.parent / ".cache")
 
 
 def is_loopback(host):

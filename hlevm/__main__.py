@@ -1,0 +1,3 @@
+from hlevm.cli import main
+
+main()

@@ -1,0 +1,69 @@
+"""The `hlevm` command. Each subcommand is a module, imported only when it is run."""
+
+from importlib import import_module
+from typing import Any
+
+import click
+
+from hlevm.cli import output
+from hlevm.errors import HlevmError, Unconfirmed
+
+REFUSED, UNCONFIRMED, INTERRUPTED = 1, 3, 130
+
+COMMANDS = {
+    "demo": "Deploy, link and bridge a token on the devnet.",
+    "node": "Serve a local Hyperliquid.",
+    "decode": "Read a CoreWriter payload, calldata or log.",
+    "encode": "Write a CoreWriter payload.",
+    "read": "Call a precompile.",
+    "account": "Show what an address holds on both sides.",
+    "info": "Ask the HyperCore API.",
+    "send": "Check, send and confirm a CoreWriter action.",
+    "explain": "Say what Core did about a transaction.",
+    "deploy": "Deploy a contract, in a big block if need be.",
+    "big-blocks": "Show or switch the big-block flag.",
+    "whype": "Wrap or unwrap HYPE.",
+    "bridge": "Move funds between Core and the EVM.",
+    "link": "Link a Core token to its ERC-20.",
+    "audit": "Check that both sides of a token are backed.",
+    "launch": "Launch a token from one file.",
+    "archive": "Read raw blocks and export them.",
+}
+
+
+class Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
+        if name not in COMMANDS:
+            return None
+        command: click.Command = import_module(f"{__name__}.{name.replace('-', '_')}").command
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+    def invoke(self, ctx: click.Context) -> Any:
+        with output.reporting_progress() as sent:
+            try:
+                return super().invoke(ctx)
+            except HlevmError as error:
+                output.error(str(error))
+                ctx.exit(UNCONFIRMED if isinstance(error, Unconfirmed) else REFUSED)
+            except (KeyboardInterrupt, click.Abort):
+                listed = "".join(f"\n  {line}" for line in sent)
+                output.error(
+                    f"Interrupted. These were sent:{listed}" if sent else "Interrupted. Nothing was sent."
+                )
+                ctx.exit(INTERRUPTED)
+
+
+@click.group("hlevm", cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="hlevm")
+def main() -> None:
+    """A toolkit for Hyperliquid's HyperEVM and HyperCore.
+
+    Commands use a throwaway local devnet unless --network names another.
+    """

@@ -1,0 +1,141 @@
+"""What commands share: the network and key options, asking before a write, and rehearsing one."""
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, fields
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from hlevm.cli import keys, output
+from hlevm.errors import Refused
+
+if TYPE_CHECKING:
+    from hlevm.client import Client
+
+LOCAL = "local"
+
+_CONNECTION_OPTIONS = [
+    click.option(
+        "--network",
+        default=LOCAL,
+        envvar="HLEVM_NETWORK",
+        metavar="NETWORK",
+        help="local (a throwaway devnet, the default), testnet, mainnet, or the URL of `hlevm node`.",
+    ),
+    click.option("--rpc-url", metavar="URL", help="Use this JSON-RPC endpoint for the network."),
+    click.option("--api-url", metavar="URL", help="Use this HyperCore API for the network."),
+    click.option(
+        "--keystore",
+        type=click.Path(dir_okay=False, path_type=Path),
+        help=f"Take the key from this file instead of {keys.KEY_VARIABLE}.",
+    ),
+    click.option("--json", "as_json", is_flag=True, help="Print the result as JSON."),
+    click.option("--yes", "-y", is_flag=True, help="Do not ask before sending."),
+]
+_REHEARSAL_OPTIONS = [
+    click.option("--rehearse", is_flag=True, help="Run on a throwaway fork and send nothing."),
+    click.option("--as", "as_address", metavar="ADDRESS", help="Rehearse as this address, without its key."),
+]
+
+
+@dataclass(frozen=True)
+class Run:
+    """One run of a command, with the shared options."""
+
+    network: str
+    rpc_url: str | None
+    api_url: str | None
+    keystore: Path | None
+    as_json: bool
+    yes: bool
+    rehearse: bool = False
+    as_address: str | None = None
+
+    @property
+    def is_throwaway(self) -> bool:
+        return self.network == LOCAL or self.rehearse
+
+    def connect(self) -> "Client":
+        """A client that has the key if one was given."""
+        from hlevm.client import connect
+
+        key = None if self.as_address else keys.load(self.keystore)
+        return connect(self.network, key=key, rpc_url=self.rpc_url, api_url=self.api_url)
+
+    @contextmanager
+    def writing(self, *tokens: str) -> Iterator["Client"]:
+        """A client to write with. A rehearsal reports the balances, of `tokens` too, before and after."""
+        if self.as_address and not self.rehearse:
+            raise click.UsageError("--as goes with --rehearse: a real write needs the key.")
+        hl = self.connect()
+        if not (hl.can_sign or self.as_address):
+            remedy = f"Set {keys.KEY_VARIABLE} or pass --keystore FILE."
+            raise Refused(
+                "There is no key.", remedy + (" A rehearsal also takes --as ADDRESS." * self.rehearse)
+            )
+        if not self.rehearse:
+            if self.network == LOCAL:
+                output.progress("Using a throwaway devnet. Name another network with --network.")
+            yield hl
+            return
+        from hlevm.cli.account import print_changes
+
+        with hl.rehearsal(self.as_address) as sim:
+            before = sim.account(tokens=tokens)
+            yield sim
+            print_changes(before, sim.account(tokens=tokens))
+        output.progress(f"That was a rehearsal. Nothing was sent to {self.network}.")
+
+    def approve(self, hl: "Client", plan: Sequence[str], *, typing: str | None = None) -> None:
+        """Show a plan and go on only if the user agrees: by a yes, or by `typing` a given word."""
+        output.line(f"On {self.network}, as {hl.address}:", err=True, bold=True)
+        for step in plan:
+            output.progress(f"  {step}")
+        if self.is_throwaway or self.yes:
+            return
+        if not sys.stdin.isatty():
+            raise Refused("There is no terminal to ask on, so nothing was sent.", "Pass --yes to go ahead.")
+        if typing is None:
+            agreed = click.confirm("Go ahead?", err=True)
+        else:
+            agreed = click.prompt(f"Type {output.safe(typing)} to go ahead", err=True).strip() == typing
+        if not agreed:
+            raise Refused("Nothing was sent.")
+
+    def show(self, result: object, *lines: str) -> None:
+        """Print a result: as JSON if asked, else as `lines`, else as it is."""
+        if self.as_json:
+            output.print_json(result)
+        elif lines:
+            for text in lines:
+                output.line(text)
+        else:
+            output.print_value(result)
+
+
+Callback = Callable[..., None]
+
+
+def connected(callback: Callback) -> Callback:
+    """Add the shared options to a command, which gets them as a `Run` in its first argument."""
+    return _with_options(callback, _CONNECTION_OPTIONS)
+
+
+def rehearsable(callback: Callback) -> Callback:
+    """Like `connected`, with --rehearse and --as too."""
+    return _with_options(callback, _CONNECTION_OPTIONS + _REHEARSAL_OPTIONS)
+
+
+def _with_options(callback: Callback, options: Sequence[Callable[[Callback], Callback]]) -> Callback:
+    def run(**arguments: Any) -> None:
+        shared = {field.name: arguments.pop(field.name) for field in fields(Run) if field.name in arguments}
+        callback(Run(**shared), **arguments)
+
+    command: Callback = wraps(callback)(run)
+    for option in reversed(options):
+        command = option(command)
+    return command

@@ -1,0 +1,127 @@
+"""Everything that commands print. Results go to standard output and progress to standard error.
+
+Token names and revert texts are written by strangers, so all text is made inert on its way out.
+"""
+
+import dataclasses
+import json
+import logging
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from decimal import Decimal
+from enum import Enum
+from typing import Any
+
+import click
+
+
+def safe(text: object) -> str:
+    """One line of text in which control and invisible characters show as escapes."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(text))
+
+
+def line(text: object = "", *, err: bool = False, color: str | None = None, bold: bool = False) -> None:
+    click.secho(safe(text), err=err, fg=color, bold=bold or None)
+
+
+def progress(text: object) -> None:
+    line(text, err=True)
+
+
+def error(message: str) -> None:
+    """Further lines are indented, so that none can pass for a message of its own."""
+    first, *rest = message.split("\n")
+    line(f"Error: {first}", err=True, color="red")
+    for text in rest:
+        line(f"  {text}", err=True)
+
+
+def table(rows: Iterable[Sequence[object]], *, err: bool = False, indent: str = "") -> None:
+    """Aligned columns. Nothing is cut or wrapped, so an address can always be copied."""
+    cells = [[safe(text(cell)) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        line(indent + "  ".join(map(str.ljust, row, widths)).rstrip(), err=err)
+
+
+def text(value: object) -> str:
+    """A value as people and scripts read it."""
+    simple = plain(value)
+    return simple if isinstance(simple, str) else json.dumps(simple)
+
+
+def plain(value: Any) -> Any:
+    """A result as JSON's types. Decimals become text, so that they stay exact."""
+    if hasattr(value, "to_dict"):
+        return plain(value.to_dict())
+    if isinstance(value, Enum):
+        return value.name.lower()
+    if isinstance(value, Decimal):
+        return f"{value:f}"
+    if isinstance(value, bytes):
+        return "0x" + bytes(value).hex()
+    if dataclasses.is_dataclass(value):
+        return {
+            field.name: plain(getattr(value, field.name)) for field in dataclasses.fields(value) if field.repr
+        }
+    if names := getattr(value, "__struct_fields__", None) or getattr(value, "_fields", None):
+        return {name: plain(getattr(value, name)) for name in names}
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return value
+
+
+def print_json(value: object) -> None:
+    click.echo(json.dumps(plain(value), default=str))
+
+
+def print_value(value: object) -> None:
+    """A single value bare, a record as a table, and a list one item a line."""
+    match plain(value):
+        case dict(fields):
+            table(fields.items())
+        case list(items):
+            for item in items:
+                line(text(item))
+        case single:
+            line(text(single))
+
+
+class _Progress(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self.sent: list[str] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        message = record.getMessage()
+        if record.name == "hlevm.sent":
+            self.sent.append(message)
+            message = f"Sending {message}"
+        line(message, err=True, color="yellow" if record.levelno >= logging.WARNING else None)
+
+
+@contextmanager
+def reporting_progress() -> Iterator[list[str]]:
+    """Print what the library logs. The list fills with what it sends."""
+    logger, handler = logging.getLogger("hlevm"), _Progress()
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        yield handler.sent
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    """Keep what is sent to a throwaway devnet out of the progress lines, and out of the list of what was sent."""
+    logger = logging.getLogger("hlevm.sent")
+    was_disabled, logger.disabled = logger.disabled, True
+    try:
+        yield
+    finally:
+        logger.disabled = was_disabled
