@@ -1,7 +1,101 @@
-"""The base of what the API answers."""
+"""The base of what the API answers, and how answers are written and read."""
+
+from decimal import Decimal
+from functools import cache
+from typing import Annotated, Any, NamedTuple, Self, TypeAlias, TypeVar
 
 import msgspec
+
+from hlevm.protocol import units
+
+T = TypeVar("T")
+
+Absent: TypeAlias = Annotated[T | None, "absent"]
+"""A value whose key the API leaves out, where for others it writes null."""
+BareDecimal = Annotated[Decimal, "bare"]
+"""A decimal that the API writes as a JSON number, where for others it writes text."""
 
 
 class Record(msgspec.Struct, frozen=True, kw_only=True, rename="camel"):
     """A part of an answer: snake case here, camel case on the wire. Unknown keys are ignored."""
+
+
+class Variants:
+    """The base of a family of records that the API adds to, so that no closed union can decode it."""
+
+    __slots__ = ()
+
+    @classmethod
+    def choose(cls, fields: dict[str, Any]) -> Self:
+        """The member of the family that has these fields."""
+        raise NotImplementedError
+
+
+def decimal(raw: int, decimals: int) -> Decimal:
+    """A wire integer as the API writes it: with at least one decimal place, as in `10.0`."""
+    text = units.show(raw, decimals)
+    return Decimal(text if "." in text else f"{text}.0")
+
+
+def encode(answer: object) -> bytes:
+    """The JSON of an answer. No number in it has an exponent."""
+    return msgspec.json.encode(plain(answer))
+
+
+def decode(data: bytes | str | msgspec.Raw, answer_type: Any) -> Any:
+    """Read JSON as a type. It raises `msgspec.DecodeError`, for the caller to say whose fault that is."""
+    return _decoder(answer_type).decode(data)
+
+
+def plain(value: Any) -> Any:
+    """An answer as dicts, lists and text, for msgspec to encode."""
+    if isinstance(value, Decimal):
+        return f"{value:f}"
+    if isinstance(value, msgspec.Struct):
+        return _plain_record(value)
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    return value
+
+
+class _Key(NamedTuple):
+    attribute: str
+    name: str
+    omitted: object
+    """The value for which the key is left out."""
+    bare: bool
+
+
+def _plain_record(record: msgspec.Struct) -> dict[str, Any]:
+    config = record.__struct_config__
+    result: dict[str, Any] = {config.tag_field: config.tag} if config.tag_field else {}
+    for key in _keys(type(record)):
+        value = getattr(record, key.attribute)
+        if value is not key.omitted:
+            result[key.name] = msgspec.Raw(f"{value:f}".encode()) if key.bare else plain(value)
+    return result
+
+
+@cache
+def _keys(record: type[msgspec.Struct]) -> list[_Key]:
+    keys = []
+    for field in msgspec.structs.fields(record):
+        marks = getattr(field.type, "__metadata__", ())
+        default = field.default if record.__struct_config__.omit_defaults else msgspec.NODEFAULT
+        keys.append(
+            _Key(field.name, field.encode_name, None if "absent" in marks else default, "bare" in marks)
+        )
+    return keys
+
+
+@cache
+def _decoder(answer_type: Any) -> msgspec.json.Decoder[Any]:
+    return msgspec.json.Decoder(answer_type, dec_hook=_choose_variant, float_hook=Decimal)
+
+
+def _choose_variant(family: type[Variants], fields: Any) -> Variants:
+    if not isinstance(fields, dict):
+        raise TypeError(f"Expected `object`, got `{type(fields).__name__}`")
+    return family.choose(fields)

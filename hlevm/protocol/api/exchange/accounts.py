@@ -1,0 +1,125 @@
+"""Actions that set up an account: its API wallets, builders, sub-accounts, signers and modes."""
+
+import json
+from typing import ClassVar, Literal, Self
+
+import msgspec
+
+from hlevm.errors import DecodeError
+from hlevm.protocol.abi import Address, Uint32, Uint64
+from hlevm.protocol.api.exchange.base import Action, Part, UserSigned
+
+Abstraction = Literal["disabled", "unifiedAccount", "portfolioMargin"]
+ShortAbstraction = Literal["i", "u", "p"]
+
+SHORT_ABSTRACTIONS: dict[Abstraction, ShortAbstraction] = {
+    "disabled": "i",
+    "unifiedAccount": "u",
+    "portfolioMargin": "p",
+}
+LONG_ABSTRACTIONS = {short: long for long, short in SHORT_ABSTRACTIONS.items()}
+
+EXPIRY_MARK = " valid_until "
+MAX_MULTI_SIG_SIGNERS = 10
+
+
+class ApproveAgent(UserSigned, frozen=True, kw_only=True):
+    agent_address: Address
+    agent_name: str | None = None
+    """The name and perhaps an expiry: see `name` and `valid_until`."""
+    nonce: Uint64 = 0
+
+    @property
+    def name(self) -> str:
+        """Empty for the account's one unnamed API wallet."""
+        whole = self.agent_name or ""
+        return whole if self.valid_until is None else whole.rpartition(EXPIRY_MARK)[0]
+
+    @property
+    def valid_until(self) -> int | None:
+        _, mark, time = (self.agent_name or "").rpartition(EXPIRY_MARK)
+        return int(time) if mark and time.isascii() and time.isdigit() and len(time) < 20 else None
+
+
+class ApproveBuilderFee(UserSigned, frozen=True, kw_only=True):
+    max_fee_rate: str
+    """Such as `0.01%`."""
+    builder: Address
+    nonce: Uint64 = 0
+
+
+class Signers(Part, frozen=True):
+    authorized_users: list[Address]
+    threshold: Uint32
+
+
+class ConvertToMultiSigUser(UserSigned, frozen=True, kw_only=True):
+    signers: str
+    """JSON text: see `of` and `parsed`."""
+    nonce: Uint64 = 0
+
+    @classmethod
+    def of(cls, signers: Signers | None) -> Self:
+        """None turns a multi-sig account back into an ordinary one."""
+        ordered = signers and Signers(sorted(signers.authorized_users), signers.threshold)
+        return cls(signers=json.dumps(msgspec.to_builtins(ordered)))
+
+    @property
+    def parsed(self) -> Signers | None:
+        try:
+            signers: Signers | None = msgspec.json.decode(self.signers, type=Signers | None)
+        except (msgspec.DecodeError, RecursionError) as error:
+            raise DecodeError(f"The multi-sig signers are not valid: {error}.") from error
+        return signers
+
+
+class UserSetAbstraction(UserSigned, frozen=True, kw_only=True):
+    user: Address
+    abstraction: Abstraction
+    nonce: Uint64 = 0
+
+
+class AgentSetAbstraction(Action[None], frozen=True):
+    takes_vault: ClassVar[bool] = True
+
+    abstraction: ShortAbstraction
+
+
+class UserDexAbstraction(UserSigned, frozen=True, kw_only=True):
+    """Discontinued in favour of `UserSetAbstraction`."""
+
+    user: Address
+    enabled: bool
+    nonce: Uint64 = 0
+
+
+class AgentEnableDexAbstraction(Action[None], frozen=True):
+    """Discontinued in favour of `AgentSetAbstraction`."""
+
+    takes_vault: ClassVar[bool] = True
+
+
+class CreateSubAccount(Action[str], frozen=True):
+    """The reply is the address of the new sub-account."""
+
+    reply_type: ClassVar[str] = "createSubAccount"
+
+    name: str
+
+
+class SetReferrer(Action[None], frozen=True):
+    code: str
+
+
+class EvmUserModify(Action[None], frozen=True):
+    using_big_blocks: bool
+
+
+class ReserveRequestWeight(Action[None], frozen=True):
+    requests: Uint64 = msgspec.field(name="weight")
+
+
+class Noop(Action[None], frozen=True):
+    """Uses up a nonce, so that an action in flight with the same one cannot land."""
+
+    takes_vault: ClassVar[bool] = True

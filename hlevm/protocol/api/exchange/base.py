@@ -1,0 +1,72 @@
+"""What every action knows: how it is signed, what it weighs, and what it is answered with."""
+
+from typing import Any, ClassVar, Generic, Self, TypeVar
+
+import msgspec
+
+from hlevm.protocol.api.message import Message, api_name
+
+R_co = TypeVar("R_co", covariant=True)
+
+SIGNATURE_CHAIN_ID = "0x66eee"
+"""Any chain may stand in a user-signed action's domain. This is the one that the official SDK uses."""
+BATCH_PER_WEIGHT = 40
+
+
+class Part(Message, frozen=True, forbid_unknown_fields=True):
+    """An action or a part of one. A key that was not understood could not be hashed, so it is refused."""
+
+
+class Action(Part, Generic[R_co], frozen=True, tag=api_name):
+    """An action whose reply holds an `R_co`. Unless it is `UserSigned`, it is signed as an L1 action."""
+
+    reply_type: ClassVar[str] = "default"
+    """The `type` of the reply, if that holds data."""
+    takes_vault: ClassVar[bool] = False
+    """Whether it can act for the vault or sub-account that the request names."""
+
+    @property
+    def batch_size(self) -> int:
+        return 1
+
+    @property
+    def weight(self) -> int:
+        """What it counts toward the rate limit of an IP address."""
+        return 1 + self.batch_size // BATCH_PER_WEIGHT
+
+
+class UserSigned(Action[None], frozen=True, kw_only=True):
+    """An action that is signed as readable EIP-712 data, which an API wallet cannot do.
+
+    The two chains and the last field, its nonce, are left unset until `stamped` fills them in.
+    """
+
+    typed_name: ClassVar[str | None] = None
+    """The name of the EIP-712 type, if it is not that of the class."""
+    text_addresses: ClassVar[tuple[str, ...]] = ()
+    """The addresses that are signed as text, and so keep their letter case until `lowered`."""
+
+    signature_chain_id: str = ""
+    hyperliquid_chain: str = ""
+
+    @property
+    def own_nonce(self) -> int:
+        """The nonce inside the action, which must be that of the request."""
+        return int(getattr(self, self.__struct_fields__[-1]))
+
+    def stamped(self, nonce: int, *, mainnet: bool) -> Self:
+        return msgspec.structs.replace(
+            self.lowered(),
+            signature_chain_id=self.signature_chain_id or SIGNATURE_CHAIN_ID,
+            hyperliquid_chain=chain_name(mainnet),
+            **{self.__struct_fields__[-1]: nonce},
+        )
+
+    def lowered(self) -> Self:
+        """The same action with every address in lower case."""
+        changes: dict[str, Any] = {name: getattr(self, name).lower() for name in self.text_addresses}
+        return msgspec.structs.replace(self, **changes)
+
+
+def chain_name(mainnet: bool) -> str:
+    return "Mainnet" if mainnet else "Testnet"

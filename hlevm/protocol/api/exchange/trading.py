@@ -1,0 +1,168 @@
+"""Actions that place, change and cancel orders, and set margin."""
+
+from typing import ClassVar, Literal
+
+from msgspec import field
+
+from hlevm.errors import InvalidInput
+from hlevm.protocol.abi import Address, Int64, Uint32, Uint64
+from hlevm.protocol.api.exchange.base import Action, Part, R_co
+from hlevm.protocol.api.exchange.replies import Statuses, TwapStatus
+from hlevm.protocol.api.message import Cloid, Number
+
+Tif = Literal["Alo", "Gtc", "Ioc", "FrontendMarket"]
+Grouping = Literal["na", "normalTpsl", "positionTpsl"]
+
+
+class Limit(Part, frozen=True):
+    tif: Tif
+
+
+class Trigger(Part, frozen=True):
+    is_market: bool
+    trigger_px: Number
+    tpsl: Literal["tp", "sl"]
+
+
+class OrderType(Part, frozen=True):
+    limit: Limit | None = None
+    trigger: Trigger | None = None
+
+    def __post_init__(self) -> None:
+        if (self.limit is None) == (self.trigger is None):
+            raise InvalidInput("An order is either a limit order or a trigger order.")
+
+
+class OrderSpec(Part, frozen=True):
+    asset: Uint32 = field(name="a")
+    is_buy: bool = field(name="b")
+    limit_px: Number = field(name="p")
+    sz: Number = field(name="s")
+    reduce_only: bool = field(name="r")
+    order_type: OrderType = field(name="t")
+    cloid: Cloid | None = field(name="c", default=None)
+
+
+class Builder(Part, frozen=True):
+    address: Address = field(name="b")
+    fee_tenths_bp: Uint64 = field(name="f")
+
+
+class Priority(Part, frozen=True):
+    """A grouping that pays for priority."""
+
+    rate_e8: Uint64 = field(name="p")
+
+
+class Trading(Action[R_co], frozen=True):
+    takes_vault: ClassVar[bool] = True
+
+
+class Order(Trading[Statuses], frozen=True):
+    reply_type: ClassVar[str] = "order"
+
+    orders: list[OrderSpec]
+    grouping: Grouping | Priority
+    builder: Builder | None = None
+
+    @property
+    def batch_size(self) -> int:
+        return len(self.orders)
+
+
+class OidCancel(Part, frozen=True):
+    asset: Uint32 = field(name="a")
+    oid: Uint64 = field(name="o")
+
+
+class Cancel(Trading[Statuses], frozen=True):
+    reply_type: ClassVar[str] = "cancel"
+
+    cancels: list[OidCancel]
+    fast: bool = field(name="f", default=False)
+
+    @property
+    def batch_size(self) -> int:
+        return len(self.cancels)
+
+
+class CloidCancel(Part, frozen=True):
+    asset: Uint32
+    cloid: Cloid
+
+
+class CancelByCloid(Trading[Statuses], frozen=True):
+    reply_type: ClassVar[str] = "cancel"
+
+    cancels: list[CloidCancel]
+    fast: bool = field(name="f", default=False)
+
+    @property
+    def batch_size(self) -> int:
+        return len(self.cancels)
+
+
+class ScheduleCancel(Trading[None], frozen=True):
+    time: Uint64 | None = None
+    """When to cancel every order. None removes the schedule."""
+
+
+class Modify(Trading[None], frozen=True):
+    oid: Uint64 | Cloid
+    order: OrderSpec
+
+
+class Modification(Part, frozen=True):
+    oid: Uint64 | Cloid
+    order: OrderSpec
+
+
+class BatchModify(Trading[Statuses], frozen=True):
+    reply_type: ClassVar[str] = "order"
+
+    modifies: list[Modification]
+
+    @property
+    def batch_size(self) -> int:
+        return len(self.modifies)
+
+
+class UpdateLeverage(Trading[None], frozen=True):
+    asset: Uint32
+    is_cross: bool
+    leverage: Uint32
+
+
+class UpdateIsolatedMargin(Trading[None], frozen=True):
+    asset: Uint32
+    is_buy: bool
+    """It has no effect."""
+    ntli: Int64
+    """USD times 1e6. A negative amount takes margin out."""
+
+
+class TopUpIsolatedOnlyMargin(Trading[None], frozen=True):
+    asset: Uint32
+    leverage: Number
+
+
+class Twap(Part, frozen=True):
+    asset: Uint32 = field(name="a")
+    is_buy: bool = field(name="b")
+    sz: Number = field(name="s")
+    reduce_only: bool = field(name="r")
+    minutes: Uint32 = field(name="m")
+    randomize: bool = field(name="t")
+
+
+class TwapOrder(Trading[TwapStatus], frozen=True):
+    reply_type: ClassVar[str] = "twapOrder"
+
+    twap: Twap
+
+
+class TwapCancel(Trading[TwapStatus], frozen=True):
+    reply_type: ClassVar[str] = "twapCancel"
+
+    asset: Uint32 = field(name="a")
+    twap_id: Uint64 = field(name="t")

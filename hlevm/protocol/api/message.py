@@ -1,0 +1,149 @@
+"""The base of what is sent to the API: actions, info requests and subscriptions.
+
+The server hashes what it parsed, not what it received. So a message takes its canonical form when it
+is made: addresses and cloids in lower case, prices without trailing zeros, keys in declared order.
+"""
+
+import re
+from collections.abc import Callable, Iterable
+from functools import cache, partial
+from types import NoneType, UnionType
+from typing import Annotated, Any, TypeVar, Union, get_args, get_origin
+
+import msgspec
+
+from hlevm.errors import DecodeError, InvalidInput, NotModelled, OutOfRange
+from hlevm.protocol import abi, addresses, units
+
+Cloid = Annotated[str, "cloid"]
+"""A client order id: 0x and 32 hex digits."""
+Number = Annotated[str, "number"]
+"""A price or size in human units, which the server reads as a number before it hashes it."""
+AmountText = Annotated[str, "amount"]
+"""An amount in human units, which the server hashes as it is written."""
+TextAddress = Annotated[str, "text address"]
+"""An address that is signed as a string, so that its letter case counts."""
+HexData = Annotated[str, "bytes"]
+
+M = TypeVar("M", bound="Message")
+_Canonical = Callable[[Any, str], Any]
+
+_CLOID = re.compile(r"0x[0-9a-fA-F]{32}")
+_PLAIN_NUMBER = re.compile(r"\d{1,40}(\.\d{1,40})?", re.ASCII)
+
+
+class Message(msgspec.Struct, frozen=True, rename="camel", omit_defaults=True):
+    """A request or a part of one. A field that has its default value is left out."""
+
+    def __post_init__(self) -> None:
+        for name, canonical in _canonical_fields(type(self)):
+            msgspec.structs.force_setattr(self, name, canonical(getattr(self, name), name))
+
+
+def api_name(class_name: str) -> str:
+    """The `type` that a message class has on the wire."""
+    return class_name[0].lower() + class_name[1:]
+
+
+def kind(message: Message | type[Message]) -> str:
+    """The `type` of an action, info request or subscription."""
+    return str(message.__struct_config__.tag)
+
+
+@cache
+def result_type(message: type[Message]) -> Any:
+    """What a message is answered with: the argument that its class gave to its generic base."""
+    (argument,) = get_args(message.__orig_bases__[0])  # type: ignore[attr-defined]
+    return argument
+
+
+def by_kind(classes: Iterable[type[M]]) -> dict[str, type[M]]:
+    return {kind(declared): declared for declared in classes}
+
+
+def convert(fields: object, declared: dict[str, type[M]], what: str) -> M:
+    """The message that parsed JSON stands for. A `type` that is not declared raises `NotModelled`."""
+    if not isinstance(fields, dict) or not isinstance(name := fields.get("type"), str):
+        raise DecodeError(f"The {what} must be an object with a type.")
+    if name not in declared:
+        raise NotModelled(f"The {what} {name[:50]!r} is not modelled.", kind=name)
+    try:
+        return msgspec.convert(fields, declared[name])
+    except msgspec.ValidationError as error:
+        raise DecodeError(f"The {what} {name} is not valid: {error}.") from error
+
+
+def parse_cloid(value: str | int, what: str = "cloid") -> str:
+    """A client order id from its text or its number."""
+    if isinstance(value, int) and not isinstance(value, bool) and 0 <= value < 2**128:
+        return f"0x{value:032x}"
+    if not isinstance(value, str) or not _CLOID.fullmatch(value):
+        raise InvalidInput(f"The {what} must be 0x followed by 32 hex digits, or a number of 128 bits.")
+    return value.lower()
+
+
+def _amount(value: object, what: str) -> str:
+    if not isinstance(value, str) or not _PLAIN_NUMBER.fullmatch(value):
+        raise InvalidInput(f"The {what} must be the text of a plain decimal number, such as 1.5.")
+    return value
+
+
+def _number(value: object, what: str) -> str:
+    return units.text(units.parse(_amount(value, what)))
+
+
+def _text_address(value: str, what: str) -> str:
+    address = addresses.parse(value, what)
+    return value if addresses.is_address(value) else address
+
+
+def _hex_data(value: bytes | str, what: str) -> str:
+    return "0x" + abi.parse_hex(value, what).hex()
+
+
+def _integer(low: int, high: int, value: object, what: str) -> int:
+    if type(value) is not int:
+        raise InvalidInput(f"The {what} must be a whole number, not {type(value).__name__}.")
+    if not low <= value <= high:
+        raise OutOfRange(what, value if value.bit_length() <= 256 else "a far larger number", low, high)
+    return value
+
+
+def _unchanged(value: Any, what: str) -> Any:
+    return value
+
+
+_MARKS: dict[str, _Canonical] = {
+    "address": addresses.parse,
+    "cloid": parse_cloid,
+    "number": _number,
+    "amount": _amount,
+    "text address": _text_address,
+    "bytes": _hex_data,
+}
+
+
+@cache
+def _canonical_fields(message: type[Message]) -> list[tuple[str, _Canonical]]:
+    found = ((field.name, _canonical(field.type)) for field in msgspec.structs.fields(message))
+    return [(name, canonical) for name, canonical in found if canonical is not _unchanged]
+
+
+def _canonical(annotation: Any) -> _Canonical:
+    """The function that checks a value of this type and gives its canonical form."""
+    origin, arguments = get_origin(annotation), get_args(annotation)
+    if origin is Annotated:
+        mark = arguments[1]
+        return partial(_integer, *mark.bounds) if isinstance(mark, abi.Integer) else _MARKS[mark]
+    parts = [_canonical(argument) for argument in arguments if argument is not NoneType]
+    if all(part is _unchanged for part in parts):
+        return _unchanged
+    if origin is list:
+        return lambda items, what: [parts[0](item, what) for item in items]
+    if origin is tuple:
+        return lambda items, what: tuple(part(item, what) for part, item in zip(parts, items, strict=True))
+    assert origin in (Union, UnionType)
+    # A union is either `X | None`, or a number and then a text, as in `oid | cloid`.
+    return lambda value, what: (
+        value if value is None else parts[-1 if isinstance(value, str) else 0](value, what)
+    )
