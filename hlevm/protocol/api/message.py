@@ -67,8 +67,11 @@ def convert(fields: object, declared: dict[str, type[M]], what: str) -> M:
         raise DecodeError(f"The {what} must be an object with a type.")
     if name not in declared:
         raise NotModelled(f"The {what} {name[:50]!r} is not modelled.", kind=name)
+    message = declared[name]
+    if not message.__struct_config__.forbid_unknown_fields:
+        fields = {key: value for key, value in fields.items() if value is not None}  # null means the default
     try:
-        return msgspec.convert(fields, declared[name])
+        return msgspec.convert(fields, message)
     except msgspec.ValidationError as error:
         raise DecodeError(f"The {what} {name} is not valid: {error}.") from error
 

@@ -45,6 +45,9 @@ class PerpMeta(Record, frozen=True, omit_defaults=True):
     margin_table_id: int | None = None
     only_isolated: bool = False
     is_delisted: bool = False
+    margin_mode: str | None = None
+    growth_mode: str | None = None
+    last_growth_mode_change_time: str | None = None
 
 
 class MarginTier(Record, frozen=True):
@@ -70,3 +73,21 @@ class PerpDex(Record, frozen=True):
     full_name: str | None = None
     deployer: str | None = None
     oracle_updater: str | None = None
+    fee_recipient: str | None = None
+    asset_to_streaming_oi_cap: list[tuple[str, Decimal]] = field(default_factory=list)
+    sub_deployers: list[tuple[str, list[str]]] = field(default_factory=list)
+    deployer_fee_scale: Decimal = Decimal("1.0")
+    last_deployer_fee_scale_change_time: str = "1970-01-01T00:00:00"
+    asset_to_funding_multiplier: list[tuple[str, Decimal]] = field(default_factory=list)
+    asset_to_funding_interest_rate: list[tuple[str, Decimal]] = field(default_factory=list)
+
+
+class PerpDexLimits(Record, frozen=True):
+    total_oi_cap: Decimal
+    oi_sz_cap_per_perp: Decimal
+    max_transfer_ntl: Decimal
+    coin_to_oi_cap: list[tuple[str, Decimal]]
+
+
+class PerpDexStatus(Record, frozen=True):
+    total_net_deposit: Decimal

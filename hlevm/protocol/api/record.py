@@ -2,7 +2,7 @@
 
 from decimal import Decimal
 from functools import cache
-from typing import Annotated, Any, NamedTuple, Self, TypeAlias, TypeVar
+from typing import Annotated, Any, NamedTuple, TypeAlias, TypeVar
 
 import msgspec
 
@@ -26,7 +26,7 @@ class Variants:
     __slots__ = ()
 
     @classmethod
-    def choose(cls, fields: dict[str, Any]) -> Self:
+    def choose(cls, fields: dict[str, Any]) -> "Variants":
         """The member of the family that has these fields."""
         raise NotImplementedError
 

@@ -1,0 +1,147 @@
+"""Answers about an account: what it holds, what it is, and who may act for it."""
+
+from decimal import Decimal
+
+from hlevm.protocol.api.record import Absent, Record
+
+
+class Leverage(Record, frozen=True):
+    type: str
+    """`cross` or `isolated`."""
+    value: int
+    raw_usd: Absent[Decimal] = None
+
+
+class CumFunding(Record, frozen=True):
+    all_time: Decimal
+    since_open: Decimal
+    since_change: Decimal
+
+
+class Position(Record, frozen=True, kw_only=True):
+    coin: str
+    szi: Decimal
+    """Negative for a short."""
+    leverage: Leverage
+    entry_px: Decimal | None
+    position_value: Decimal
+    unrealized_pnl: Decimal
+    return_on_equity: Decimal
+    liquidation_px: Decimal | None
+    margin_used: Decimal
+    max_leverage: Absent[int] = None
+    cum_funding: Absent[CumFunding] = None
+    max_trade_szs: Absent[tuple[Decimal, Decimal]] = None
+
+
+class AssetPosition(Record, frozen=True, kw_only=True):
+    type: str = "oneWay"
+    position: Position
+
+
+class MarginSummary(Record, frozen=True):
+    account_value: Decimal
+    total_ntl_pos: Decimal
+    total_raw_usd: Decimal
+    total_margin_used: Decimal
+
+
+class ClearinghouseState(Record, frozen=True, kw_only=True):
+    margin_summary: MarginSummary
+    cross_margin_summary: MarginSummary
+    cross_maintenance_margin_used: Absent[Decimal] = None
+    withdrawable: Decimal
+    asset_positions: list[AssetPosition]
+    time: Absent[int] = None
+
+    @property
+    def positions(self) -> dict[str, Position]:
+        """By coin."""
+        return {entry.position.coin: entry.position for entry in self.asset_positions}
+
+
+class SpotBalance(Record, frozen=True, kw_only=True):
+    coin: str
+    token: Absent[int] = None
+    """None for a share of an outcome."""
+    total: Decimal
+    hold: Decimal
+    entry_ntl: Decimal
+
+
+class EvmEscrow(Record, frozen=True):
+    """What an address bridged before Core knew it. It reaches spot once the address is activated."""
+
+    coin: str
+    token: int
+    total: Decimal
+
+
+class SpotClearinghouseState(Record, frozen=True, omit_defaults=True):
+    balances: list[SpotBalance]
+    evm_escrows: tuple[EvmEscrow, ...] = ()
+
+
+class ActiveAssetData(Record, frozen=True):
+    user: str
+    coin: str
+    leverage: Leverage
+    max_trade_szs: tuple[Decimal, Decimal]
+    available_to_trade: tuple[Decimal, Decimal]
+    mark_px: Absent[Decimal] = None
+
+
+class RoleData(Record, frozen=True):
+    user: Absent[str] = None
+    """The account that an API wallet signs for."""
+    master: Absent[str] = None
+    """The account that a sub-account belongs to."""
+
+
+class UserRole(Record, frozen=True):
+    role: str
+    """`missing`, `user`, `agent`, `vault` or `subAccount`."""
+    data: Absent[RoleData] = None
+
+
+class UserRateLimit(Record, frozen=True):
+    cum_vlm: Decimal
+    n_requests_used: int
+    n_requests_cap: int
+    n_requests_surplus: Absent[int] = None
+
+
+class SubAccount(Record, frozen=True):
+    name: str
+    sub_account_user: str
+    master: str
+    clearinghouse_state: ClearinghouseState
+    spot_state: SpotClearinghouseState
+
+
+class Agent(Record, frozen=True):
+    name: str
+    address: str
+    valid_until: int | None
+
+
+class MultiSigSigners(Record, frozen=True):
+    authorized_users: list[str]
+    threshold: int
+
+
+class PreTransferCheck(Record, frozen=True):
+    is_sanctioned: bool
+    user_exists: bool
+    fee: Decimal
+    user_has_sent_tx: bool
+
+
+class Performance(Record, frozen=True):
+    account_value_history: list[tuple[int, Decimal]]
+    pnl_history: list[tuple[int, Decimal]]
+    vlm: Decimal
+
+
+Portfolio = list[tuple[str, Performance]]
+"""For each period, such as `day` or `perpAllTime`."""

@@ -1,0 +1,128 @@
+"""What the WebSocket's subscriptions deliver, where that is not an answer that /info has too."""
+
+from decimal import Decimal
+
+from hlevm.protocol.api.account import ClearinghouseState, SpotClearinghouseState
+from hlevm.protocol.api.ledger import LedgerUpdate
+from hlevm.protocol.api.market import Level, PerpAssetCtx, SpotAssetCtx
+from hlevm.protocol.api.meta import Meta
+from hlevm.protocol.api.orders import Fill, OrderDetails, TwapEvent, TwapSliceFill, TwapState
+from hlevm.protocol.api.record import Absent, Record
+
+
+class Mids(Record, frozen=True, omit_defaults=True):
+    mids: dict[str, Decimal]
+    dex: str = ""
+
+
+class Bbo(Record, frozen=True):
+    coin: str
+    time: int
+    bbo: list[Level | None]
+
+    @property
+    def bid(self) -> Level | None:
+        return self.bbo[0] if self.bbo else None
+
+    @property
+    def ask(self) -> Level | None:
+        return self.bbo[1] if len(self.bbo) > 1 else None
+
+
+class PerpCtx(Record, frozen=True):
+    coin: str
+    ctx: PerpAssetCtx
+
+
+class SpotCtx(Record, frozen=True):
+    coin: str
+    ctx: SpotAssetCtx
+
+
+class Notification(Record, frozen=True):
+    notification: str
+
+
+class FundingPayment(Record, frozen=True):
+    time: int
+    coin: str
+    usdc: Decimal
+    szi: Decimal
+    funding_rate: Decimal
+    n_samples: int | None = None
+
+
+class History(Record, frozen=True, kw_only=True, omit_defaults=True):
+    """New rows of an account's history. The first message is a snapshot of the recent ones."""
+
+    is_snapshot: bool = False
+    user: str
+
+
+class Fills(History, frozen=True):
+    fills: list[Fill]
+
+
+class Fundings(History, frozen=True):
+    fundings: list[FundingPayment]
+
+
+class LedgerUpdates(History, frozen=True):
+    non_funding_ledger_updates: list[LedgerUpdate]
+
+
+class TwapSliceFills(History, frozen=True):
+    twap_slice_fills: list[TwapSliceFill]
+
+
+class TwapHistory(History, frozen=True):
+    history: list[TwapEvent]
+
+
+class Liquidation(Record, frozen=True, rename=None):
+    lid: int
+    liquidator: str
+    liquidated_user: str
+    liquidated_ntl_pos: Decimal
+    liquidated_account_value: Decimal
+
+
+class NonUserCancel(Record, frozen=True):
+    coin: str
+    oid: int
+
+
+class UserEvent(Record, frozen=True, kw_only=True):
+    """One field is set, or none for a kind that is not declared here."""
+
+    fills: Absent[list[Fill]] = None
+    funding: Absent[FundingPayment] = None
+    liquidation: Absent[Liquidation] = None
+    non_user_cancel: Absent[list[NonUserCancel]] = None
+    twap_history: Absent[list[TwapEvent]] = None
+    twap_slice_fills: Absent[list[TwapSliceFill]] = None
+
+
+class LeadingVault(Record, frozen=True):
+    address: str
+    name: str
+
+
+class WebData(Record, frozen=True, kw_only=True):
+    """All that the web app shows about an account."""
+
+    clearinghouse_state: ClearinghouseState
+    leading_vaults: list[LeadingVault]
+    total_vault_equity: Decimal
+    open_orders: list[OrderDetails]
+    agent_address: str | None = None
+    agent_valid_until: int | None = None
+    cum_ledger: Decimal
+    meta: Meta
+    asset_ctxs: list[PerpAssetCtx]
+    server_time: int
+    is_vault: bool
+    user: str
+    twap_states: list[tuple[int, TwapState]]
+    spot_state: Absent[SpotClearinghouseState] = None
+    spot_asset_ctxs: list[SpotAssetCtx]

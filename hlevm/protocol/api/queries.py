@@ -1,0 +1,291 @@
+"""The requests that /info takes. Each class names the type of its answer."""
+
+from decimal import Decimal
+from typing import Any, ClassVar, Generic, TypeVar
+
+from hlevm.protocol.abi import Address, Uint64
+from hlevm.protocol.api import account, fees, ledger, market, message, meta, orders, staking, tokens, vaults
+from hlevm.protocol.api.message import Cloid, Message
+
+A_co = TypeVar("A_co", covariant=True)
+Row = TypeVar("Row")
+
+LIGHT = 2
+
+
+class Query(Message, Generic[A_co], frozen=True, tag=message.api_name):
+    weight: ClassVar[int] = 20
+    """What it counts toward the rate limit of an IP address."""
+
+
+class Ranged(Query[list[Row]], frozen=True, kw_only=True):
+    """A request for the rows between two times, both included. The answer holds the oldest of them."""
+
+    page_size: ClassVar[int] = 500
+
+    start_time: Uint64
+    end_time: Uint64 | None = None
+
+
+class Meta(Query[meta.Meta], frozen=True):
+    dex: str = ""
+
+
+class MetaAndAssetCtxs(Query[tuple[meta.Meta, list[market.PerpAssetCtx]]], frozen=True):
+    dex: str = ""
+
+
+class SpotMeta(Query[meta.SpotMeta], frozen=True):
+    pass
+
+
+class SpotMetaAndAssetCtxs(Query[tuple[meta.SpotMeta, list[market.SpotAssetCtx]]], frozen=True):
+    pass
+
+
+class PerpDexs(Query[list[meta.PerpDex | None]], frozen=True):
+    pass
+
+
+class PerpDexLimits(Query[meta.PerpDexLimits | None], frozen=True):
+    dex: str
+
+
+class PerpDexStatus(Query[meta.PerpDexStatus], frozen=True):
+    dex: str
+
+
+class PerpsAtOpenInterestCap(Query[list[str]], frozen=True):
+    dex: str = ""
+
+
+class PerpDeployAuctionStatus(Query[tokens.Auction], frozen=True):
+    pass
+
+
+class SpotPairDeployAuctionStatus(Query[tokens.Auction], frozen=True):
+    pass
+
+
+class SpotDeployState(Query[tokens.SpotDeployState], frozen=True):
+    user: Address
+
+
+class TokenDetails(Query[tokens.TokenDetails | None], frozen=True):
+    token_id: str
+
+
+class ExchangeStatus(Query[market.ExchangeStatus], frozen=True):
+    weight: ClassVar[int] = LIGHT
+
+
+class AllMids(Query[dict[str, Decimal]], frozen=True):
+    weight: ClassVar[int] = LIGHT
+
+    dex: str = ""
+
+
+class L2Book(Query[market.Book | None], frozen=True):
+    weight: ClassVar[int] = LIGHT
+
+    coin: str
+    n_sig_figs: Uint64 | None = None
+    mantissa: Uint64 | None = None
+
+
+class RecentTrades(Query[list[market.Trade]], frozen=True):
+    coin: str
+
+
+class CandleRange(Message, frozen=True):
+    coin: str
+    interval: market.Interval
+    start_time: Uint64
+    end_time: Uint64 | None = None
+
+
+class CandleSnapshot(Query[list[market.Candle]], frozen=True):
+    """Only the latest 5,000 candles are kept, and one answer can hold them all."""
+
+    req: CandleRange
+
+
+class FundingHistory(Ranged[market.FundingRate], frozen=True):
+    coin: str
+
+
+class PredictedFundings(
+    Query[list[tuple[str, list[tuple[str, market.PredictedFunding | None]]]]], frozen=True
+):
+    pass
+
+
+class ClearinghouseState(Query[account.ClearinghouseState], frozen=True):
+    weight: ClassVar[int] = LIGHT
+
+    user: Address
+    dex: str = ""
+
+
+class SpotClearinghouseState(Query[account.SpotClearinghouseState], frozen=True):
+    weight: ClassVar[int] = LIGHT
+
+    user: Address
+
+
+class ActiveAssetData(Query[account.ActiveAssetData], frozen=True):
+    user: Address
+    coin: str
+
+
+class Portfolio(Query[account.Portfolio], frozen=True):
+    user: Address
+
+
+class OpenOrders(Query[list[orders.OpenOrder]], frozen=True):
+    user: Address
+    dex: str = ""
+
+
+class FrontendOpenOrders(Query[list[orders.OrderDetails]], frozen=True):
+    user: Address
+    dex: str = ""
+
+
+class OrderStatus(Query[orders.OrderLookup], frozen=True):
+    weight: ClassVar[int] = LIGHT
+
+    user: Address
+    oid: Uint64 | Cloid
+
+
+class HistoricalOrders(Query[list[orders.HistoricalOrder]], frozen=True):
+    user: Address
+
+
+class UserFills(Query[list[orders.Fill]], frozen=True):
+    user: Address
+    aggregate_by_time: bool = False
+
+
+class UserFillsByTime(Ranged[orders.Fill], frozen=True):
+    page_size: ClassVar[int] = 2000
+
+    user: Address
+    aggregate_by_time: bool = False
+
+
+class UserTwapSliceFills(Query[list[orders.TwapSliceFill]], frozen=True):
+    user: Address
+
+
+class TwapHistory(Query[list[orders.TwapEvent]], frozen=True):
+    user: Address
+
+
+class UserFunding(Ranged[ledger.FundingUpdate], frozen=True):
+    user: Address
+
+
+class UserNonFundingLedgerUpdates(Ranged[ledger.LedgerUpdate], frozen=True):
+    user: Address
+
+
+class UserFees(Query[fees.UserFees], frozen=True):
+    user: Address
+
+
+class MaxBuilderFee(Query[int], frozen=True):
+    """The answer is in tenths of a basis point."""
+
+    user: Address
+    builder: Address
+
+
+class UserRole(Query[account.UserRole], frozen=True):
+    weight: ClassVar[int] = 60
+
+    user: Address
+
+
+class UserRateLimit(Query[account.UserRateLimit], frozen=True):
+    user: Address
+
+
+class UserAbstraction(Query[str], frozen=True):
+    """The answer is `default`, `disabled`, `unifiedAccount` or `portfolioMargin`."""
+
+    user: Address
+
+
+class UserToMultiSigSigners(Query[account.MultiSigSigners | None], frozen=True):
+    user: Address
+
+
+class SubAccounts(Query[list[account.SubAccount] | None], frozen=True):
+    user: Address
+
+
+class ExtraAgents(Query[list[account.Agent]], frozen=True):
+    """The answer lists the API wallets that have a name."""
+
+    user: Address
+
+
+class PreTransferCheck(Query[account.PreTransferCheck], frozen=True):
+    """About a transfer from `source` to `user`."""
+
+    user: Address
+    source: Address
+
+
+class Delegations(Query[list[staking.Delegation]], frozen=True):
+    user: Address
+
+
+class DelegatorSummary(Query[staking.DelegatorSummary], frozen=True):
+    user: Address
+
+
+class DelegatorHistory(Query[list[staking.StakingUpdate]], frozen=True):
+    user: Address
+
+
+class DelegatorRewards(Query[list[staking.StakingReward]], frozen=True):
+    user: Address
+
+
+class ValidatorSummaries(Query[list[staking.Validator]], frozen=True):
+    pass
+
+
+class VaultDetails(Query[vaults.VaultDetails | None], frozen=True):
+    vault_address: Address
+    user: Address | None = None
+
+
+class UserVaultEquities(Query[list[vaults.VaultEquity]], frozen=True):
+    user: Address
+
+
+class BorrowLendUserState(Query[vaults.LendingState], frozen=True):
+    user: Address
+
+
+class BorrowLendReserveState(Query[vaults.Reserve], frozen=True):
+    token: Uint64
+
+
+QUERIES: dict[str, type[Query[Any]]] = message.by_kind(
+    query for query in (*Query.__subclasses__(), *Ranged.__subclasses__()) if query is not Ranged
+)
+
+
+def answer_type(query: type[Query[Any]]) -> Any:
+    declared = message.result_type(query)
+    return list[declared] if issubclass(query, Ranged) else declared  # type: ignore[valid-type]
+
+
+def convert(fields: object) -> Query[Any]:
+    """The request that parsed JSON stands for. It raises `DecodeError`, or `NotModelled` if undeclared."""
+    return message.convert(fields, QUERIES, "info request")
