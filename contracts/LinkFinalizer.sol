@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-pragma solidity ^0.8.24;
+pragma solidity ^0.8.25;
 
 /// @notice Inherit this in an ERC-20 to name who may finalize its link to a Core token. Core reads that address
 /// from a named storage slot, so it works for tokens made by a factory or behind a proxy, whatever their layout.

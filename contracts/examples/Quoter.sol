@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-pragma solidity ^0.8.24;
+pragma solidity ^0.8.25;
 
 import {CoreRead} from "hlevm/CoreRead.sol";
 import {CoreWrite} from "hlevm/CoreWrite.sol";

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-pragma solidity ^0.8.24;
+pragma solidity ^0.8.25;
 
 /// @notice The devnet's 0x3333...3333. Like the real one it checks nothing: it burns gas and logs.
 contract CoreWriter {

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-pragma solidity ^0.8.24;
+pragma solidity ^0.8.25;
 
 /// @notice The devnet's 0x2222...2222. Core credits the HYPE that it logs; a call with data reverts.
 contract HypeSystem {

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-pragma solidity ^0.8.24;
+pragma solidity ^0.8.25;
 
 /// @notice The devnet's 0x5555...5555, which behaves as WETH9 does. It has no constructor to run.
 contract WHYPE {

@@ -1,0 +1,87 @@
+// SPDX-License-Identifier: MIT
+pragma solidity ^0.8.25;
+
+import {Ownable} from "@openzeppelin/contracts/access/Ownable.sol";
+import {ERC20, IERC20} from "@openzeppelin/contracts/token/ERC20/ERC20.sol";
+import {ERC4626} from "@openzeppelin/contracts/token/ERC20/extensions/ERC4626.sol";
+import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
+import {CoreAddresses} from "hlevm/CoreAddresses.sol";
+import {CoreBridge} from "hlevm/CoreBridge.sol";
+import {CoreOrders} from "hlevm/CoreOrders.sol";
+import {CoreRead} from "hlevm/CoreRead.sol";
+import {MAIN_DEX, Tif, USDC_TOKEN} from "hlevm/CoreTypes.sol";
+import {CoreUnits} from "hlevm/CoreUnits.sol";
+import {CoreWrite} from "hlevm/CoreWrite.sol";
+
+/// @notice An ERC-4626 vault of USDC whose owner trades one perp of the main dex. Activate it first, by sending it
+/// USDC on Core. Depositors trust the owner to trade well, and to bring funds back to the EVM, where they redeem.
+contract PerpVault is ERC4626, Ownable(msg.sender) {
+    uint32 public immutable perp;
+    uint8 private immutable szDecimals;
+
+    /// @dev What left for Core while reads showed the height `sentAtHeight`. USD x 1e6.
+    uint192 private sentE6;
+    uint64 private sentAtHeight;
+
+    error PerpVaultNotMainDex(uint32 perp);
+
+    constructor(uint32 perp_) ERC20("Perp vault share", "PVS") ERC4626(IERC20(CoreAddresses.usdc())) {
+        if (CoreOrders.perpAsset(perp_) != perp_) revert PerpVaultNotMainDex(perp_);
+        perp = perp_;
+        szDecimals = CoreRead.perpAssetInfo(perp_).szDecimals;
+    }
+
+    /// @notice Moves idle USDC to the perp balance.
+    function moveToCore(uint64 usdE6) external onlyOwner {
+        sentE6 = uint192(inFlight()) + usdE6;
+        sentAtHeight = CoreRead.l1BlockNumber();
+        CoreBridge.usdcToPerp(usdE6);
+    }
+
+    /// @notice Trades at once, at this price or better, so that no order ever rests.
+    /// @param limitPxE8 The price x 1e8. It is rounded to a tick, never past the limit.
+    /// @param szE8 The size x 1e8. It is rounded down to lots.
+    function trade(bool isBuy, uint64 limitPxE8, uint64 szE8, bool reduceOnly) external onlyOwner {
+        limitPxE8 = CoreOrders.roundPerpPx(limitPxE8, szDecimals, isBuy);
+        CoreWrite.limitOrder(perp, isBuy, limitPxE8, CoreOrders.roundSize(szE8, szDecimals), reduceOnly, Tif.Ioc, 0);
+    }
+
+    /// @notice The first step back: from the perp balance to spot.
+    function moveToSpot(uint64 usdE6) external onlyOwner {
+        CoreWrite.usdClassTransfer(usdE6, false);
+    }
+
+    /// @notice The second step back. Leave a little on spot for the fee, or Core drops the transfer.
+    /// @dev Nothing is in flight this way: Core is debited after this block, and the EVM credited before the next.
+    function moveToEvm(uint64 usdE6) external onlyOwner {
+        CoreBridge.toEvm(USDC_TOKEN, CoreUnits.usdToWei(usdE6));
+    }
+
+    /// @notice USD x 1e6 that has left the EVM and that reads of Core do not show yet. A vault that forgot it would
+    /// sell shares too cheaply for the rest of the block.
+    function inFlight() public view returns (uint256) {
+        return CoreRead.l1BlockNumber() == sentAtHeight ? sentE6 : 0;
+    }
+
+    function totalAssets() public view override returns (uint256) {
+        uint64 spotWei = CoreRead.spotBalance(address(this), USDC_TOKEN).totalWei;
+        (uint256 spotE6,) = CoreUnits.coreToEvmDown(spotWei, CoreUnits.USDC_EXTRA_DECIMALS);
+        int64 perpE6 = CoreRead.accountMarginSummary(MAIN_DEX, address(this)).accountValueE6;
+        return _idle() + inFlight() + spotE6 + (perpE6 > 0 ? uint64(perpE6) : 0);
+    }
+
+    /// @dev Only what is on the EVM can be paid out. `maxWithdraw` follows from this.
+    function maxRedeem(address holder) public view override returns (uint256) {
+        uint256 shares = balanceOf(holder);
+        return previewRedeem(shares) <= _idle() ? shares : _convertToShares(_idle(), Math.Rounding.Floor);
+    }
+
+    /// @dev Anyone can give the vault funds, on either side. Virtual shares make that useless as an attack.
+    function _decimalsOffset() internal pure override returns (uint8) {
+        return 12;
+    }
+
+    function _idle() private view returns (uint256) {
+        return IERC20(asset()).balanceOf(address(this));
+    }
+}
