@@ -2,12 +2,25 @@
 
 Values are immutable and every write is logged, so a snapshot costs nothing and going back costs only
 what changed. The EVM and Core keep their state here and nowhere else.
+
+A fork gives tables an `on_touch` hook, which loads a key before it is first read or written. Iterating over
+a table calls no hook, so there it shows only what has been loaded.
 """
 
-from collections.abc import Iterator, Mapping, MutableMapping, Sequence
+from collections.abc import (
+    Callable,
+    ItemsView,
+    Iterable,
+    Iterator,
+    Mapping,
+    MutableMapping,
+    Sequence,
+    ValuesView,
+)
 from contextlib import contextmanager
+from functools import partial
 from types import MappingProxyType
-from typing import Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from sortedcontainers import SortedDict
 
@@ -60,6 +73,17 @@ class Store:
         self.commit(checkpoint)
 
     @contextmanager
+    def from_the_start(self) -> Iterator[None]:
+        """Write what no rollback undoes, unless the block raises. No key may have been written before."""
+        outer = self._log, self._marks
+        self._log, self._marks = [], []
+        try:
+            with self.atomic():
+                yield
+        finally:
+            self._log, self._marks = outer
+
+    @contextmanager
     def as_of(self, checkpoint: int) -> Iterator[None]:
         """Show the state at a checkpoint, for reading only."""
         redo = [_swap(change) for change in reversed(self._log[self._marks[checkpoint] :])]
@@ -90,13 +114,36 @@ class Table(MutableMapping[K, V]):
     def __init__(self, store: Store, name: str) -> None:
         self._store = store
         self._rows: dict[K, V] = {}
+        self._fallbacks: dict[K, V] = {}
+        self.on_touch: Callable[[K], None] | None = None
         store.tables[name] = self
 
     def __getitem__(self, key: K) -> V:
-        return self._rows[key]
+        if (value := self.get(key, _ABSENT)) is _ABSENT:
+            raise KeyError(key)
+        return value
+
+    def __contains__(self, key: Any) -> bool:
+        return self.get(key, _ABSENT) is not _ABSENT
+
+    if not TYPE_CHECKING:  # the inherited signature is right; the inherited code is slow for a missing key
+
+        def get(self, key, default=None):
+            if self.on_touch:
+                self.on_touch(key)
+                default = self._fallbacks.get(key, default)
+            return self._rows.get(key, default)
 
     def __setitem__(self, key: K, value: V) -> None:
+        if self.on_touch:
+            self.on_touch(key)
         self._store.write(self._rows, key, value)
+
+    def ensure(self, key: K, value: V) -> None:
+        """Give a key a value unless it has one. On a fork this does not load the key."""
+        rows = self._fallbacks if self.on_touch else self._rows
+        if key not in rows:
+            self._store.write(rows, key, value)
 
     def __delitem__(self, key: K) -> None:
         if key not in self:
@@ -109,6 +156,18 @@ class Table(MutableMapping[K, V]):
     def __len__(self) -> int:
         return len(self._rows)
 
+    def values(self) -> ValuesView[V]:
+        return self._rows.values()
+
+    def items(self) -> ItemsView[K, V]:
+        return self._rows.items()
+
+    def dump(self) -> Iterable[tuple[K, V]]:
+        return self._rows.items()
+
+    def restore(self, rows: Iterable[tuple[K, V]]) -> None:
+        self.update(rows)
+
 
 class Groups(Generic[G, K, V]):
     """A sorted dict for each group: a user's balances, one side of a book, a queue by due time."""
@@ -116,16 +175,20 @@ class Groups(Generic[G, K, V]):
     def __init__(self, store: Store, name: str) -> None:
         self._store = store
         self._groups: dict[G, MutableMapping[K, V]] = {}
+        self.on_touch: Callable[[G, K | None], None] | None = None
+        """The key is None when the whole group is looked at."""
         store.tables[name] = self
 
     def __getitem__(self, group: G) -> Mapping[K, V]:
         """A live view in key order, empty for a new group. Copy it before writing while you iterate."""
-        return self._groups.get(group, _EMPTY)
+        return _Watched(self, group) if self.on_touch else self._groups.get(group, _EMPTY)
 
     def __iter__(self) -> Iterator[G]:
         return (group for group, rows in self._groups.items() if rows)
 
     def put(self, group: G, key: K, value: V) -> None:
+        if self.on_touch:
+            self.on_touch(group, key)
         if group not in self._groups:
             self._groups[group] = SortedDict()
         self._store.write(self._groups[group], key, value)
@@ -136,6 +199,42 @@ class Groups(Generic[G, K, V]):
 
     def first(self, group: G) -> tuple[K, V] | None:
         return next(iter(self[group].items()), None)
+
+    def dump(self) -> Iterable[tuple[G, K, V]]:
+        return ((group, key, value) for group, rows in self._groups.items() for key, value in rows.items())
+
+    def restore(self, rows: Iterable[tuple[G, K, V]]) -> None:
+        for group, key, value in rows:
+            self.put(group, key, value)
+
+    def between(self, group: G, low: K | None, high: K | None, *, reverse: bool = False) -> Iterator[V]:
+        """The values whose keys are from `low` to `high`. None leaves that end open."""
+        rows: Any = self._loaded(group, None)
+        return (rows[key] for key in (rows.irange(low, high, reverse=reverse) if rows else ()))
+
+    def _loaded(self, group: G, key: K | None) -> Mapping[K, V]:
+        if self.on_touch:
+            self.on_touch(group, key)
+        return self._groups.get(group, _EMPTY)
+
+
+class _Watched(Mapping[K, V]):
+    """A group of a fork. Looking up one key does not load the others."""
+
+    def __init__(self, groups: Groups[G, K, V], group: G) -> None:
+        self._loaded = partial(groups._loaded, group)
+
+    def __getitem__(self, key: K) -> V:
+        return self._loaded(key)[key]
+
+    def __iter__(self) -> Iterator[K]:
+        return iter(self._loaded(None))
+
+    def __reversed__(self) -> Iterator[K]:
+        return reversed(list(self))
+
+    def __len__(self) -> int:
+        return len(self._loaded(None))
 
 
 class History(Groups[G, int, V]):

@@ -1,0 +1,1 @@
+"""The HyperEVM side of the devnet: accounts, execution, the mempool and blocks."""

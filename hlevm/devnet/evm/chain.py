@@ -1,0 +1,217 @@
+"""Builds blocks, in the network's order.
+
+Core moves up to the block's time. Then come its transfers to the EVM, as system transactions, then the users'
+transactions, and last Core takes their logs.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+
+from msgspec.structs import replace
+
+from hlevm.devnet.core import accounts, blocks
+from hlevm.devnet.core.state import Core
+from hlevm.devnet.evm import deliveries, precompiles
+from hlevm.devnet.evm.ledger import Ledger
+from hlevm.devnet.evm.machine import Machine
+from hlevm.devnet.evm.mempool import Mempool
+from hlevm.devnet.evm.records import Block, InvalidTransaction, Receipt, Transaction, block_seconds
+from hlevm.devnet.evm.world import World
+from hlevm.devnet.store import Cell, Table
+from hlevm.errors import HlevmError, OutOfRange
+
+LAST_TIMESTAMP = 7_258_118_400
+"""The year 2200. A later one is most likely in milliseconds."""
+
+
+class BlockIsOpen(HlevmError):
+    """Time cannot pass inside `same_block()`."""
+
+
+class Chain:
+    def __init__(self, world: World, ledger: Ledger, core: Core) -> None:
+        self.world = world
+        self.ledger = ledger
+        self.core = core
+        self.mempool = Mempool(core.store, world, core.network.chain_id)
+        self.machine = Machine(
+            world, core.network.chain_id, precompiles.table(core, self._start_of_block), ledger.block_hash
+        )
+        self.automine = True
+        self.listeners: list[Callable[[Block], None]] = []
+        """Each is told of every block, once Core has acted on it."""
+        self._earliest = Cell(Table[str, int](core.store, "evm.schedule"), "earliest", 0)
+        self._opened_at: int | None = None
+
+    def uses_big_blocks(self, address: str) -> bool:
+        return accounts.uses_big_blocks(self.core, address)
+
+    def next_timestamp(self, big: bool = False) -> int:
+        period = block_seconds(big)
+        earliest = max(self.ledger.head.timestamp + 1, self._earliest.value)
+        return -(-earliest // period) * period
+
+    def set_next_timestamp(self, timestamp: int) -> None:
+        low = self.ledger.head.timestamp + 1
+        if not low <= timestamp <= LAST_TIMESTAMP:
+            raise OutOfRange("The timestamp", timestamp, low, LAST_TIMESTAMP, "It is in seconds.")
+        self._earliest.value = timestamp
+
+    def pending_block(self, big: bool = False) -> Block:
+        """The block that a transaction sent now would go into."""
+        if self._opened_at is not None:
+            return self.ledger.head
+        return self.ledger.next_block(big, self.next_timestamp(big))
+
+    def next_base_fee(self, big: bool) -> int:
+        head = self.ledger.head
+        if self._opened_at is not None and head.big == big:
+            return head.base_fee
+        return self.ledger.base_fee(big, self.next_timestamp(big))
+
+    def submit(self, transaction: Transaction) -> None:
+        big = self.uses_big_blocks(transaction.sender)
+        with self.core.store.atomic():
+            self.mempool.add(transaction, big, self.ledger.head.timestamp)
+            if self._opened_at is not None:
+                self._join_open_block(transaction, big)
+            elif self.automine:
+                self.mine_ready()
+
+    def mine_ready(self) -> None:
+        """Mine a block for each transaction that can go into one."""
+        while True:
+            for big in (False, True):
+                if self._has_work(big):
+                    self.mine(big)
+                    break
+            else:
+                return
+
+    def mine(self, big: bool = False) -> None:
+        self.check_closed()
+        timestamp = self.next_timestamp(big)
+        if big:
+            self._mine(True, timestamp)
+        else:
+            self._mine_second(timestamp)
+
+    def run_until(self, time_ms: int) -> None:
+        """Mine the blocks that have something in them on the way, and the last one."""
+        self.check_closed()
+        last = time_ms // 1000
+        if last > LAST_TIMESTAMP:
+            raise OutOfRange("The time", last, self.ledger.head.timestamp, LAST_TIMESTAMP)
+        while self.ledger.head.timestamp < last:
+            self._mine_second(min(self._next_busy_second() or last, last))
+        with self.core.store.atomic():
+            blocks.advance(self.core, time_ms)
+
+    def settle(self) -> None:
+        self.check_closed()
+        while second := self._next_busy_second():
+            self._mine_second(second)
+
+    @contextmanager
+    def open_block(self, big: bool) -> Iterator[None]:
+        self.check_closed()
+        store = self.core.store
+        with store.atomic():
+            self._open(big, self.next_timestamp(big))
+        self._opened_at = store.checkpoint()
+        try:
+            yield
+        finally:
+            store.commit(self._opened_at)
+            self._opened_at = None
+            with store.atomic():
+                self._close()
+
+    def check_closed(self) -> None:
+        if self._opened_at is not None:
+            raise BlockIsOpen(
+                "Time stands still inside same_block(), and Core acts only when the block closes.",
+                "Pass wait=False to writes inside it, and mine, wait or take snapshots outside it.",
+            )
+
+    def _has_work(self, big: bool) -> bool:
+        ready = self.mempool.ready(big)
+        return any(each.fee_cap >= self.next_base_fee(big) for each in ready)
+
+    def _next_busy_second(self) -> int | None:
+        if self.mempool.ready(False) or blocks.settles_at(self.core) is not None:
+            return self.next_timestamp()
+        return self.next_timestamp(True) if self.mempool.ready(True) else None
+
+    def _mine_second(self, timestamp: int) -> None:
+        self._mine(False, timestamp)
+        if timestamp % block_seconds(True) == 0 and self.mempool.ready(True):
+            self._mine(True, timestamp)
+
+    def _mine(self, big: bool, timestamp: int) -> None:
+        with self.core.store.atomic():
+            self._open(big, timestamp)
+            self._close()
+
+    def _open(self, big: bool, timestamp: int) -> None:
+        blocks.advance(self.core, max(timestamp * 1000, self.core.now))
+        self.mempool.expire(timestamp)
+        block = self.ledger.next_block(
+            big, timestamp, b"".join(each.transaction.hash for each in self.mempool)
+        )
+        delivered = deliveries.deliver(self.core, self.world, self.machine, block)
+        self.ledger.put(replace(block, system_transactions=delivered))
+        self._fill()
+
+    def _fill(self) -> None:
+        block = self.ledger.head
+        while transaction := self.mempool.best(block.big, block.base_fee, block.gas_limit - block.gas_used):
+            block = self._include(transaction, block)
+
+    def _include(self, transaction: Transaction, block: Block) -> Block:
+        gas_price = transaction.effective_gas_price(block.base_fee)
+        outcome = self.machine.run(transaction.call, block, gas_price)
+        self.world.apply(outcome.changes)
+        self.mempool.remove(transaction)
+        self.ledger.receipts[transaction.hash] = Receipt(
+            transaction=transaction,
+            block=block.number,
+            index=len(block.transactions),
+            success=outcome.error is None,
+            gas_used=outcome.gas_used,
+            cumulative_gas_used=block.gas_used + outcome.gas_used,
+            gas_price=gas_price,
+            created=outcome.created,
+            logs=outcome.logs,
+            first_log_index=block.log_count,
+        )
+        block = replace(
+            block,
+            gas_used=block.gas_used + outcome.gas_used,
+            log_count=block.log_count + len(outcome.logs),
+            transactions=(*block.transactions, transaction.hash),
+        )
+        self.ledger.put(block)
+        return block
+
+    def _join_open_block(self, transaction: Transaction, big: bool) -> None:
+        block = self.ledger.head
+        if big != block.big:
+            raise InvalidTransaction(f"the sender's transactions need same_block(big={big})")
+        if transaction.gas > (left := block.gas_limit - block.gas_used):
+            raise InvalidTransaction(
+                f"the open block has {left} gas left, and this asks for {transaction.gas}"
+            )
+        self._fill()
+
+    def _close(self) -> None:
+        receipts = self.ledger.receipts_of(self.ledger.head)
+        logs = [("0x" + each.transaction.hash.hex(), log) for each in receipts for log in each.logs]
+        blocks.apply_logs(self.core, logs)
+        self.ledger.seal()
+        for listener in self.listeners:
+            listener(self.ledger.head)
+
+    def _start_of_block(self) -> AbstractContextManager[None]:
+        # Nothing else can change Core while a block's transactions run.
+        return nullcontext() if self._opened_at is None else self.core.store.as_of(self._opened_at)

@@ -1,0 +1,118 @@
+"""The blocks and receipts so far.
+
+A node mines an empty block each second for days, so a block that only repeats the empty one before it is
+not stored but worked out again when it is asked for.
+"""
+
+from collections.abc import Iterator
+
+from eth_hash.auto import keccak
+from msgspec.structs import replace
+
+from hlevm.devnet.evm import fees
+from hlevm.devnet.evm.records import Block, Receipt
+from hlevm.devnet.store import Groups, Store, Table
+from hlevm.protocol.abi import WORD
+
+_NUMBER_BYTES = 8
+
+
+class Ledger:
+    def __init__(self, store: Store) -> None:
+        self.receipts = Table[bytes, Receipt](store, "evm.receipts")
+        self._stored = Groups[None, int, Block](store, "evm.blocks")
+        self._latest = Table[str, Block](store, "evm.latest")
+
+    @property
+    def head(self) -> Block:
+        small, big = self._latest["small"], self._latest.get("big")
+        return big if big and big.number > small.number else small
+
+    def start(self, number: int, timestamp: int) -> None:
+        self.put(
+            Block(
+                number=number,
+                hash=_hash(timestamp.to_bytes(WORD), number),
+                parent_hash=bytes(WORD),
+                timestamp=timestamp,
+                base_fee=fees.MIN_BASE_FEE,
+            )
+        )
+
+    def next_block(self, big: bool, timestamp: int, seed: bytes = b"") -> Block:
+        """An empty block on top of the head. `seed` makes its hash differ between branches."""
+        head = self.head
+        return Block(
+            number=head.number + 1,
+            hash=_hash(head.hash + timestamp.to_bytes(WORD) + seed, head.number + 1),
+            parent_hash=head.hash,
+            timestamp=timestamp,
+            base_fee=self.base_fee(big, timestamp),
+            big=big,
+        )
+
+    def base_fee(self, big: bool, timestamp: int) -> int:
+        return fees.base_fee_at(self._latest.get(_size(big)), timestamp)
+
+    def put(self, block: Block) -> None:
+        """Add the next block, or write the head again with more in it."""
+        self._latest[_size(block.big)] = block
+        self._stored.put(None, block.number, block)
+
+    def seal(self) -> None:
+        """Forget the head if it can be worked out."""
+        head = self.head
+        before = self._stored_up_to(head.number - 1)
+        if before and _is_idle(before) and _is_idle(head):
+            repeat = _repeat(before, head.number)
+            if repeat.timestamp == head.timestamp:
+                self._stored.remove(None, head.number)
+                self._latest["small"] = repeat
+
+    def block(self, number: int) -> Block | None:
+        stored = self._stored_up_to(number) if number <= self.head.number else None
+        return stored and (stored if stored.number == number else _repeat(stored, number))
+
+    def block_by_hash(self, block_hash: bytes) -> Block | None:
+        block = self.block(int.from_bytes(block_hash[-_NUMBER_BYTES:]))
+        return block if block and block.hash == block_hash else None
+
+    def block_hash(self, number: int) -> bytes:
+        block = self.block(number)
+        return block.hash if block else bytes(WORD)
+
+    def busy_blocks(self, first: int, last: int) -> Iterator[Block]:
+        """The blocks in a range that hold a transaction of any kind."""
+        blocks = self._stored.between(None, first, last)
+        return (block for block in blocks if block.transactions or block.system_transactions)
+
+    def receipts_of(self, block: Block) -> list[Receipt]:
+        return [self.receipts[tx_hash] for tx_hash in block.transactions]
+
+    def _stored_up_to(self, number: int) -> Block | None:
+        return next(self._stored.between(None, None, number, reverse=True), None)
+
+
+def _size(big: bool) -> str:
+    return "big" if big else "small"
+
+
+def _hash(seed: bytes, number: int) -> bytes:
+    """There are no tries to commit to. The number is part of the hash, which saves an index."""
+    tail = number.to_bytes(_NUMBER_BYTES)
+    return keccak(seed + tail)[:-_NUMBER_BYTES] + tail
+
+
+def _is_idle(block: Block) -> bool:
+    busy = block.big or block.transactions or block.system_transactions
+    return not busy and block.base_fee == fees.MIN_BASE_FEE
+
+
+def _repeat(idle: Block, number: int) -> Block:
+    return replace(
+        idle,
+        number=number,
+        hash=_hash(idle.hash, number),
+        parent_hash=idle.hash if number == idle.number + 1 else _hash(idle.hash, number - 1),
+        timestamp=idle.timestamp + number - idle.number,
+    )

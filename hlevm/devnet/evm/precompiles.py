@@ -1,0 +1,35 @@
+"""The read precompiles, as functions over Core."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from functools import partial
+from typing import Any
+
+from eth_abi.exceptions import EncodingError
+
+from hlevm.devnet.core import reads
+from hlevm.devnet.core.state import Core
+from hlevm.devnet.evm.machine import Precompile
+from hlevm.errors import NotModelled, Refused
+from hlevm.protocol import precompiles
+
+Moment = Callable[[], AbstractContextManager[None]]
+"""Shows Core as it was when the block was built."""
+
+
+def table(core: Core, moment: Moment) -> dict[str, Precompile]:
+    return {at: partial(_read, core, moment, kind) for at, kind in precompiles.BY_ADDRESS.items()}
+
+
+def _read(
+    core: Core, moment: Moment, kind: type[precompiles.Precompile[Any]], calldata: bytes
+) -> tuple[int, bytes] | None:
+    try:
+        with moment():
+            reply = kind.encode_reply(reads.answer(core, kind.decode(calldata)))
+    except NotModelled:
+        raise  # failing like bad input would pass for what the network does
+    except (Refused, EncodingError):
+        return None
+    rules = core.rules
+    return rules.precompile_base_gas + rules.precompile_gas_per_byte * (len(calldata) + len(reply)), reply

@@ -1,0 +1,126 @@
+"""What goes into the EVM, what comes out, and what the chain keeps of it."""
+
+import msgspec
+
+from hlevm.devnet.evm.world import Changes, Slot
+from hlevm.errors import Refused
+from hlevm.protocol import networks
+from hlevm.protocol.logs import Log
+from hlevm.protocol.transactions import Access, SignedTransaction
+
+BASE_GAS = 21_000
+MAX_CREATION_CODE = 49_152
+
+
+class InvalidTransaction(Refused):
+    """A node would not take this transaction. The reason has reth's wording, which tools match on."""
+
+
+class Call(msgspec.Struct, frozen=True, kw_only=True):
+    sender: str
+    to: str | None
+    """None creates a contract from `data`."""
+    gas: int
+    value: int = 0
+    data: bytes = b""
+    access_list: tuple[Access, ...] = ()
+
+    @property
+    def upfront_gas(self) -> int:
+        """What is charged before any code runs (EIP-2028, EIP-2930)."""
+        gas = BASE_GAS + 16 * len(self.data) - 12 * self.data.count(0)
+        gas += sum(2400 + 1900 * len(slots) for _, slots in self.access_list)
+        return gas if self.to else gas + 32_000
+
+    def check(self, balance: int, gas_price: int) -> None:
+        """Refuse a call that could not start."""
+        creation_code = 0 if self.to else len(self.data)
+        if creation_code > MAX_CREATION_CODE:
+            raise InvalidTransaction("max initcode size exceeded")
+        if self.gas < self.upfront_gas + 2 * -(-creation_code // 32):  # EIP-3860
+            raise InvalidTransaction("intrinsic gas too low")
+        if balance < (cost := self.gas * gas_price + self.value):
+            raise InvalidTransaction(
+                f"insufficient funds for gas * price + value: have {balance} want {cost}"
+            )
+
+
+class Transaction(SignedTransaction, frozen=True, kw_only=True, omit_defaults=True):
+    """A transaction whose sender is known."""
+
+    sender: str
+    hash: bytes = b""
+
+    @property
+    def call(self) -> Call:
+        return Call(
+            sender=self.sender,
+            to=self.to,
+            gas=self.gas,
+            value=self.value,
+            data=self.input,
+            access_list=self.access_list,
+        )
+
+    @property
+    def fee_cap(self) -> int:
+        return self.gas_price or self.max_fee_per_gas or 0
+
+    @property
+    def tip_cap(self) -> int:
+        return self.gas_price or self.max_priority_fee_per_gas or 0
+
+
+class Outcome(msgspec.Struct, frozen=True, kw_only=True):
+    """The result of a call. Nothing of it holds until `changes` are applied to the world."""
+
+    error: str | None
+    """As reth names it: Revert, OutOfGas, PrecompileError and so on."""
+    output: bytes
+    gas_used: int
+    gas_spent: int
+    """The gas used before refunds."""
+    logs: tuple[Log, ...]
+    created: str | None
+    changes: Changes
+    slots_read: list[Slot]
+    depends_on_gas: bool
+    """Whether the code looked at its gas or passed some on, so that it might act otherwise with less."""
+
+
+class Receipt(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
+    transaction: Transaction
+    block: int
+    index: int
+    success: bool
+    gas_used: int
+    cumulative_gas_used: int
+    gas_price: int
+    created: str | None = None
+    logs: tuple[Log, ...] = ()
+    first_log_index: int = 0
+
+
+class Block(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
+    number: int
+    hash: bytes
+    parent_hash: bytes
+    timestamp: int
+    base_fee: int
+    big: bool = False
+    gas_used: int = 0
+    log_count: int = 0
+    transactions: tuple[bytes, ...] = ()
+    system_transactions: tuple[Transaction, ...] = ()
+
+    @property
+    def gas_limit(self) -> int:
+        return gas_limit(self.big)
+
+
+def gas_limit(big: bool) -> int:
+    return networks.BIG_BLOCK_GAS if big else networks.SMALL_BLOCK_GAS
+
+
+def block_seconds(big: bool) -> int:
+    return networks.BIG_BLOCK_SECONDS if big else networks.SMALL_BLOCK_SECONDS

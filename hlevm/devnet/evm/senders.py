@@ -1,0 +1,32 @@
+"""The three ways in which a transaction gets its sender: by recovery, by a key that the devnet holds, or by
+having no signature at all."""
+
+from eth_hash.auto import keccak
+from eth_keys.datatypes import PrivateKey
+from msgspec.structs import asdict, replace
+
+from hlevm.devnet.evm.records import InvalidTransaction, Transaction
+from hlevm.protocol import addresses, transactions
+
+_LAST_TYPE = transactions.KINDS.index("Eip1559")
+_HIGHEST_S = 0x7FFFFFFFFFFFFFFFFFFFFFFFFFFFFFFF5D576E7357A4501DDFE92F46681B20A0  # EIP-2
+
+
+def recovered(raw: bytes) -> Transaction:
+    signed = transactions.decode(raw)
+    if signed.type > _LAST_TYPE:
+        raise InvalidTransaction("transaction type not supported")
+    if signed.s > _HIGHEST_S:
+        raise InvalidTransaction("invalid transaction signature")
+    return Transaction(**asdict(signed), sender=signed.recover_sender(), hash=keccak(raw))
+
+
+def signed(transaction: Transaction, key: PrivateKey) -> Transaction:
+    y_parity, r, s = key.sign_msg_hash(transaction.digest()).vrs
+    transaction = replace(transaction, y_parity=y_parity, r=r, s=s)
+    return replace(transaction, hash=keccak(transaction.encode()))
+
+
+def unsigned(transaction: Transaction) -> Transaction:
+    """The hash also covers the sender, whom no signature tells from another."""
+    return replace(transaction, hash=keccak(transaction.encode() + addresses.to_bytes(transaction.sender)))

@@ -1,0 +1,130 @@
+"""The methods that only a local chain has. Those named after Anvil also answer to Hardhat's names."""
+
+from typing import TYPE_CHECKING, Any
+
+import msgspec
+
+from hlevm.devnet.rpc import params
+from hlevm.devnet.rpc.dispatch import method
+from hlevm.devnet.rpc.params import Address, Balance, Data, Fields, Flag, Json, Quantity, Small
+from hlevm.errors import UnknownName
+
+if TYPE_CHECKING:
+    from hlevm.devnet.devnet import Devnet
+
+_FUND_KEYS = ("core", "perp", "evm")
+
+
+@method("evm_mine")
+def mine_one(net: "Devnet", timestamp: Json = None) -> str:
+    net.chain.check_closed()
+    if isinstance(timestamp, dict):
+        timestamp = timestamp.get("timestamp")
+    if timestamp is not None:
+        net.chain.set_next_timestamp(params.small(timestamp, "timestamp"))
+    net.mine()
+    return hex(0)
+
+
+@method("anvil_mine", "hardhat_mine")
+def mine_many(net: "Devnet", blocks: Small = 1) -> None:
+    net.mine(blocks)
+
+
+@method("evm_increaseTime")
+def increase_time(net: "Devnet", seconds: Small) -> int:
+    net.advance(seconds=seconds)
+    return seconds
+
+
+@method("evm_setNextBlockTimestamp", "anvil_setNextBlockTimestamp")
+def set_next_block_timestamp(net: "Devnet", timestamp: Small) -> None:
+    net.chain.set_next_timestamp(timestamp)
+
+
+@method("evm_snapshot")
+def snapshot(net: "Devnet") -> str:
+    return hex(net.snapshot())
+
+
+@method("evm_revert")
+def revert(net: "Devnet", snapshot: Quantity) -> bool:
+    """As on other local chains, this uses the snapshot up."""
+    try:
+        net.revert(snapshot, keep=False)
+    except UnknownName:
+        return False
+    return True
+
+
+@method("evm_setAutomine", "anvil_setAutomine")
+def set_automine(net: "Devnet", enabled: Flag) -> None:
+    net.automine = enabled
+
+
+@method("anvil_getAutomine", "hardhat_getAutomine")
+def get_automine(net: "Devnet") -> bool:
+    return net.automine
+
+
+@method("anvil_setBalance", "hardhat_setBalance")
+def set_balance(net: "Devnet", address: Address, balance: Balance) -> None:
+    net.chain.world.set("balance", address, balance)
+
+
+@method("anvil_setNonce", "hardhat_setNonce")
+def set_nonce(net: "Devnet", address: Address, nonce: Small) -> None:
+    net.chain.world.set("nonce", address, nonce)
+
+
+@method("anvil_setCode", "hardhat_setCode")
+def set_code(net: "Devnet", address: Address, code: Data) -> None:
+    net.chain.world.set("code", address, code)
+
+
+@method("anvil_setStorageAt", "hardhat_setStorageAt")
+def set_storage(net: "Devnet", address: Address, slot: Quantity, value: Quantity) -> bool:
+    net.chain.world.set("storage", (address, slot), value)
+    return True
+
+
+@method("anvil_impersonateAccount", "hardhat_impersonateAccount")
+def impersonate(net: "Devnet", address: Address) -> None:
+    net.impersonate(address)
+
+
+@method("anvil_stopImpersonatingAccount", "hardhat_stopImpersonatingAccount")
+def stop_impersonating(net: "Devnet", address: Address) -> None:
+    net.stop_impersonating(address)
+
+
+@method("hlevm_fund")
+def fund(net: "Devnet", address: Address, amounts: Fields) -> bool:
+    for name in amounts:
+        if name not in _FUND_KEYS:
+            raise UnknownName("balance to fund called", name, _FUND_KEYS)
+    net.fund(address, **amounts)
+    return True
+
+
+@method("hlevm_setPrice")
+def set_price(net: "Devnet", market: Json, price: Json) -> bool:
+    net.set_price(market, price)
+    return True
+
+
+@method("hlevm_setVaultEquity")
+def set_vault_equity(net: "Devnet", vault: Address, usd: Json) -> bool:
+    net.set_vault_equity(vault, usd)
+    return True
+
+
+@method("hlevm_settle")
+def settle(net: "Devnet") -> bool:
+    net.settle()
+    return True
+
+
+@method("hlevm_drops")
+def drops(net: "Devnet") -> Any:
+    return msgspec.to_builtins(net.drops)

@@ -1,0 +1,103 @@
+"""From a decoded JSON-RPC request to its answer."""
+
+import inspect
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from hlevm.errors import HlevmError, InvalidInput, Refused, RpcError
+from hlevm.evm.rpc import METHOD_NOT_FOUND
+
+if TYPE_CHECKING:
+    from hlevm.devnet.devnet import Devnet
+
+MAX_BATCH = 1000
+
+REVERTED = 3
+REJECTED = -32003
+INVALID_REQUEST = -32600
+INVALID_PARAMS = -32602
+INTERNAL_ERROR = -32603
+
+Handler = TypeVar("Handler", bound=Callable[..., Any])
+
+
+class _Method:
+    """A function of the devnet and of parameters that are each annotated with their parser."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+        self._parameters = list(inspect.signature(function).parameters.values())[1:]
+
+    def __call__(self, net: "Devnet", given: list[Any]) -> Any:
+        if len(given) > len(self._parameters):
+            raise InvalidInput(f"This method takes at most {len(self._parameters)} parameters.")
+        arguments = {}
+        for position, parameter in enumerate(self._parameters):
+            if position < len(given) and given[position] is not None:
+                (parse,) = parameter.annotation.__metadata__
+                arguments[parameter.name] = parse(given[position], parameter.name)
+            elif parameter.default is parameter.empty:
+                raise InvalidInput(f"The parameter {parameter.name} is missing.")
+        return self._function(net, **arguments)
+
+
+METHODS: dict[str, _Method] = {}
+
+
+def method(*names: str) -> Callable[[Handler], Handler]:
+    def declare(function: Handler) -> Handler:
+        METHODS.update(dict.fromkeys(names, _Method(function)))
+        return function
+
+    return declare
+
+
+def failure(code: int, message: str, data: str | None = None) -> RpcError:
+    return RpcError(message, code=code, message=message, data=data)
+
+
+def answer(net: "Devnet", request: Any) -> Any:
+    """The answer to a request or a batch, or None if there were only notifications."""
+    if not isinstance(request, list):
+        return _answer_one(net, request)
+    if not 0 < len(request) <= MAX_BATCH:
+        return _error(None, failure(INVALID_REQUEST, f"A batch holds from 1 to {MAX_BATCH} requests."))
+    return [reply for each in request if (reply := _answer_one(net, each))] or None
+
+
+def _answer_one(net: "Devnet", request: Any) -> dict[str, Any] | None:
+    if not (
+        isinstance(request, dict)
+        and isinstance(request.get("method"), str)
+        and isinstance(request.get("id"), str | int | float | None)
+    ):
+        return _error(None, failure(INVALID_REQUEST, "Invalid request"))
+    try:
+        result = _call(net, request["method"], request.get("params"))
+        reply = {"jsonrpc": "2.0", "id": request.get("id"), "result": result}
+    except HlevmError as error:
+        reply = _error(request.get("id"), error)
+    return reply if "id" in request else None
+
+
+def _call(net: "Devnet", name: str, params: Any) -> Any:
+    if name not in METHODS:
+        raise failure(METHOD_NOT_FOUND, "Method not found")
+    if not isinstance(params, list | None):
+        raise InvalidInput("The parameters must be a list.")
+    return METHODS[name](net, params or [])
+
+
+def _error(request_id: Any, error: HlevmError) -> dict[str, Any]:
+    body: dict[str, Any] = {"code": _code(error), "message": str(error)}
+    if isinstance(error, RpcError) and error.data is not None:
+        body["data"] = error.data
+    return {"jsonrpc": "2.0", "id": request_id, "error": body}
+
+
+def _code(error: HlevmError) -> int:
+    if isinstance(error, RpcError) and isinstance(error.code, int):
+        return error.code
+    if isinstance(error, InvalidInput):
+        return INVALID_PARAMS
+    return REJECTED if isinstance(error, Refused) else INTERNAL_ERROR

@@ -1,0 +1,178 @@
+"""The methods that read blocks, transactions, receipts and logs."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+from hlevm.devnet.evm import fees
+from hlevm.devnet.evm.records import Block, Receipt
+from hlevm.devnet.rpc import params, views
+from hlevm.devnet.rpc.dispatch import method
+from hlevm.devnet.rpc.params import BlockId, Fields, Flag, Hash, Small
+from hlevm.errors import InvalidInput
+
+if TYPE_CHECKING:
+    from hlevm.devnet.devnet import Devnet
+
+MAX_TOPICS = 4
+MAX_FEE_HISTORY = 1024
+MAX_PERCENTILES = 100
+
+
+def _find(net: "Devnet", block: str | int | bytes) -> Block | None:
+    ledger = net.chain.ledger
+    if isinstance(block, bytes):
+        return ledger.block_by_hash(block)
+    if isinstance(block, int):
+        return ledger.block(block)
+    return ledger.block(0) if block == "earliest" else ledger.head
+
+
+@method("eth_blockNumber")
+def block_number(net: "Devnet") -> str:
+    return hex(net.chain.ledger.head.number)
+
+
+@method("eth_getBlockByNumber", "eth_getBlockByHash")
+def get_block(net: "Devnet", block: BlockId, full: Flag = False) -> Any:
+    found = net.chain.pending_block() if block == "pending" else _find(net, block)
+    return found and views.block(found, net.chain.ledger.receipts_of(found), full=full)
+
+
+@method("eth_getBlockReceipts")
+def get_block_receipts(net: "Devnet", block: BlockId) -> Any:
+    found = _find(net, block)
+    return found and [views.receipt(receipt, found) for receipt in net.chain.ledger.receipts_of(found)]
+
+
+@method("eth_getBlockTransactionCountByNumber", "eth_getBlockTransactionCountByHash")
+def get_block_transaction_count(net: "Devnet", block: BlockId) -> Any:
+    found = _find(net, block)
+    return found and hex(len(found.transactions))
+
+
+@method("eth_getTransactionByBlockNumberAndIndex", "eth_getTransactionByBlockHashAndIndex")
+def get_transaction_by_index(net: "Devnet", block: BlockId, index: Small) -> Any:
+    found = _find(net, block)
+    return (
+        get_transaction(net, found.transactions[index]) if found and index < len(found.transactions) else None
+    )
+
+
+@method("eth_getSystemTxsByBlockNumber", "eth_getSystemTxsByBlockHash")
+def get_system_transactions(net: "Devnet", block: BlockId) -> Any:
+    found = _find(net, block)
+    return found and [views.transaction(each, found, at) for at, each in enumerate(found.system_transactions)]
+
+
+@method("eth_getTransactionByHash")
+def get_transaction(net: "Devnet", tx_hash: Hash) -> Any:
+    if receipt := net.chain.ledger.receipts.get(tx_hash):
+        return views.transaction(receipt.transaction, _find(net, receipt.block), receipt.index)
+    waiting = net.chain.mempool.find(tx_hash)
+    return waiting and views.transaction(waiting)
+
+
+@method("eth_getTransactionReceipt")
+def get_receipt(net: "Devnet", tx_hash: Hash) -> Any:
+    receipt = net.chain.ledger.receipts.get(tx_hash)
+    block = receipt and _find(net, receipt.block)
+    return views.receipt(receipt, block) if receipt and block else None
+
+
+@method("eth_getLogs")
+def get_logs(net: "Devnet", log_filter: Fields) -> list[dict[str, Any]]:
+    emitters = set(_alternatives(log_filter.get("address"), "address", params.address))
+    topics = params.each(log_filter.get("topics", []), "topics", _topic_choices)
+    if len(topics) > MAX_TOPICS:
+        raise InvalidInput(f"A filter has at most {MAX_TOPICS} topics.")
+
+    def matches(log: dict[str, Any]) -> bool:
+        if (emitters and log["address"] not in emitters) or len(topics) > len(log["topics"]):
+            return False
+        return all(
+            not wanted or topic in wanted for wanted, topic in zip(topics, log["topics"], strict=False)
+        )
+
+    ledger = net.chain.ledger
+    return [
+        log
+        for block in ledger.busy_blocks(*_log_range(net, log_filter))
+        for receipt in ledger.receipts_of(block)
+        for log in views.logs(receipt, block)
+        if matches(log)
+    ]
+
+
+def _alternatives(value: Any, what: str, parse: params.Parser[Any]) -> list[Any]:
+    return [] if value is None else params.each(value if isinstance(value, list) else [value], what, parse)
+
+
+def _topic_choices(value: Any, what: str) -> set[str]:
+    return {views.data(topic) for topic in _alternatives(value, what, params.word)}
+
+
+def _log_range(net: "Devnet", log_filter: dict[str, Any]) -> tuple[int, int]:
+    if "blockHash" in log_filter:
+        number = _number(net, params.word(log_filter["blockHash"], "blockHash"))
+        return number, number
+    first, last = (
+        _number(net, params.block(log_filter.get(end, "latest"), end)) for end in ("fromBlock", "toBlock")
+    )
+    if first > last:
+        raise InvalidInput("invalid block range params")
+    if net.max_log_blocks is not None and last - first >= net.max_log_blocks:
+        raise InvalidInput(f"query exceeds max block range {net.max_log_blocks}")
+    return first, last
+
+
+def _number(net: "Devnet", block: str | int | bytes) -> int:
+    if isinstance(block, int) or block == "earliest":
+        return block if isinstance(block, int) else 0
+    if (found := _find(net, block)) is None:
+        raise InvalidInput("block not found")
+    return found.number
+
+
+def _percentiles(value: Any, what: str) -> list[float]:
+    def percentile(member: Any, what: str) -> float:
+        if type(member) not in (int, float) or not 0 <= member <= 100:
+            raise InvalidInput(f"The {what} must be numbers from 0 to 100.")
+        return float(member)
+
+    if len(parsed := params.each(value, what, percentile)) > MAX_PERCENTILES:
+        raise InvalidInput(f"There are at most {MAX_PERCENTILES} {what}.")
+    return parsed
+
+
+@method("eth_feeHistory")
+def fee_history(
+    net: "Devnet",
+    count: Small,
+    newest: BlockId,
+    percentiles: Annotated[list[float] | None, _percentiles] = None,
+) -> dict[str, Any]:
+    ledger = net.chain.ledger
+    last = _number(net, newest)
+    if (newest_block := ledger.block(last)) is None:
+        raise InvalidInput("block not found")
+    numbers = range(max(last + 1 - min(count, MAX_FEE_HISTORY), 0), last + 1)
+    blocks = [block for number in numbers if (block := ledger.block(number))]
+    history: dict[str, Any] = {
+        "oldestBlock": hex(blocks[0].number if blocks else last),
+        "baseFeePerGas": [*(hex(block.base_fee) for block in blocks), hex(fees.base_fee_after(newest_block))],
+        "gasUsedRatio": [block.gas_used / block.gas_limit for block in blocks],
+    }
+    if percentiles is not None:
+        history["reward"] = [
+            [hex(_tip(block, ledger.receipts_of(block), each)) for each in percentiles] for block in blocks
+        ]
+    return history
+
+
+def _tip(block: Block, receipts: list[Receipt], percentile: float) -> int:
+    """The priority fee below which this share of the block's gas was sold."""
+    gas = 0
+    for receipt in sorted(receipts, key=lambda receipt: receipt.gas_price):
+        gas += receipt.gas_used
+        if gas * 100 >= block.gas_used * percentile:
+            return receipt.gas_price - block.base_fee
+    return 0

@@ -1,0 +1,126 @@
+"""The methods that read the present state or send a transaction.
+
+As on the public RPC, a block given with a state call is ignored: the answer is from the latest state.
+"""
+
+from functools import cache
+from importlib.metadata import version
+from typing import TYPE_CHECKING
+
+from hlevm.devnet import accounts
+from hlevm.devnet.evm import senders
+from hlevm.devnet.evm.records import InvalidTransaction, Transaction
+from hlevm.devnet.rpc import calls, views
+from hlevm.devnet.rpc.dispatch import method
+from hlevm.devnet.rpc.params import Address, BlockId, Data, Fields, Overrides, Quantity
+from hlevm.protocol.abi import WORD
+
+if TYPE_CHECKING:
+    from hlevm.devnet.devnet import Devnet
+
+
+@cache
+def _own_version() -> str:
+    return version("hlevm")
+
+
+@method("web3_clientVersion")
+def client_version(net: "Devnet") -> str:
+    return f"hlevm/v{_own_version()}"
+
+
+@method("net_version")
+def net_version(net: "Devnet") -> str:
+    return str(net.network.chain_id)
+
+
+@method("eth_chainId")
+def chain_id(net: "Devnet") -> str:
+    return hex(net.network.chain_id)
+
+
+@method("eth_syncing")
+def syncing(net: "Devnet") -> bool:
+    return False
+
+
+@method("eth_accounts")
+def unlocked_accounts(net: "Devnet") -> list[str]:
+    return [*accounts.keys(), *sorted(net.impersonated - set(accounts.keys()))]
+
+
+@method("eth_gasPrice")
+def gas_price(net: "Devnet") -> str:
+    return hex(net.chain.next_base_fee(False))
+
+
+@method("eth_bigBlockGasPrice")
+def big_block_gas_price(net: "Devnet") -> str:
+    return hex(net.chain.next_base_fee(True))
+
+
+@method("eth_maxPriorityFeePerGas")
+def max_priority_fee(net: "Devnet") -> str:
+    return hex(0)
+
+
+@method("eth_usingBigBlocks")
+def using_big_blocks(net: "Devnet", address: Address) -> bool:
+    return net.chain.uses_big_blocks(address)
+
+
+@method("eth_getBalance")
+def get_balance(net: "Devnet", address: Address, block: BlockId = "latest") -> str:
+    return hex(net.chain.world.balance(address))
+
+
+@method("eth_getCode")
+def get_code(net: "Devnet", address: Address, block: BlockId = "latest") -> str:
+    return views.data(net.chain.world.code(address))
+
+
+@method("eth_getStorageAt")
+def get_storage(net: "Devnet", address: Address, slot: Quantity, block: BlockId = "latest") -> str:
+    return views.data(net.chain.world.get("storage", (address, slot)).to_bytes(WORD))
+
+
+@method("eth_getTransactionCount")
+def get_transaction_count(net: "Devnet", address: Address, block: BlockId = "latest") -> str:
+    return hex(
+        net.chain.mempool.next_nonce(address) if block == "pending" else net.chain.world.nonce(address)
+    )
+
+
+@method("eth_call")
+def call(net: "Devnet", transaction: Fields, block: BlockId = "latest", overrides: Overrides = None) -> str:
+    context = net.chain.pending_block() if block == "pending" else net.chain.ledger.head
+    with net.chain.world.supposing(overrides or {}):
+        return views.data(calls.succeed(net.chain, calls.parse_call(transaction), context).output)
+
+
+@method("eth_estimateGas")
+def estimate_gas(
+    net: "Devnet", transaction: Fields, block: BlockId = "latest", overrides: Overrides = None
+) -> str:
+    with net.chain.world.supposing(overrides or {}):
+        return hex(calls.estimate(net.chain, calls.parse_call(transaction)))
+
+
+@method("eth_sendRawTransaction")
+def send_raw_transaction(net: "Devnet", transaction: Data) -> str:
+    return _submit(net, senders.recovered(transaction))
+
+
+@method("eth_sendTransaction")
+def send_transaction(net: "Devnet", transaction: Fields) -> str:
+    sender = calls.parse_call(transaction).sender
+    key = accounts.keys().get(sender)
+    if key is None and sender not in net.impersonated:
+        raise InvalidTransaction("unknown account", "Impersonate it, or use eth_sendRawTransaction.")
+    filled = calls.complete(net.chain, transaction)
+    return _submit(net, senders.signed(filled, key) if key else senders.unsigned(filled))
+
+
+def _submit(net: "Devnet", transaction: Transaction) -> str:
+    net.chain.submit(transaction)
+    return views.data(transaction.hash)

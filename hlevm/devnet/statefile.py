@@ -1,0 +1,92 @@
+"""A devnet as one JSON file. Each table is written and read by the types that it was declared with."""
+
+from hashlib import sha256
+from pathlib import Path
+from typing import Any, get_args
+
+import msgspec
+
+from hlevm import files
+from hlevm.devnet.store import Store
+from hlevm.errors import DecodeError, InvalidInput
+from hlevm.protocol.networks import Network
+from hlevm.protocol.rules import Rules
+
+FORMAT = "hlevm devnet"
+VERSION = 1
+MAX_BYTES = 512 * 2**20
+
+
+class _File(msgspec.Struct):
+    format: str
+    version: int
+    sha256: str = ""
+    """Of `state` without white space. Types alone would let through a ledger that no longer adds up."""
+    state: msgspec.Raw = msgspec.Raw(b"null")
+
+
+class State(msgspec.Struct):
+    network: Network
+    rules: Rules
+    tables: dict[str, msgspec.Raw]
+    """Each is a list of rows: the key or keys, then the value."""
+
+
+def write(path: Path, network: Network, rules: Rules, store: Store) -> None:
+    encode = msgspec.json.Encoder(order="deterministic").encode
+    tables = {name: msgspec.Raw(encode(list(table.dump()))) for name, table in store.tables.items()}
+    state = encode(State(network, rules, tables))
+    content = encode(_File(FORMAT, VERSION, sha256(state).hexdigest(), msgspec.Raw(state)))
+    if len(content) > MAX_BYTES:
+        raise InvalidInput(
+            f"The devnet takes {len(content):,} bytes, over the {MAX_BYTES:,} that a state file may have.",
+            f"{path} was left as it is.",
+            limit=MAX_BYTES,
+        )
+    try:
+        with files.replacing(path) as file:
+            file.write(content)
+    except OSError as error:
+        raise InvalidInput(f"Cannot write {path}: {error.strerror}.", path=path) from error
+
+
+def read(path: Path) -> State:
+    file = _decode(path, files.read_text(path, limit=MAX_BYTES), _File)
+    if file.format != FORMAT:
+        raise _unreadable(path, "it has another format")
+    if file.version != VERSION:
+        raise DecodeError(
+            f"{path} has version {file.version} of the state format, and this hlevm reads {VERSION}.",
+            "Upgrade hlevm.",
+            path=path,
+            version=file.version,
+        )
+    if sha256(msgspec.json.format(bytes(file.state), indent=-1)).hexdigest() != file.sha256:
+        raise _unreadable(path, "its checksum is wrong, so it was damaged or edited")
+    state: State = _decode(path, file.state, State)
+    return state
+
+
+def restore(path: Path, state: State, store: Store) -> None:
+    """Fill the tables of a new store. One that the file lacks is newer than the file, and stays as it is."""
+    for name, rows in state.tables.items():
+        if name not in store.tables:
+            raise DecodeError(
+                f"{path} has a table {name!r} that this hlevm lacks.", "Upgrade hlevm.", path=path
+            )
+        table: Any = store.tables[name]
+        row_type = tuple[get_args(table.__orig_class__)]  # type: ignore[misc,valid-type]
+        table.restore(_decode(path, rows, list[row_type]))
+
+
+def _decode(path: Path, content: str | msgspec.Raw, kind: Any) -> Any:
+    try:
+        return msgspec.json.decode(content, type=kind)
+    except (msgspec.DecodeError, RecursionError) as error:
+        raise _unreadable(path, str(error)) from error
+
+
+def _unreadable(path: Path, why: str) -> DecodeError:
+    return DecodeError(
+        f"{path} is not a devnet's state file: {why}.", "Move it away to start a new chain.", path=path
+    )
