@@ -116,9 +116,9 @@ def summarize(raw_usd_e6: int, exposures: Iterable[Exposure]) -> Summary:
     return Summary(value, total, raw_usd_e6, used, maintenance)
 
 
-def withdrawable_e6(summary: Summary, order_margin_e6: int = 0, isolated_ntl_e6: int = 0) -> int:
-    """What may leave, given the margin that open orders reserve and the notional of isolated positions."""
-    floor = (summary.ntl_pos_e6 + isolated_ntl_e6) * TRANSFER_MARGIN_PERCENT // 100
+def withdrawable_e6(summary: Summary, order_margin_e6: int = 0) -> int:
+    """What may leave, given the margin that open orders reserve."""
+    floor = summary.ntl_pos_e6 * TRANSFER_MARGIN_PERCENT // 100
     return max(summary.account_value_e6 - max(summary.margin_used_e6 + order_margin_e6, floor), 0)
 
 
