@@ -76,10 +76,13 @@ class SignedTransaction(msgspec.Struct, frozen=True, kw_only=True):
         """The bytes that eth_sendRawTransaction takes. Their keccak is the transaction's hash."""
         return self._encoded(self.v, self.r, self.s)
 
-    def recover_sender(self) -> str:
+    def digest(self) -> bytes:
+        """What the sender signs."""
         protection = (self.chain_id, 0, 0) if self.type == 0 and self.chain_id is not None else ()
-        signature = keys.Signature(self.r, self.s, _UNPROTECTED_V + self.y_parity)
-        return keys.recover(keccak(self._encoded(*protection)), signature)
+        return keccak(self._encoded(*protection))
+
+    def recover_sender(self) -> str:
+        return keys.recover(self.digest(), keys.Signature(self.r, self.s, _UNPROTECTED_V + self.y_parity))
 
     def effective_gas_price(self, base_fee: int) -> int:
         """What each unit of gas costs in a block with this base fee."""

@@ -1,0 +1,180 @@
+import multiprocessing
+import os
+import signal
+
+import filelock
+import pytest
+
+from hlevm import archive, files
+from hlevm.errors import DecodeError, HlevmError, InvalidInput, Refused
+from hlevm.protocol import actions, addresses
+from tests.support import exports, raw_blocks, recorded
+from tests.support.raw_blocks import USER
+
+NUMBERS = range(995, 1006)
+UINT256_MAX = 2**256 - 1
+
+
+@pytest.fixture
+def source(tmp_path):
+    return raw_blocks.write_bucket(tmp_path / "source", NUMBERS)
+
+
+@pytest.fixture
+def out(tmp_path):
+    return tmp_path / "out"
+
+
+@pytest.fixture
+def whole(source, tmp_path):
+    """The tables of a run that nothing disturbed."""
+    run(source, tmp_path / "whole")
+    return exports.contents(tmp_path / "whole")
+
+
+def run(*arguments):
+    return archive.Export(*arguments).run(workers=1)
+
+
+def test_duckdb_counts_what_the_index_of_recorded_blocks_does(out):
+    index = recorded.load("evm_blocks/index.json")
+    assert run(recorded.path("evm_blocks"), out).written == len(index)
+    assert exports.query(out, "SELECT number, hash, epoch(time) FROM blocks") == [
+        (entry["number"], entry["hash"], entry["timestamp"]) for entry in index
+    ]
+    assert exports.query(out, "SELECT hash, sender FROM transactions") == [
+        (tx["hash"], tx["sender"]) for entry in index for tx in entry["txs"]
+    ]
+    for rows, key in [
+        ("logs WHERE NOT system", "logs"),
+        ("system_txs", "system_txs"),
+        ("transfers WHERE direction = 'to_evm'", "system_txs"),
+    ]:
+        assert exports.query(out, f"SELECT count(*) FROM {rows}") == [(sum(entry[key] for entry in index),)]
+
+
+def test_amounts_are_exact_in_duckdb(tmp_path, out):
+    order = actions.LimitOrder(0, True, 10**13, 100_000, False, 3, cloid=2**128 - 1)
+    deposits = [raw_blocks.transfer_log(USER, addresses.token_system(1), n) for n in (UINT256_MAX, 2)]
+    payloads = map(raw_blocks.action_log, [order.encode(), b"\x02\x00\x00\x01"])
+    content = raw_blocks.block(9, *deposits, *payloads, tx=raw_blocks.transaction(UINT256_MAX))
+    run(raw_blocks.write(tmp_path / "9.rmp.lz4", content), out)
+    assert exports.query(out, "SELECT value FROM transactions") == [(str(UINT256_MAX),)]
+    assert exports.query(out, "SELECT sum(evm_amount::BIGNUM)::VARCHAR FROM transfers") == [
+        (str(2**256 + 1),)
+    ]
+    assert exports.query(out, "SELECT action, (fields->>'cloid')::UHUGEINT, reason FROM actions") == [
+        ("limit_order", 2**128 - 1, None),
+        (None, None, "The payload has version 2; Core reads only version 1."),
+    ]
+
+
+def test_missing_blocks_are_reported_and_filled_in_later(source, out, whole):
+    for path in [*source.rglob("99[67].*"), *source.rglob("1003.*")]:
+        path.unlink()
+    done = run(source, out, 994, 3000)
+    assert done.missing == [range(994, 995), range(996, 998), range(1003, 1004), range(1006, 3001)]
+    raw_blocks.write_bucket(source, [996, 997, 1003])
+    done = run(source, out)
+    assert (done.written, done.kept, done.missing) == (3, 8, [])
+    assert exports.contents(out) == whole
+
+
+def test_overlapping_ranges_repeat_and_lose_nothing(source, out, whole):
+    spans = [(998, 1001), (995, 999), (999, 999), (1000, 1005)]
+    assert [run(source, out, *span).written for span in spans] == [4, 3, 0, 4]
+    assert exports.contents(out) == whole
+
+
+@pytest.mark.parametrize("writes_before_the_stop", [1, 4, 7, 8, 12])
+def test_a_stopped_run_leaves_whole_files_and_resumes(
+    source, out, whole, monkeypatch, writes_before_the_stop
+):
+    run(source, out, 997, 998)
+    syncs = iter(range(writes_before_the_stop))
+
+    def sync_until_stopped(descriptor):
+        if next(syncs, None) is None:
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(files.os, "fsync", sync_until_stopped)
+        with pytest.raises(KeyboardInterrupt):
+            run(source, out)
+    assert len(exports.contents(out)["blocks"]) < len(NUMBERS)
+    (out / "logs/.0000000001-0000001000.parquet.0a1b2c3d.partial").write_text("left by a kill")
+    run(source, out)
+    assert exports.contents(out) == whole
+    assert not list(out.rglob("*.partial"))
+
+
+def test_a_deleted_file_is_written_again(source, out, whole):
+    run(source, out)
+    (out / "logs/0000001001-0000002000.parquet").unlink()
+    assert run(source, out).written == 5
+    assert exports.contents(out) == whole
+
+
+def test_a_corrupt_block_stops_the_run_and_keeps_what_is_done(source, out):
+    (source / "0/1000/1002.rmp.lz4").write_bytes(b"\x91")
+    with pytest.raises(DecodeError, match=r"1002\.rmp\.lz4"):
+        run(source, out)
+    assert exports.query(out, "SELECT max(number) FROM blocks") == [(1000,)]
+
+
+def test_a_source_may_move_but_not_change_its_chain(source, out, tmp_path):
+    run(source, out, 995, 999)
+    testnet = raw_blocks.write_bucket(tmp_path / "testnet", NUMBERS, chain=b"other")
+    with pytest.raises(InvalidInput, match="each network"):
+        run(testnet, out)
+    assert run(source.rename(tmp_path / "moved"), out).kept == 5
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "cause"),
+    [
+        ("export.json", '{"format": 2}', "format 2"),
+        ("export.json", "{", r"export\.json is corrupt"),
+        ("blocks/0000000001-0000001000.parquet", "PAR1", "Delete it"),
+    ],
+)
+def test_a_folder_that_cannot_be_added_to(source, out, name, content, cause):
+    run(source, out)
+    (out / name).write_text(content)
+    with pytest.raises(InvalidInput, match=cause):
+        run(source, out)
+
+
+def test_a_folder_that_cannot_be_written(source, out):
+    out.write_text("a file")
+    with pytest.raises(Refused, match="Cannot write"):
+        run(source, out)
+
+
+def test_one_run_at_a_time(source, out):
+    with filelock.FileLock(out / ".lock"), pytest.raises(Refused, match="Another export"):
+        run(source, out)
+
+
+def test_worker_processes_give_the_same_tables(source, out, whole):
+    steps = []
+    export = archive.Export(source, out)
+    export.run(
+        workers=2, progress=lambda blocks: steps.append((blocks, len(multiprocessing.active_children())))
+    )
+    assert sorted(steps) == [(5, 2), (6, 2)]
+    assert exports.contents(out) == whole
+
+
+def test_a_killed_worker_process_is_an_error_and_the_run_resumes(tmp_path, out):
+    source = raw_blocks.write_bucket(tmp_path / "source", range(1, 12_000, 1000))
+
+    def kill_the_workers(blocks):
+        for worker in multiprocessing.active_children():
+            os.kill(worker.pid, signal.SIGKILL)
+
+    with pytest.raises(HlevmError, match="worker process died"):
+        archive.Export(source, out).run(workers=2, progress=kill_the_workers)
+    done = run(source, out)
+    assert done.kept > 0
+    assert done.kept + done.written == 12
