@@ -41,9 +41,8 @@ class Contracts(Mapping[str, Artifact]):
     def __getitem__(self, name: str) -> Artifact:
         if name not in self._by_name:
             shared = [full for full, artifact in self._by_name.items() if artifact.name == name]
-            if shared:
-                raise UnknownContract("single contract", name, shared)
-            raise UnknownContract("contract", name, self._by_name)
+            kind = f"single contract (write {' or '.join(shared)}) called" if shared else "contract"
+            raise UnknownContract(kind, name, self._by_name)
         return self._by_name[name]
 
     def __iter__(self) -> Iterator[str]:
@@ -71,13 +70,13 @@ def compile(
     """
     sources = gather(_solidity_files(paths), remappings)
     compiler = find(sources, solc)
-    settings = {
+    settings: dict[str, Any] = {
         "optimizer": {"enabled": optimizer_runs is not None, "runs": optimizer_runs or 0},
         "remappings": sorted(sources.aliases),
         "outputSelection": {name: {"*": _OUTPUTS} for name in sources.entries},
     }
     if via_ir:
-        settings["viaIR"] = True  # type: ignore[assignment]
+        settings["viaIR"] = True
     request = _request(sources, compiler, settings, libraries or {})
     return _contracts(cache.cached(compiler.version.encode() + request, lambda: _run(compiler, request)))
 
@@ -87,10 +86,20 @@ def _solidity_files(paths: Iterable[str | os.PathLike[str]]) -> list[Path]:
     for path in map(Path, paths):
         if path.suffix == ".vy":
             raise InvalidInput(f"{path} is Vyper.", "Compile it with Ape, and deploy the artifact.")
-        found += sorted(path.rglob("*.sol")) if path.is_dir() else [path]
+        found += _under(path) if path.is_dir() else [path]
     if not found:
         raise InvalidInput("There is no Solidity file to compile.", "Name a .sol file or a folder of them.")
     return found
+
+
+def _under(folder: Path) -> list[Path]:
+    """Hidden folders and node_modules hold copies of dependencies."""
+    return [
+        path
+        for path in sorted(folder.rglob("*.sol"))
+        if path.is_file()
+        and not any(part.startswith(".") or part == "node_modules" for part in path.relative_to(folder).parts)
+    ]
 
 
 def _request(
