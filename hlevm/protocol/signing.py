@@ -106,8 +106,8 @@ def _terms(signed: SignedAction, mainnet: bool) -> Terms:
         _check_user_signed(action, terms)
         if action.hyperliquid_chain != chain_name(mainnet):
             raise InvalidInput(f"The hyperliquidChain of the action must be {chain_name(mainnet)} here.")
-        if action.own_nonce != terms.nonce:
-            raise InvalidInput(f"The action has the nonce {action.own_nonce}, but the request {terms.nonce}.")
+    if action.nonce_field and (inner := getattr(action, action.nonce_field)) != terms.nonce:
+        raise InvalidInput(f"The action has the nonce {inner}, but the request has {terms.nonce}.")
     return terms
 
 
@@ -117,9 +117,8 @@ def _check_user_signed(action: UserSigned, terms: Terms) -> None:
 
 
 def _stamped(action: Action[Any], terms: Terms) -> Action[Any]:
-    if not isinstance(action, UserSigned):
-        return action
-    _check_user_signed(action, terms)
+    if isinstance(action, UserSigned):
+        _check_user_signed(action, terms)
     return action.stamped(terms.nonce, mainnet=terms.mainnet)
 
 

@@ -1,7 +1,7 @@
 """An account's ledger: every movement of funds that is not a fill."""
 
 from decimal import Decimal
-from typing import Any
+from typing import Any, get_args
 
 import msgspec
 
@@ -174,7 +174,30 @@ class Liquidation(KnownDelta, frozen=True):
     liquidated_positions: list[LiquidatedPosition]
 
 
-_DECLARED = {api_name(declared.__name__): declared for declared in KnownDelta.__subclasses__()}
+DeclaredDelta = (
+    Deposit
+    | Withdraw
+    | AccountClassTransfer
+    | InternalTransfer
+    | SubAccountTransfer
+    | SpotTransfer
+    | Send
+    | AccountActivationGas
+    | VaultCreate
+    | VaultDeposit
+    | VaultWithdraw
+    | VaultDistribution
+    | VaultLeaderCommission
+    | CStakingTransfer
+    | BorrowLend
+    | RewardsClaim
+    | SpotGenesis
+    | DeployGasAuction
+    | Liquidation
+)
+"""The same family as a closed union, which msgspec can decode without help."""
+
+_DECLARED: dict[str, type[KnownDelta]] = {api_name(each.__name__): each for each in get_args(DeclaredDelta)}
 
 
 class LedgerUpdate(Record, frozen=True):

@@ -1,4 +1,11 @@
-"""What the public endpoints allow one IP address."""
+"""What the public endpoints allow one IP address, and which nonces they take."""
+
+from hlevm.protocol.networks import DAY_MS
+
+NONCE_PAST_MS = 2 * DAY_MS
+NONCE_FUTURE_MS = DAY_MS
+NONCES_KEPT = 100
+"""A nonce must be unused, and above the lowest of this many highest nonces of its signer."""
 
 WINDOW_SECONDS = 60
 """The period of every rate below."""

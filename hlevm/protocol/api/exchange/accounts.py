@@ -19,26 +19,12 @@ SHORT_ABSTRACTIONS: dict[Abstraction, ShortAbstraction] = {
 }
 LONG_ABSTRACTIONS = {short: long for long, short in SHORT_ABSTRACTIONS.items()}
 
-EXPIRY_MARK = " valid_until "
-MAX_MULTI_SIG_SIGNERS = 10
-
 
 class ApproveAgent(UserSigned, frozen=True, kw_only=True):
     agent_address: Address
     agent_name: str | None = None
-    """The name and perhaps an expiry: see `name` and `valid_until`."""
+    """The name, perhaps followed by ` valid_until ` and a time. None is the one unnamed API wallet."""
     nonce: Uint64 = 0
-
-    @property
-    def name(self) -> str:
-        """Empty for the account's one unnamed API wallet."""
-        whole = self.agent_name or ""
-        return whole if self.valid_until is None else whole.rpartition(EXPIRY_MARK)[0]
-
-    @property
-    def valid_until(self) -> int | None:
-        _, mark, time = (self.agent_name or "").rpartition(EXPIRY_MARK)
-        return int(time) if mark and time.isascii() and time.isdigit() and len(time) < 20 else None
 
 
 class ApproveBuilderFee(UserSigned, frozen=True, kw_only=True):
@@ -105,6 +91,27 @@ class CreateSubAccount(Action[str], frozen=True):
     reply_type: ClassVar[str] = "createSubAccount"
 
     name: str
+
+
+class CreateVault(Action[str], frozen=True):
+    """The reply is the address of the new vault."""
+
+    reply_type: ClassVar[str] = "createVault"
+    nonce_field: ClassVar[str] = "nonce"
+
+    name: str
+    description: str
+    initial_usd: Uint64
+    """USD times 1e6."""
+    nonce: Uint64 = 0
+
+
+class VaultModify(Action[None], frozen=True):
+    """None leaves a setting as it is."""
+
+    vault_address: Address
+    allow_deposits: bool | None
+    always_close_on_withdraw: bool | None
 
 
 class SetReferrer(Action[None], frozen=True):

@@ -24,6 +24,8 @@ class Action(Part, Generic[R_co], frozen=True, tag=api_name):
     """The `type` of the reply, if that holds data."""
     takes_vault: ClassVar[bool] = False
     """Whether it can act for the vault or sub-account that the request names."""
+    nonce_field: ClassVar[str | None] = None
+    """The field that repeats the nonce of the request. It is left unset until `stamped` fills it in."""
 
     @property
     def batch_size(self) -> int:
@@ -34,13 +36,18 @@ class Action(Part, Generic[R_co], frozen=True, tag=api_name):
         """What it counts toward the rate limit of an IP address."""
         return 1 + self.batch_size // BATCH_PER_WEIGHT
 
+    def stamped(self, nonce: int, *, mainnet: bool) -> Self:
+        """The action as it is signed."""
+        return msgspec.structs.replace(self, **{self.nonce_field: nonce}) if self.nonce_field else self
+
 
 class UserSigned(Action[None], frozen=True, kw_only=True):
     """An action that is signed as readable EIP-712 data, which an API wallet cannot do.
 
-    The two chains and the last field, its nonce, are left unset until `stamped` fills them in.
+    The two chains are left unset until `stamped` fills them in.
     """
 
+    nonce_field: ClassVar[str] = "nonce"
     typed_name: ClassVar[str | None] = None
     """The name of the EIP-712 type, if it is not that of the class."""
     text_addresses: ClassVar[tuple[str, ...]] = ()
@@ -49,17 +56,11 @@ class UserSigned(Action[None], frozen=True, kw_only=True):
     signature_chain_id: str = ""
     hyperliquid_chain: str = ""
 
-    @property
-    def own_nonce(self) -> int:
-        """The nonce inside the action, which must be that of the request."""
-        return int(getattr(self, self.__struct_fields__[-1]))
-
     def stamped(self, nonce: int, *, mainnet: bool) -> Self:
         return msgspec.structs.replace(
-            self.lowered(),
+            super().stamped(nonce, mainnet=mainnet).lowered(),
             signature_chain_id=self.signature_chain_id or SIGNATURE_CHAIN_ID,
             hyperliquid_chain=chain_name(mainnet),
-            **{self.__struct_fields__[-1]: nonce},
         )
 
     def lowered(self) -> Self:

@@ -15,6 +15,7 @@ _CLASS_AMOUNT = re.compile(rf"\d{{1,40}}(\.\d{{1,40}})?({SUB_ACCOUNT_MARK}0x[0-9
 
 
 class UsdSend(UserSigned, frozen=True, kw_only=True):
+    nonce_field: ClassVar[str] = "time"
     text_addresses: ClassVar[tuple[str, ...]] = ("destination",)
 
     destination: TextAddress
@@ -23,6 +24,7 @@ class UsdSend(UserSigned, frozen=True, kw_only=True):
 
 
 class SpotSend(UserSigned, frozen=True, kw_only=True):
+    nonce_field: ClassVar[str] = "time"
     text_addresses: ClassVar[tuple[str, ...]] = ("destination",)
 
     destination: TextAddress
@@ -35,6 +37,7 @@ class Withdraw3(UserSigned, frozen=True, kw_only=True):
     """Withdraws perp USDC to Arbitrum."""
 
     typed_name: ClassVar[str] = "Withdraw"
+    nonce_field: ClassVar[str] = "time"
     text_addresses: ClassVar[tuple[str, ...]] = ("destination",)
 
     destination: TextAddress
@@ -78,6 +81,20 @@ class SendAsset(UserSigned, frozen=True, kw_only=True):
         super().__post_init__()
         if self.from_sub_account:
             addresses.parse(self.from_sub_account, "sub-account")
+
+
+class AgentSendAsset(Action[None], frozen=True, kw_only=True):
+    """`SendAsset` as an API wallet may sign it: between the balances of its own account."""
+
+    nonce_field: ClassVar[str] = "nonce"
+
+    destination: Address
+    source_dex: str
+    destination_dex: str
+    token: str
+    amount: AmountText
+    from_sub_account: str
+    nonce: Uint64 = 0
 
 
 class SendToEvmWithData(UserSigned, frozen=True, kw_only=True):
