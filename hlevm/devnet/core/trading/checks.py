@@ -87,19 +87,22 @@ def admit(core: Core, market: Market, order: Order) -> Order:
 def check_trigger(core: Core, market: Market, order: Order) -> None:
     """Check an order that is about to wait. Its funds are checked when it fires."""
     assert order.trigger
-    rules.check_tick(market, order.px_e8)
-    rules.check_tick(market, order.trigger.px_e8)
-    if not order.reduce_only:
-        rules.check_minimum(market, order.px_e8, order.sz_e8)
-    if order.parent is not None:
-        return
+    check_trigger_ticks(market, order)
     if order.reduce_only:
         rules.reduced_sz_e8(market, _szi_e8(core, market, order), order.is_buy, order.sz_e8)
+    else:
+        rules.check_minimum(market, order.px_e8, order.sz_e8)
     mark_e8 = markets.mark_e8(core, market)
     if is_triggered(order, mark_e8):
         raise Fault.TRIGGER_PRICE.refuse(
             f"the mark of {_text(mark_e8)} has already reached the trigger of {_text(order.trigger.px_e8)}"
         )
+
+
+def check_trigger_ticks(market: Market, order: Order) -> None:
+    assert order.trigger
+    rules.check_tick(market, order.px_e8)
+    rules.check_tick(market, order.trigger.px_e8)
 
 
 def is_triggered(order: Order, mark_e8: int) -> bool:

@@ -1,11 +1,12 @@
 """Who pays what on a fill, the volume that lowers it, and builders' rewards."""
 
-from hlevm.devnet.core import balances
+from hlevm.devnet.core import balances, ledger
 from hlevm.devnet.core.state import Core
 from hlevm.devnet.core.trading.records import Leg, Volume
 from hlevm.devnet.core.trading.state import UNMARGINED
 from hlevm.errors import Refused
 from hlevm.protocol.addresses import HYPERLIQUIDITY
+from hlevm.protocol.api.ledger import RewardsClaim
 from hlevm.protocol.assets import Market, Pair, Token
 from hlevm.protocol.networks import DAY_MS
 from hlevm.protocol.rules import margin, trade_fees
@@ -49,15 +50,16 @@ def reward_builder(core: Core, leg: Leg, token: Token, wei: int) -> None:
         rewards.put(builder, token.index, rewards[builder].get(token.index, 0) + wei)
 
 
-def claim_rewards(core: Core, user: str) -> dict[int, int]:
-    """Move a builder's fees to its spot balance. Gives the wei of each token."""
+def claim_rewards(core: Core, user: str) -> None:
+    """Move a builder's fees to its spot balance."""
     rewards = dict(core.trading.builder_rewards[user])
     if not rewards:
         raise Refused(f"{user} has earned no builder fees since its last claim.", text="No rewards to claim")
-    for token, wei in rewards.items():
-        core.trading.builder_rewards.remove(user, token)
-        balances.credit(core, user, core.tokens[token], wei)
-    return rewards
+    for index, wei in rewards.items():
+        token = core.tokens[index]
+        core.trading.builder_rewards.remove(user, index)
+        balances.credit(core, user, token, wei)
+        ledger.record(core, RewardsClaim(amount=ledger.amount(token, wei), token=token.name), user)
 
 
 def count_volume(core: Core, market: Market, leg: Leg) -> None:
@@ -66,6 +68,7 @@ def count_volume(core: Core, market: Market, leg: Leg) -> None:
     trading.total_volumes[user] = trading.total_volumes.get(user, 0) + ntl
     weighted = ntl * trade_fees.SPOT_VOLUME_WEIGHT if isinstance(market, Pair) else ntl
     taken, made = (weighted, 0) if leg.is_taker else (0, weighted)
+    trading.exchange_volumes[today] = trading.exchange_volumes.get(today, 0) + taken
     old = day_volume(core, user, today)
     trading.volumes[_payer(core, user), today] = Volume(old.taker_e6 + taken, old.maker_e6 + made)
 

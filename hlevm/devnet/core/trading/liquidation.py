@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from msgspec.structs import replace
 
-from hlevm.devnet.core import balances
+from hlevm.devnet.core import balances, ledger
 from hlevm.devnet.core.state import Core
 from hlevm.devnet.core.trading import (
     agenda,
@@ -18,9 +18,12 @@ from hlevm.devnet.core.trading import (
 )
 from hlevm.devnet.core.trading.records import FillLiquidation, Leg, Liquidation, Notification, Order
 from hlevm.devnet.core.trading.state import LIQUIDATOR, UNMARGINED
+from hlevm.protocol.api import ledger as deltas
+from hlevm.protocol.api.record import decimal
 from hlevm.protocol.assets import Perp
-from hlevm.protocol.rules.margin import notional_e6
+from hlevm.protocol.rules.margin import Summary, notional_e6
 from hlevm.protocol.rules.orders import lot_e8
+from hlevm.protocol.units import ORDER_DECIMALS
 
 PARTIAL_ABOVE_E6 = 100_000 * 10**6
 PARTIAL_PERCENT = 20
@@ -88,6 +91,7 @@ def _close_on_book(core: Core, user: str, perp: Perp, *, may_split: bool) -> Non
 def _backstop(core: Core, user: str, perps: list[Perp]) -> None:
     """The liquidator takes the positions at the mark, with all the margin behind them or all the debt."""
     dex, summary = perps[0].dex, positions.backing(core, user, perps[0])
+    ledger.record(core, _ledger_entry(core, user, perps, summary), user)
     for perp in perps:
         _hand_over(core, user, perp)
         _notify(core, user, f"Your {perp.name} position was taken over by the backstop.")
@@ -102,6 +106,18 @@ def _backstop(core: Core, user: str, perps: list[Perp]) -> None:
         account_value_e6=summary.account_value_e6,
     )
     core.trading.liquidations.append(user, liquidation)
+
+
+def _ledger_entry(core: Core, user: str, perps: list[Perp], summary: Summary) -> deltas.Liquidation:
+    sizes = {perp.name: positions.position(core, user, perp).szi_e8 for perp in perps}
+    return deltas.Liquidation(
+        liquidated_ntl_pos=ledger.usd(summary.ntl_pos_e6),
+        account_value=ledger.usd(summary.account_value_e6),
+        leverage_type="Cross" if positions.leverage(core, user, perps[0]).is_cross else "Isolated",
+        liquidated_positions=[
+            deltas.LiquidatedPosition(coin, decimal(szi_e8, ORDER_DECIMALS)) for coin, szi_e8 in sizes.items()
+        ],
+    )
 
 
 def _hand_over(core: Core, user: str, perp: Perp) -> None:

@@ -31,6 +31,8 @@ def place(core: Core, batch: Sequence[Order], grouping: Grouping = "na") -> list
     for order in batch:
         checks.prevalidate(core, order)
     if grouping == "normalTpsl":
+        for child in batch[1:]:
+            checks.check_trigger_ticks(markets.market(core, child.asset), child)
         return _place_family(core, batch[0], batch[1:])
     return [
         submit(core, orders.number(core, replace(order, is_position_tpsl=grouping == "positionTpsl")))
@@ -123,9 +125,7 @@ def _place_family(core: Core, parent: Order, children: Sequence[Order]) -> list[
     """An order with its take-profit and stop-loss, which are watched only once it has filled."""
     parent = orders.number(core, parent)
     children = [orders.number(core, replace(child, parent=parent.oid)) for child in children]
-    market, oids = markets.market(core, parent.asset), tuple(child.oid for child in children)
-    for child in children:
-        checks.check_trigger(core, market, child)
+    oids = tuple(child.oid for child in children)
     waiting = [_wait(core, replace(child, siblings=oids)) for child in children]
     result = submit(core, replace(parent, children=oids))
     if isinstance(result, Refused):

@@ -11,6 +11,7 @@ from hlevm.errors import InvalidInput
 from hlevm.protocol import units
 from hlevm.protocol.api.meta import Meta
 from hlevm.protocol.assets import Market, Pair, Perp
+from hlevm.protocol.markets import perps_from_meta
 from hlevm.protocol.rules import margin
 
 
@@ -20,10 +21,7 @@ def open_markets(core: Core, metas: Mapping[int, Meta], prices_e8: Mapping[int, 
     for user in UNMARGINED:
         core.accounts[user] = Account()
     for dex, meta in metas.items():
-        tables = margin.tables_from_meta(meta)
-        for table_id, table in meta.margin_tables:
-            core.trading.margin_tables.put(dex, table_id, tables[table_id])
-            core.trading.table_descriptions.put(dex, table_id, table.description)
+        _load_margin(core, dex, meta)
     for asset, px_e8 in prices_e8.items():
         market = markets.market(core, asset)
         if px_e8 := markets.round_px_e8(market, px_e8):
@@ -65,3 +63,13 @@ def _store(core: Core, market: Market, px_e8: int, oracle_e8: int) -> None:
     if isinstance(market, Pair):
         house.stock(core, market, px_e8)
     markets.store_prices(core, market, Prices(px_e8, oracle_e8, house_e8=px_e8))
+
+
+def _load_margin(core: Core, dex: int, meta: Meta) -> None:
+    tables = margin.tables_from_meta(meta)
+    for table_id, table in meta.margin_tables:
+        core.trading.margin_tables.put(dex, table_id, tables[table_id])
+        core.trading.table_descriptions.put(dex, table_id, table.description)
+    for perp, listed in zip(perps_from_meta(meta, dex), meta.universe, strict=True):
+        if listed.margin_mode == "strictIsolated":
+            core.trading.strictly_isolated[perp.index] = True

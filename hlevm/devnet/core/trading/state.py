@@ -78,6 +78,7 @@ class Trading:
         self.funding_paid = Table[tuple[str, int], int](store, "trading.funding_paid")  # user, perp
         self.volumes = Table[tuple[str, int], Volume](store, "trading.volumes")  # user, day since 1970
         self.total_volumes = Table[str, int](store, "trading.total_volumes")  # user: USD times 1e6
+        self.exchange_volumes = Table[int, int](store, "trading.exchange_volumes")  # by day
         self.builder_rewards = Groups[str, int, int](store, "trading.builder_rewards")  # user, token: wei
 
         # What happens later. A job's subject is a user, or a number as text.

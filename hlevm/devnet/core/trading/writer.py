@@ -25,11 +25,11 @@ def limit_order(core: Core, user: str, action: actions.LimitOrder) -> Refused | 
     return result if isinstance(result, Refused) else None
 
 
-def cancel_by_oid(core: Core, user: str, action: actions.CancelOrderByOid) -> None:
+def cancel_by_oid(core: Core, user: str, action: actions.CancelByOid) -> None:
     cancels.cancel(core, user, action.asset, action.oid)
 
 
-def cancel_by_cloid(core: Core, user: str, action: actions.CancelOrderByCloid) -> None:
+def cancel_by_cloid(core: Core, user: str, action: actions.CancelByCloid) -> None:
     cancels.cancel(core, user, action.asset, _cloid(action.cloid))
 
 

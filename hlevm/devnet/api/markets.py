@@ -1,0 +1,219 @@
+"""Answers about markets: their listings, prices and funding rates."""
+
+from bisect import bisect_right
+from decimal import Decimal
+
+from hlevm.devnet.api import pages
+from hlevm.devnet.api.registry import answers
+from hlevm.devnet.core import auction, listings, records, supply
+from hlevm.devnet.core.state import Core
+from hlevm.devnet.core.trading import book, funding, markets
+from hlevm.devnet.store import Cell
+from hlevm.errors import NotModelled, UnknownName
+from hlevm.protocol.actions import MAIN_DEX
+from hlevm.protocol.api import queries
+from hlevm.protocol.api.market import FundingRate, PerpAssetCtx, PredictedFunding, SpotAssetCtx
+from hlevm.protocol.api.meta import (
+    Meta,
+    PerpDex,
+    PerpDexLimits,
+    PerpDexStatus,
+    SpotMeta,
+)
+from hlevm.protocol.api.record import decimal
+from hlevm.protocol.api.tokens import Auction
+from hlevm.protocol.assets import Market, Pair, Perp
+from hlevm.protocol.markets import perps_from_meta
+from hlevm.protocol.networks import DAY_MS
+from hlevm.protocol.rules import funding as funding_rules
+from hlevm.protocol.rules.hip1 import AUCTION_MS
+from hlevm.protocol.units import HYPE_CORE_DECIMALS, ORDER_DECIMALS, USD_DECIMALS
+
+
+def e8(value_e8: int) -> Decimal:
+    return decimal(value_e8, ORDER_DECIMALS)
+
+
+def usd(usd_e6: int) -> Decimal:
+    return decimal(usd_e6, USD_DECIMALS)
+
+
+def rate(rate_e10: int) -> Decimal:
+    return decimal(rate_e10, funding_rules.DECIMALS)
+
+
+def market_of(core: Core, coin: str) -> Market:
+    listed: list[Market] = [*core.perps.values(), *core.pairs.values()]
+    for market in listed:
+        if market.coin == coin:
+            return market
+    raise UnknownName("coin", coin, (market.coin for market in listed))
+
+
+def perp_of(core: Core, coin: str) -> Perp:
+    market = market_of(core, coin)
+    if isinstance(market, Pair):
+        raise UnknownName("perp", coin)
+    return market
+
+
+def dex_of(core: Core, name: str) -> int:
+    return core.dex(listings.dex_named(core, name)).index
+
+
+@answers(queries.Meta)
+def meta(core: Core, request: queries.Meta) -> Meta:
+    return listings.meta(core, request.dex)
+
+
+@answers(queries.MetaAndAssetCtxs)
+def meta_and_asset_ctxs(core: Core, request: queries.MetaAndAssetCtxs) -> tuple[Meta, list[PerpAssetCtx]]:
+    """The two lists run in step, so an entry that only fills a gap has a context too."""
+    listed = listings.meta(core, request.dex)
+    return listed, [perp_ctx(core, perp) for perp in perps_from_meta(listed, dex_of(core, request.dex))]
+
+
+@answers(queries.SpotMetaAndAssetCtxs)
+def spot_meta_and_asset_ctxs(core: Core, request: object) -> tuple[SpotMeta, list[SpotAssetCtx]]:
+    return listings.spot_meta(core), [spot_ctx(core, core.pairs[index]) for index in sorted(core.pairs)]
+
+
+def perp_ctx(core: Core, perp: Perp) -> PerpAssetCtx:
+    prices, mid_e8 = markets.prices(core, perp), book.mid_e8(core, perp)
+    impact, current = funding.impact_pxs_e8(core, perp), funding.current_rate(core, perp)
+    day_sz_e8, day_ntl_e6 = _day_volume(core, perp)
+    return PerpAssetCtx(
+        funding=rate(current.rate_e10 if prices.mark_e8 else 0),
+        # The API counts both sides of every contract.
+        open_interest=e8(2 * core.trading.open_interest.get(perp.index, 0)),
+        prev_day_px=e8(_prev_day_px_e8(core, perp)),
+        day_ntl_vlm=usd(day_ntl_e6),
+        premium=rate(current.premium_e10) if impact else None,
+        oracle_px=e8(prices.oracle_e8),
+        mark_px=e8(prices.mark_e8),
+        mid_px=e8(mid_e8) if mid_e8 else None,
+        impact_pxs=(e8(impact[0]), e8(impact[1])) if impact else None,
+        day_base_vlm=e8(day_sz_e8),
+    )
+
+
+def spot_ctx(core: Core, pair: Pair) -> SpotAssetCtx:
+    mid_e8, base = book.mid_e8(core, pair), supply.of(core, pair.base)
+    day_sz_e8, day_ntl_e6 = _day_volume(core, pair)
+    return SpotAssetCtx(
+        prev_day_px=e8(_prev_day_px_e8(core, pair)),
+        day_ntl_vlm=usd(day_ntl_e6),
+        mark_px=e8(markets.mark_e8(core, pair)),
+        mid_px=e8(mid_e8) if mid_e8 else None,
+        circulating_supply=decimal(base.circulating_supply_wei, pair.base.wei_decimals),
+        coin=pair.coin,
+        total_supply=decimal(base.total_supply_wei, pair.base.wei_decimals),
+        day_base_vlm=e8(day_sz_e8),
+    )
+
+
+def _prev_day_px_e8(core: Core, market: Market) -> int:
+    """The first price, for a market that is less than a day old."""
+    marks = core.trading.marks[market.asset]
+    older = bisect_right(range(len(marks)), core.now - DAY_MS, key=lambda position: marks[position].time)
+    return marks[max(older - 1, 0)].px_e8 if marks else 0
+
+
+def _day_volume(core: Core, market: Market) -> tuple[int, int]:
+    """The size and the notional of the last 24 hours."""
+    trades = core.trading.trades[market.asset]
+    older = bisect_right(range(len(trades)), core.now - DAY_MS, key=lambda position: trades[position].time)
+    (sz_then, ntl_then), (sz_now, ntl_now) = (
+        (trades[count - 1].total_sz_e8, trades[count - 1].total_ntl_e6) if count else (0, 0)
+        for count in (older, len(trades))
+    )
+    return sz_now - sz_then, ntl_now - ntl_then
+
+
+@answers(queries.AllMids)
+def all_mids(core: Core, request: queries.AllMids) -> dict[str, Decimal]:
+    """The mark stands in where a side of the book is empty. Spot pairs come with the main dex."""
+    dex = dex_of(core, request.dex)
+    priced = (markets.market(core, asset) for asset in core.trading.prices)
+    mids = {
+        market.coin: e8(book.mid_e8(core, market) or markets.mark_e8(core, market))
+        for market in priced
+        if dex_index(market) == dex
+    }
+    return dict(sorted(mids.items()))
+
+
+def dex_index(market: Market) -> int:
+    return MAIN_DEX if isinstance(market, Pair) else market.dex
+
+
+@answers(queries.FundingHistory)
+def funding_history(core: Core, request: queries.FundingHistory) -> list[FundingRate]:
+    rates = core.trading.funding_rates[perp_of(core, request.coin).index]
+    return [
+        FundingRate(request.coin, rate(row.rate_e10), rate(row.premium_e10), row.time)
+        for row in pages.between(rates, request.start_time, request.end_time, request.page_size)
+    ]
+
+
+@answers(queries.PredictedFundings)
+def predicted_fundings(core: Core, request: object) -> list[tuple[str, list[tuple[str, PredictedFunding]]]]:
+    """The network lists other exchanges too."""
+    due_ms = funding.next_ms(core)
+    return [
+        (
+            perp.name,
+            [("HlPerp", PredictedFunding(rate(funding.current_rate(core, perp).rate_e10), due_ms, 1))],
+        )
+        for perp in markets.perps_of(core, MAIN_DEX)
+        if perp.asset in core.trading.prices
+    ]
+
+
+@answers(queries.PerpDexs)
+def perp_dexs(core: Core, request: object) -> list[PerpDex | None]:
+    return listings.perp_dexs(core)
+
+
+@answers(queries.PerpDexStatus)
+def perp_dex_status(core: Core, request: queries.PerpDexStatus) -> PerpDexStatus:
+    """All the money on the dex."""
+    dex, positions = dex_of(core, request.dex), core.trading.positions
+    cross_e6 = sum(core.cash[user].get(dex, 0) for user in core.cash)
+    isolated_e6 = sum(
+        position.isolated_raw_usd_e6
+        for user in positions
+        for index, position in positions[user].items()
+        if core.perps[index].dex == dex
+    )
+    return PerpDexStatus(usd(cross_e6 + isolated_e6))
+
+
+@answers(queries.PerpDexLimits)
+def perp_dex_limits(core: Core, request: queries.PerpDexLimits) -> PerpDexLimits | None:
+    if dex_of(core, request.dex) != MAIN_DEX:
+        raise NotModelled("The devnet does not model the open interest and transfer caps of a HIP-3 dex.")
+    return None
+
+
+@answers(queries.PerpsAtOpenInterestCap)
+def perps_at_open_interest_cap(core: Core, request: queries.PerpsAtOpenInterestCap) -> list[str]:
+    """The devnet has no caps."""
+    dex_of(core, request.dex)
+    return []
+
+
+@answers(queries.PerpDeployAuctionStatus)
+def perp_deploy_auction_status(core: Core, request: object) -> Auction:
+    return auction_status(core, core.trading.auction)
+
+
+def auction_status(core: Core, which: Cell[records.Auction]) -> Auction:
+    now, price_wei = auction.current(core, which), auction.price_wei(core, which)
+    return Auction(
+        start_time_seconds=now.start_ms // 1000,
+        duration_seconds=AUCTION_MS // 1000,
+        start_gas=decimal(now.start_wei, HYPE_CORE_DECIMALS),
+        current_gas=decimal(price_wei, HYPE_CORE_DECIMALS) if price_wei else None,
+        end_gas=decimal(now.end_wei, HYPE_CORE_DECIMALS) if now.end_wei else None,
+    )
