@@ -1,0 +1,107 @@
+"""`hlevm node`: the devnet on a port."""
+
+import asyncio
+import signal
+import time
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from hlevm.cli import output
+
+if TYPE_CHECKING:
+    from hlevm.devnet.devnet import Devnet
+    from hlevm.devnet.server.node import Node
+
+_FILE = click.Path(dir_okay=False, path_type=Path)
+
+
+@click.command("node")
+@click.option(
+    "--port", type=click.IntRange(0, 65535), default=8545, help="8545 unless given; 0 takes a free one."
+)
+@click.option("--host", default="127.0.0.1", help="The address to listen on, loopback unless given.")
+@click.option("--fork", metavar="NETWORK", help="Start from mainnet, testnet, or the URL of another node.")
+@click.option(
+    "--meta", "metas", type=_FILE, multiple=True, help="List the markets of a saved meta or spotMeta."
+)
+@click.option("--state", type=_FILE, help="Keep the chain in this file across restarts.")
+@click.option("--strict", is_flag=True, help="Apply the public endpoints' rate and size limits.")
+@click.option(
+    "--allow-origin", "origins", metavar="ORIGIN", multiple=True, help="Let this web page use the node."
+)
+@click.option("--no-liquidity", is_flag=True, help="Leave the books empty: the house does not quote.")
+def command(
+    port: int,
+    host: str,
+    fork: str | None,
+    metas: Sequence[Path],
+    state: Path | None,
+    strict: bool,
+    origins: Sequence[str],
+    no_liquidity: bool,
+) -> None:
+    """Serve a local Hyperliquid: JSON-RPC at /evm, and the API at /info, /exchange and /ws."""
+    if fork and (metas or state or no_liquidity):
+        raise click.UsageError(
+            "A fork takes its state from the network, so it goes without --meta, --state and --no-liquidity."
+        )
+    if not host.strip():
+        raise click.UsageError("--host is empty. Give 0.0.0.0 to listen on every address.")
+
+    from hlevm.devnet.server import activity, keeper
+    from hlevm.devnet.server.node import Node
+
+    with ExitStack() as stack:
+        if state:
+            state = state.resolve()
+            stack.enter_context(keeper.locked(state))
+        net = _devnet(fork, metas, state, liquidity=not no_liquidity)
+        saver = keeper.Keeper(net, state) if state else None
+        node = Node(net, host=host, strict=strict, allow_origins=origins, keeper=saver)
+        activity.follow(net, _print_activity)
+        with suppress(KeyboardInterrupt):  # how Ctrl-C arrives where the event loop cannot catch signals
+            asyncio.run(_serve(node, net, port))
+
+
+def _devnet(fork: str | None, metas: Sequence[Path], state: Path | None, *, liquidity: bool) -> "Devnet":
+    from hlevm.devnet.devnet import Devnet
+
+    if fork:
+        return Devnet.fork(fork)
+    if state is None or not state.exists():
+        return Devnet(metas=metas, liquidity=liquidity, start=time.time())
+    net = Devnet.load(state)
+    output.progress(f"Going on from block {net.chain.ledger.head.number} of {state}.")
+    if metas or not liquidity:
+        output.progress(
+            "Its markets are the saved ones: --meta and --no-liquidity apply only to a new chain."
+        )
+    return net
+
+
+async def _serve(node: "Node", net: "Devnet", port: int) -> None:
+    stop = asyncio.Event()
+    with suppress(NotImplementedError):
+        for number in (signal.SIGINT, signal.SIGTERM):
+            asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    async with node.serving(port) as url:
+        _print_banner(net, url)
+        await stop.wait()
+
+
+def _print_banner(net: "Devnet", url: str) -> None:
+    output.line("Accounts. Their keys are public: never send them real funds.", bold=True)
+    rows = [(number, each.address, f"0x{bytes(each.key).hex()}") for number, each in enumerate(net.accounts)]
+    output.table(rows, indent="  ")
+    output.line(f"Chain {net.network.chain_id}, listening on {url}", bold=True)
+    endpoints = [("JSON-RPC", f"{url}/evm"), ("API", url), ("WebSocket", f"ws{url.removeprefix('http')}/ws")]
+    output.table(endpoints, indent="  ")
+
+
+def _print_activity(line: str, is_failure: bool) -> None:
+    with suppress(OSError):  # a closed pipe must not undo the block that is being reported
+        output.line(line, color="red" if is_failure else None)

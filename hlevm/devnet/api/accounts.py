@@ -1,0 +1,150 @@
+"""Answers about an account: its spot balances, its ledger, its role, and who may act for it."""
+
+from decimal import Decimal
+
+from hlevm.devnet.api import pages
+from hlevm.devnet.api.registry import answer, answers
+from hlevm.devnet.core import agents, funds, ledger
+from hlevm.devnet.core.records import Account, Balance, LedgerEntry
+from hlevm.devnet.core.state import Core
+from hlevm.devnet.core.trading import positions
+from hlevm.protocol import addresses, assets, units
+from hlevm.protocol.api import account, queries
+from hlevm.protocol.api.record import decimal
+from hlevm.protocol.assets import Token
+from hlevm.protocol.networks import DAY_MS
+from hlevm.protocol.rules import transfers
+
+FREE_REQUESTS = 10_000
+"""What an address may send before it has traded. Each USDC of volume adds one."""
+
+_UNKNOWN = Account()
+_PERIODS_MS = {"day": DAY_MS, "week": 7 * DAY_MS, "month": 30 * DAY_MS, "allTime": None}
+
+
+@answers(queries.SpotClearinghouseState)
+def spot_state(core: Core, request: queries.SpotClearinghouseState) -> account.SpotClearinghouseState:
+    held, escrowed = core.spot[request.user].items(), core.escrow[request.user].items()
+    return account.SpotClearinghouseState(
+        balances=[_balance(core.tokens[index], balance) for index, balance in held],
+        evm_escrows=tuple(_escrow(core.tokens[index], wei) for index, wei in escrowed),
+    )
+
+
+@answers(queries.UserNonFundingLedgerUpdates)
+def ledger_updates(core: Core, request: queries.UserNonFundingLedgerUpdates) -> list[LedgerEntry]:
+    return pages.between(core.ledger[request.user], request.start_time, request.end_time, request.page_size)
+
+
+@answers(queries.UserRole)
+def role(core: Core, request: queries.UserRole) -> account.UserRole:
+    user = request.user
+    if agent := agents.live(core, user):
+        return account.UserRole("agent", account.RoleData(user=agent.user))
+    if user in core.vaults:
+        return account.UserRole("vault")
+    if user not in core.accounts:
+        return account.UserRole("missing")
+    if master := core.accounts[user].master:
+        return account.UserRole("subAccount", account.RoleData(master=master))
+    return account.UserRole("user")
+
+
+@answers(queries.UserAbstraction)
+def abstraction(core: Core, request: queries.UserAbstraction) -> str:
+    return core.accounts.get(request.user, _UNKNOWN).mode
+
+
+@answers(queries.UserToMultiSigSigners)
+def multi_sig_signers(core: Core, request: queries.UserToMultiSigSigners) -> account.MultiSigSigners | None:
+    known = core.accounts.get(request.user, _UNKNOWN)
+    return account.MultiSigSigners(list(known.signers), known.threshold) if known.signers else None
+
+
+@answers(queries.SubAccounts)
+def sub_accounts(core: Core, request: queries.SubAccounts) -> list[account.SubAccount] | None:
+    return [
+        account.SubAccount(
+            name=name,
+            sub_account_user=address,
+            master=request.user,
+            clearinghouse_state=answer(core, queries.ClearinghouseState(address)),
+            spot_state=answer(core, queries.SpotClearinghouseState(address)),
+        )
+        for address, name in core.sub_accounts[request.user].items()
+    ] or None
+
+
+@answers(queries.ExtraAgents)
+def named_agents(core: Core, request: queries.ExtraAgents) -> list[account.Agent]:
+    approved = agents.of(core, request.user).items()
+    return [
+        account.Agent(agent.name, address, agent.valid_until_ms) for address, agent in approved if agent.name
+    ]
+
+
+@answers(queries.PreTransferCheck)
+def pre_transfer_check(core: Core, request: queries.PreTransferCheck) -> account.PreTransferCheck:
+    exists = request.user in core.accounts or addresses.is_system(request.user)
+    return account.PreTransferCheck(
+        is_sanctioned=False,
+        user_exists=exists,
+        fee=decimal(0 if exists else transfers.ACTIVATION_FEE, 0),
+        user_has_sent_tx=core.accounts.get(request.user, _UNKNOWN).has_sent,
+    )
+
+
+@answers(queries.UserRateLimit)
+def rate_limit(core: Core, request: queries.UserRateLimit) -> account.UserRateLimit:
+    volume = ledger.usd(core.trading.total_volumes.get(request.user, 0))
+    sent = core.requests.get(request.user, 0)
+    reserved = core.accounts.get(request.user, _UNKNOWN).reserved_requests
+    return account.UserRateLimit(
+        cum_vlm=volume,
+        n_requests_used=max(sent - reserved, 0),
+        n_requests_cap=FREE_REQUESTS + int(volume),
+        n_requests_surplus=max(reserved - sent, 0),
+    )
+
+
+@answers(queries.Portfolio)
+def portfolio(core: Core, request: queries.Portfolio) -> account.Portfolio:
+    """The devnet keeps no history of account values, so each period has one point: now."""
+    user = request.user
+    perp_e6 = sum(positions.account_value_e6(core, user, dex) for dex in core.dexes)
+    spot_e6 = sum(
+        funds.value(core, core.tokens[index], balance.total_wei, units.USD_DECIMALS)
+        for index, balance in core.spot[user].items()
+    )
+    return [
+        (
+            f"perp{period[0].upper()}{period[1:]}" if perps_only else period,
+            account.Performance(
+                account_value_history=[(core.now, ledger.usd(perp_e6 if perps_only else perp_e6 + spot_e6))],
+                pnl_history=[(core.now, ledger.usd(0))],
+                vlm=_volume(core, user, core.now - length_ms if length_ms else 0, perps_only),
+            ),
+        )
+        for perps_only in (False, True)
+        for period, length_ms in _PERIODS_MS.items()
+    ]
+
+
+def _volume(core: Core, user: str, since_ms: int, perps_only: bool) -> Decimal:
+    legs = (fill.leg for fill in core.trading.fills.since(user) if fill.time >= since_ms)
+    counted = (leg for leg in legs if not perps_only or assets.pair_index(leg.order.asset) is None)
+    return decimal(sum(leg.px_e8 * leg.sz_e8 for leg in counted), 2 * units.ORDER_DECIMALS)
+
+
+def _balance(token: Token, balance: Balance) -> account.SpotBalance:
+    return account.SpotBalance(
+        coin=token.name,
+        token=token.index,
+        total=ledger.amount(token, balance.total_wei),
+        hold=ledger.amount(token, balance.hold_wei),
+        entry_ntl=decimal(balance.entry_ntl_e8, units.SPOT_NOTIONAL_DECIMALS),
+    )
+
+
+def _escrow(token: Token, wei: int) -> account.EvmEscrow:
+    return account.EvmEscrow(token.name, token.index, ledger.amount(token, wei))

@@ -1,0 +1,107 @@
+"""/exchange: finds out who sent an action, and has Core apply it as that account."""
+
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from hlevm.devnet.core import authority, exchange
+from hlevm.devnet.core.state import Core
+from hlevm.errors import Refused
+from hlevm.protocol import keys, signing
+from hlevm.protocol.api import message
+from hlevm.protocol.api.exchange import envelope, replies
+from hlevm.protocol.api.exchange.base import UserSigned, chain_name
+from hlevm.protocol.api.exchange.envelope import MultiSig, SignedAction, WireSignature
+from hlevm.protocol.rules.accounts import MAX_SIGNERS
+
+
+class Handled(NamedTuple):
+    """What became of an action."""
+
+    user: str | None
+    """None if the request did not show who may send it."""
+    kind: str
+    errors: list[str]
+    accepted: int = 0
+    """How many entries of a batch went through."""
+
+
+class Exchange:
+    def __init__(self, core: Core, is_impersonated: Callable[[str], bool]) -> None:
+        self._core = core
+        self._is_impersonated = is_impersonated
+        self.listeners: list[Callable[[Handled], None]] = []
+
+    def handle(self, body: bytes) -> bytes:
+        """The reply to a request. A request that is not a signed action raises."""
+        signed = envelope.decode(body)
+        action, user = signed.effective, None
+        try:
+            with self._core.store.atomic():
+                user = self._authenticate(signed)
+            # As on the network, the nonce stays used and the request counts even if Core refuses it.
+            self._core.requests[user] = self._core.requests.get(user, 0) + action.batch_size
+            result = exchange.apply(self._core, user, action, signed.nonce)
+        except Refused as error:
+            self._tell(Handled(user, message.kind(action), [error.reason]))
+            return replies.encode_error(error.facts.get("text", error.reason))
+        statuses = _statuses(result)
+        errors = [status.error for status in statuses if isinstance(status, replies.Status) and status.error]
+        self._tell(Handled(user, message.kind(action), errors, len(statuses) - len(errors)))
+        return replies.encode(action, result)
+
+    def _authenticate(self, signed: SignedAction) -> str:
+        core, action = self._core, signed.action
+        mainnet, wall_ms = core.network.signs_as_mainnet, int(time.time() * 1000)
+        _check_terms(signed, mainnet)
+        signer = self._claimed(signed.signature) or signing.recover(signed, mainnet=mainnet)
+        if isinstance(action, MultiSig):
+            user = action.payload.multi_sig_user
+            if signer != action.payload.outer_signer:
+                raise Refused("Invalid multi-sig outer signer")
+            authority.check_multi_sig(core, user, signer, self._cosigners(signed, action))
+        else:
+            user = authority.principal(core, signer, user_signed=isinstance(action, UserSigned))
+        authority.use_nonce(core, signer, signed.nonce, wall_ms)
+        # The sender went by the devnet's time or by the wall clock, and its nonce shows which.
+        now = min(core.now, wall_ms, key=lambda clock: abs(clock - signed.nonce))
+        if signed.expires_after is not None and signed.expires_after < now:
+            raise Refused("Action already expired")
+        return authority.acting_for(core, user, signed.vault_address)
+
+    def _cosigners(self, signed: SignedAction, action: MultiSig) -> list[str]:
+        if len(action.signatures) > MAX_SIGNERS:
+            raise Refused("Too many multi-sig signers")
+        claims = {signature: self._claimed(signature) for signature in action.signatures}
+        real = replace(action, signatures=[signature for signature, claim in claims.items() if not claim])
+        mainnet = self._core.network.signs_as_mainnet
+        recovered = signing.recover_cosigners(replace(signed, action=real), mainnet=mainnet)
+        return [*recovered, *filter(None, claims.values())]
+
+    def _claimed(self, signature: WireSignature) -> str | None:
+        """The address that an impersonator's marker names, or None for a real signature."""
+        address = keys.impersonated(signature.parsed)
+        if address and not self._is_impersonated(address):
+            raise Refused(f"The action is not signed, and the devnet does not impersonate {address}.")
+        return address
+
+    def _tell(self, handled: Handled) -> None:
+        for listener in self.listeners:
+            listener(handled)
+
+
+def _check_terms(signed: SignedAction, mainnet: bool) -> None:
+    if not isinstance(action := signed.effective, UserSigned):
+        return
+    if action.hyperliquid_chain != chain_name(mainnet):
+        raise Refused("Mainnet and testnet require different signature.")
+    if action.own_nonce != signed.nonce:
+        raise Refused("Nonce mismatch.")
+
+
+def _statuses(result: object) -> list[replies.Status | str]:
+    if isinstance(result, replies.TwapStatus):
+        return [result.status]
+    return result.statuses if isinstance(result, replies.Statuses) else []

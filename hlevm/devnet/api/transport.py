@@ -1,0 +1,75 @@
+"""The API as a client in this process reaches it. The server answers through the same object."""
+
+from collections import deque
+from collections.abc import Callable
+from http import HTTPStatus
+
+from hlevm.clock import Clock, attempts
+from hlevm.devnet.api import bodies, info
+from hlevm.devnet.api.exchange import Exchange
+from hlevm.devnet.api.session import Session
+from hlevm.devnet.core.state import Core
+from hlevm.errors import DecodeError, NetworkError, Refused, UnknownName
+from hlevm.protocol import units
+from hlevm.protocol.networks import SMALL_BLOCK_SECONDS
+
+
+class LocalTransport:
+    def __init__(self, core: Core, clock: Clock, is_impersonated: Callable[[str], bool]) -> None:
+        self.exchange = Exchange(core, is_impersonated)
+        self._core = core
+        self._clock = clock
+
+    def post(self, path: str, body: bytes) -> tuple[int, bytes]:
+        """The HTTP status and body with which the API answers."""
+        if path not in ("info", "exchange"):
+            return HTTPStatus.NOT_FOUND, b""
+        try:
+            fields = bodies.parse(body)
+        except bodies.TooLarge as error:
+            return HTTPStatus.REQUEST_ENTITY_TOO_LARGE, str(error).encode()
+        except DecodeError as error:
+            return HTTPStatus.BAD_REQUEST, f"Failed to parse the request body as JSON: {error}".encode()
+        try:
+            with units.exact():
+                answer = info.handle(self._core, fields) if path == "info" else self.exchange.handle(body)
+        except UnknownName:
+            return HTTPStatus.INTERNAL_SERVER_ERROR, b"null"  # all that the API says of an unknown coin
+        except Refused as error:
+            text = f"Failed to deserialize the JSON body into the target type: {error}"
+            return HTTPStatus.UNPROCESSABLE_ENTITY, text.encode()
+        return HTTPStatus.OK, answer
+
+    def open_socket(self) -> "LocalSocket":
+        return LocalSocket(Session(self._core, self.post), self._clock)
+
+
+class LocalSocket:
+    """A WebSocket without a thread. Waiting for a message lets the devnet's time pass."""
+
+    def __init__(self, session: Session, clock: Clock) -> None:
+        self._session: Session | None = session
+        self._clock = clock
+        self._inbox: deque[str] = deque()
+
+    def send(self, text: str) -> None:
+        session = self._open_session()
+        self._inbox += session.updates()
+        self._inbox += session.handle(text)
+
+    def recv(self, timeout: float) -> str | None:
+        for _ in attempts(self._clock, timeout, first=SMALL_BLOCK_SECONDS, longest=SMALL_BLOCK_SECONDS):
+            session = self._open_session()
+            if not self._inbox:
+                self._inbox += session.updates()
+            if self._inbox:
+                return self._inbox.popleft()
+        return None
+
+    def close(self) -> None:
+        self._session = None
+
+    def _open_session(self) -> Session:
+        if self._session is None:
+            raise NetworkError("The WebSocket is closed.")
+        return self._session

@@ -1,0 +1,205 @@
+"""One port with /evm, /info, /exchange and /ws.
+
+Everything runs on one event loop and no handler yields while it holds the devnet, so requests take
+effect one at a time without a lock.
+"""
+
+import asyncio
+import errno
+import logging
+import os
+import socket
+from collections.abc import AsyncIterator, Iterable
+from contextlib import AsyncExitStack, asynccontextmanager
+from http import HTTPStatus
+
+import msgspec
+from aiohttp import hdrs, web
+from aiohttp.typedefs import Handler
+
+from hlevm.clock import Clock, SystemClock
+from hlevm.devnet.api import bodies
+from hlevm.devnet.devnet import Devnet
+from hlevm.devnet.server.keeper import Keeper
+from hlevm.devnet.server.origins import Origins
+from hlevm.devnet.server.quotas import Quotas, RateLimited
+from hlevm.devnet.server.sockets import Sockets
+from hlevm.errors import DecodeError, HlevmError, Refused
+from hlevm.protocol import networks
+
+LOOPBACK = "127.0.0.1"
+JSON = "application/json"
+
+_PARSE_ERROR = -32700
+_LIMIT_EXCEEDED = -32005
+
+log = logging.getLogger("hlevm.node")
+
+
+class Node:
+    """`block_time` is the real time between two small blocks. With None, only requests mine them.
+
+    `clock` is what the rate limits of `strict` go by.
+    """
+
+    def __init__(
+        self,
+        net: Devnet,
+        *,
+        host: str = LOOPBACK,
+        strict: bool = False,
+        allow_origins: Iterable[str] = (),
+        block_time: float | None = networks.SMALL_BLOCK_SECONDS,
+        keeper: Keeper | None = None,
+        clock: Clock | None = None,
+    ) -> None:
+        self._net = net
+        self._host = host
+        self._origins = Origins(allow_origins, host)
+        self._quotas = Quotas(clock or SystemClock()) if strict else None
+        self._block_time = block_time
+        self._keeper = keeper
+        self.sockets = Sockets(net, self._quotas, self._save)
+        net.max_log_blocks = networks.MAX_LOG_BLOCKS if strict else None
+
+    @asynccontextmanager
+    async def serving(self, port: int) -> AsyncIterator[str]:
+        """Serve until the block ends, and give the URL. Port 0 takes any free one."""
+        runner = web.AppRunner(self._application(), access_log=None, logger=log, shutdown_timeout=1)
+        await runner.setup()
+        async with AsyncExitStack() as stack:
+            stack.push_async_callback(runner.cleanup)
+            url = await self._listen(runner, port)
+            if self._keeper:
+                self._keeper.save()
+                stack.callback(self._keeper.save)
+            stack.push_async_callback(self.sockets.close)
+            if self._block_time is not None:
+                stack.callback(asyncio.create_task(self._mine_every(self._block_time)).cancel)
+            yield url
+
+    def _application(self) -> web.Application:
+        app = web.Application(client_max_size=bodies.MAX_BYTES, middlewares=[self._guard])
+        app.router.add_post("/{path:(evm/?)?}", self._rpc)
+        app.router.add_post("/{path:info|exchange}", self._api)
+        app.router.add_get("/ws", self.sockets.serve)
+        return app
+
+    async def _listen(self, runner: web.AppRunner, port: int) -> str:
+        try:
+            await web.TCPSite(runner, self._host, port).start()
+        except (OSError, UnicodeError) as error:
+            raise _cannot_listen(self._host, port, error) from error
+        host = {"0.0.0.0": LOOPBACK, "::": "::1"}.get(self._host, self._host)
+        return f"http://{f'[{host}]' if ':' in host else host}:{runner.addresses[0][1]}"
+
+    async def _mine_every(self, seconds: float) -> None:
+        loop = asyncio.get_running_loop()
+        due = loop.time()
+        while True:
+            due = max(due + seconds, loop.time())
+            await asyncio.sleep(due - loop.time())
+            try:
+                self._net.mine()
+            except HlevmError as error:  # a fork's upstream may be back for the next block
+                log.warning("No block was mined: %s", error)
+            if self._keeper:
+                self._keeper.save_now_and_then()
+            self.sockets.publish()
+
+    @web.middleware
+    async def _guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        origin = request.headers.get(hdrs.ORIGIN)
+        try:
+            self._origins.check(request.headers.get(hdrs.HOST), origin)
+        except Refused as error:
+            return web.Response(status=HTTPStatus.FORBIDDEN, text=str(error))
+        try:
+            response = _preflight(request) if request.method == hdrs.METH_OPTIONS else await handler(request)
+        except RateLimited as error:
+            response = _rate_limited(request, error)
+        except bodies.TooLarge as error:
+            response = web.Response(status=HTTPStatus.REQUEST_ENTITY_TOO_LARGE, text=str(error))
+        if origin is not None and not response.prepared:
+            response.headers.update({hdrs.ACCESS_CONTROL_ALLOW_ORIGIN: origin, hdrs.VARY: hdrs.ORIGIN})
+        return response
+
+    async def _rpc(self, request: web.Request) -> web.Response:
+        body = await _read(request)
+        if self._quotas:
+            self._quotas.admit_rpc()
+        try:
+            calls = bodies.parse(body)
+        except DecodeError as error:
+            return _rpc_error(HTTPStatus.BAD_REQUEST, _PARSE_ERROR, str(error))
+        answer = self._net.rpc(calls)
+        self._finish()
+        if answer is None:
+            return web.Response(status=HTTPStatus.NO_CONTENT)
+        return web.Response(body=msgspec.json.encode(answer), content_type=JSON)
+
+    async def _api(self, request: web.Request) -> web.Response:
+        path, body = request.match_info["path"], await _read(request)
+        if request.content_type != JSON:
+            text = f"Expected request with `Content-Type: {JSON}`"
+            return web.Response(status=HTTPStatus.UNSUPPORTED_MEDIA_TYPE, text=text)
+        if self._quotas:
+            self._quotas.admit_post(path, body)
+        status, answer = self._net.transport.post(path, body)
+        self._finish()
+        is_text = HTTPStatus.BAD_REQUEST <= status < HTTPStatus.INTERNAL_SERVER_ERROR
+        return web.Response(status=status, body=answer, content_type="text/plain" if is_text else JSON)
+
+    def _finish(self) -> None:
+        self._save()
+        self.sockets.publish()
+
+    def _save(self) -> None:
+        if self._keeper:
+            self._keeper.save_if_quick()
+
+
+async def _read(request: web.Request) -> bytes:
+    if (request.content_length or 0) > bodies.MAX_BYTES:
+        raise bodies.TooLarge
+    try:
+        return await request.read()
+    except web.HTTPRequestEntityTooLarge:
+        raise bodies.TooLarge from None
+    except (web.RequestPayloadError, ConnectionError) as error:
+        raise web.HTTPBadRequest(text="The body could not be read.") from error
+
+
+def _preflight(request: web.Request) -> web.Response:
+    headers = {
+        hdrs.ACCESS_CONTROL_ALLOW_METHODS: hdrs.METH_POST,
+        hdrs.ACCESS_CONTROL_ALLOW_HEADERS: request.headers.get(hdrs.ACCESS_CONTROL_REQUEST_HEADERS, "*"),
+    }
+    return web.Response(status=HTTPStatus.NO_CONTENT, headers=headers)
+
+
+def _rate_limited(request: web.Request, error: RateLimited) -> web.Response:
+    if request.path in ("/info", "/exchange", "/ws"):
+        response = web.Response(status=HTTPStatus.TOO_MANY_REQUESTS, text="null", content_type=JSON)
+    else:
+        response = _rpc_error(HTTPStatus.TOO_MANY_REQUESTS, _LIMIT_EXCEEDED, error.reason)
+    response.headers[hdrs.RETRY_AFTER] = str(error.retry_after)
+    return response
+
+
+def _rpc_error(status: int, code: int, message: str) -> web.Response:
+    answer = {"jsonrpc": "2.0", "id": None, "error": {"code": code, "message": message}}
+    return web.json_response(answer, status=status)
+
+
+def _cannot_listen(host: str, port: int, error: OSError | UnicodeError) -> Refused:
+    if isinstance(error, socket.gaierror | UnicodeError):
+        return Refused(f"There is no host {host!r}.", "Give --host an address of this machine.")
+    if error.errno == errno.EADDRINUSE:
+        return Refused(
+            f"Port {port} is in use.", "Stop what holds it, or choose another with --port.", port=port
+        )
+    why = os.strerror(error.errno) if error.errno else error
+    return Refused(
+        f"Cannot listen on {host}, port {port}: {why}.", "Try another --host or --port.", port=port
+    )
