@@ -47,7 +47,7 @@ def command(
     """Serve a local Hyperliquid: JSON-RPC at /evm, and the API at /info, /exchange and /ws."""
     if fork and (metas or state or no_liquidity):
         raise click.UsageError(
-            "A fork takes its state from the network, so it goes without --meta, --state and --no-liquidity."
+            "--fork takes its state from the network: drop --meta, --state and --no-liquidity."
         )
     if not host.strip():
         raise click.UsageError("--host is empty. Give 0.0.0.0 to listen on every address.")

@@ -8,7 +8,7 @@ from hlevm.devnet.server.node import Node
 
 
 class Url(str):
-    """The node's base URL. While it mines by itself or serves others, touch the devnet only through `call`."""
+    """A node's base URL. While the node mines or serves others, touch its devnet only through `call`."""
 
     @property
     def ws(self):

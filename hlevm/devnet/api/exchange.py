@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from hlevm.devnet.core import authority, exchange
 from hlevm.devnet.core.state import Core
-from hlevm.errors import Refused
+from hlevm.errors import NotModelled, Refused
 from hlevm.protocol import keys, signing
 from hlevm.protocol.api import message
 from hlevm.protocol.api.exchange import envelope, replies
@@ -46,7 +46,7 @@ class Exchange:
             result = exchange.apply(self._core, user, action, signed.nonce)
         except Refused as error:
             self._tell(Handled(user, message.kind(action), [error.reason]))
-            return replies.encode_error(error.facts.get("text", error.reason))
+            return replies.encode_error(_wording(error))
         statuses = _statuses(result)
         errors = [status.error for status in statuses if isinstance(status, replies.Status) and status.error]
         self._tell(Handled(user, message.kind(action), errors, len(statuses) - len(errors)))
@@ -69,6 +69,8 @@ class Exchange:
         now = min(core.now, wall_ms, key=lambda clock: abs(clock - signed.nonce))
         if signed.expires_after is not None and signed.expires_after < now:
             raise Refused("Action already expired")
+        if signed.vault_address and not signed.effective.takes_vault:
+            raise Refused(f"{message.kind(signed.effective)} cannot be sent for a vault or a sub-account.")
         return authority.acting_for(core, user, signed.vault_address)
 
     def _cosigners(self, signed: SignedAction, action: MultiSig) -> list[str]:
@@ -99,6 +101,12 @@ def _check_terms(signed: SignedAction, mainnet: bool) -> None:
         raise Refused("Mainnet and testnet require different signature.")
     if action.own_nonce != signed.nonce:
         raise Refused("Nonce mismatch.")
+
+
+def _wording(error: Refused) -> str:
+    if isinstance(error, NotModelled):
+        return f"Action not modelled: {error.reason}"
+    return str(error.facts.get("text", error.reason))
 
 
 def _statuses(result: object) -> list[replies.Status | str]:

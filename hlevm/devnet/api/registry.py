@@ -26,5 +26,5 @@ def answers(*request_types: type) -> Callable[[Answerer], Answerer]:
 
 def answer(core: Core, request: Query[Answer]) -> Answer:
     if type(request) not in _ANSWERERS:
-        raise NotModelled(f"The info request {message.kind(request)!r} is not modelled.")
+        raise NotModelled(f"The devnet has no answer to {message.kind(request)}.")
     return cast(Answer, _ANSWERERS[type(request)](core, request))

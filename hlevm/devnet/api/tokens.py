@@ -5,11 +5,10 @@ from datetime import UTC, datetime
 from decimal import Decimal
 from typing import TypeVar
 
-from hlevm.devnet.api.registry import answer, answers
-from hlevm.devnet.core import auction as auctions
-from hlevm.devnet.core import ledger, listings, records, supply
+from hlevm.devnet.api import markets
+from hlevm.devnet.api.registry import answers
+from hlevm.devnet.core import ledger, listings, supply
 from hlevm.devnet.core.state import Core
-from hlevm.devnet.store import Cell
 from hlevm.protocol import addresses
 from hlevm.protocol.api import queries, tokens
 from hlevm.protocol.api.market import ExchangeStatus, SpotAssetCtx
@@ -17,14 +16,13 @@ from hlevm.protocol.api.meta import SpotMeta
 from hlevm.protocol.api.record import decimal
 from hlevm.protocol.assets import Token
 from hlevm.protocol.networks import USDC_TOKEN
-from hlevm.protocol.rules import hip1
 from hlevm.protocol.units import RATE_DECIMALS
 
 Holder = TypeVar("Holder", str, int)
 
 
 @answers(queries.SpotMeta)
-def spot_meta(core: Core, request: object = None) -> SpotMeta:
+def spot_meta(core: Core, request: queries.SpotMeta) -> SpotMeta:
     return listings.spot_meta(core)
 
 
@@ -41,7 +39,7 @@ def deploy_state(core: Core, request: queries.SpotDeployState) -> tokens.SpotDep
         for index, deployment in sorted(core.deployments.items())
         if deployment.deployer == request.user and not deployment.is_trading
     ]
-    return tokens.SpotDeployState(states, auction(core, core.auction))
+    return tokens.SpotDeployState(states, markets.auction_status(core, core.auction))
 
 
 @answers(queries.TokenDetails)
@@ -77,17 +75,6 @@ def details(core: Core, request: queries.TokenDetails) -> tokens.TokenDetails | 
     )
 
 
-def auction(core: Core, stored: Cell[records.Auction]) -> tokens.Auction:
-    current, price_wei = auctions.current(core, stored), auctions.price_wei(core, stored)
-    return tokens.Auction(
-        start_time_seconds=current.start_ms // 1000,
-        duration_seconds=hip1.AUCTION_MS // 1000,
-        start_gas=ledger.amount(core.hype, current.start_wei),
-        current_gas=None if price_wei is None else ledger.amount(core.hype, price_wei),
-        end_gas=None if current.end_wei is None else ledger.amount(core.hype, current.end_wei),
-    )
-
-
 def _deployment(core: Core, token: Token) -> tokens.Deployment:
     deployment, holders = core.deployments[token.index], dict(core.allotments[token.index])
     max_supply_wei = deployment.max_supply_wei
@@ -112,11 +99,11 @@ def _amounts(token: Token, held: Mapping[Holder, int]) -> list[tuple[Holder, Dec
 
 def _prices(core: Core, token: Token) -> SpotAssetCtx:
     """Those of the token's pair with USDC."""
-    coins = [pair.coin for pair in core.pairs.values() if (pair.base, pair.quote) == (token, core.usdc)]
-    _, contexts = answer(core, queries.SpotMetaAndAssetCtxs())
-    price = decimal(int(token.index == USDC_TOKEN), 0)
-    unlisted = SpotAssetCtx(prev_day_px=price, day_ntl_vlm=decimal(0, 0), mark_px=price)
-    return next((context for context in contexts if context.coin in coins), unlisted)
+    for pair in core.pairs.values():
+        if (pair.base.index, pair.quote.index) == (token.index, USDC_TOKEN):
+            return markets.spot_ctx(core, pair)
+    price = decimal(1 if token.index == USDC_TOKEN else 0, 0)
+    return SpotAssetCtx(prev_day_px=price, day_ntl_vlm=decimal(0, 0), mark_px=price)
 
 
 def _iso_time(time_ms: int) -> str:

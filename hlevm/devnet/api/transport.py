@@ -9,7 +9,7 @@ from hlevm.devnet.api import bodies, info
 from hlevm.devnet.api.exchange import Exchange
 from hlevm.devnet.api.session import Session
 from hlevm.devnet.core.state import Core
-from hlevm.errors import DecodeError, NetworkError, Refused, UnknownName
+from hlevm.errors import DecodeError, NetworkError, NotModelled, Refused, UnknownName
 from hlevm.protocol import units
 from hlevm.protocol.networks import SMALL_BLOCK_SECONDS
 
@@ -35,6 +35,8 @@ class LocalTransport:
                 answer = info.handle(self._core, fields) if path == "info" else self.exchange.handle(body)
         except UnknownName:
             return HTTPStatus.INTERNAL_SERVER_ERROR, b"null"  # all that the API says of an unknown coin
+        except NotModelled as error:
+            return HTTPStatus.UNPROCESSABLE_ENTITY, f"Request not modelled: {error}".encode()
         except Refused as error:
             text = f"Failed to deserialize the JSON body into the target type: {error}"
             return HTTPStatus.UNPROCESSABLE_ENTITY, text.encode()

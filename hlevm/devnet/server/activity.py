@@ -40,7 +40,7 @@ def follow(net: Devnet, report: Report) -> None:
 def _transaction_line(block: Block, receipt: Receipt) -> str:
     sent = receipt.transaction
     target = f"to {sent.to}" if sent.to else f"creating {receipt.created or 'a contract'}"
-    return (
-        f"evm    0x{sent.hash.hex()} from {sent.sender} {target} {'succeeded' if receipt.success else 'failed'}"
-        f" in {'big ' if block.big else ''}block {block.number}, {receipt.gas_used:,} gas"
-    )
+    result = "succeeded" if receipt.success else "failed"
+    where = f"{'big block' if block.big else 'block'} {block.number}"
+    what = f"0x{sent.hash.hex()} from {sent.sender} {target}"
+    return f"evm    {what} {result} in {where}, {receipt.gas_used:,} gas"
