@@ -8,7 +8,7 @@ import re
 from collections.abc import Callable, Iterable
 from functools import cache, partial
 from types import NoneType, UnionType
-from typing import Annotated, Any, TypeVar, Union, get_args, get_origin
+from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 
 import msgspec
 
@@ -112,6 +112,18 @@ def _integer(low: int, high: int, value: object, what: str) -> int:
     return value
 
 
+def _instance(expected: type, value: object, what: str) -> object:
+    if not isinstance(value, expected):
+        raise InvalidInput(f"The {what} must be {expected.__name__}, not {type(value).__name__}.")
+    return value
+
+
+def _choice(choices: tuple[str, ...], value: object, what: str) -> object:
+    if value not in choices:
+        raise InvalidInput(f"The {what} must be one of {', '.join(choices)}, not {str(value)[:50]!r}.")
+    return value
+
+
 def _unchanged(value: Any, what: str) -> Any:
     return value
 
@@ -135,18 +147,22 @@ def _canonical_fields(message: type[Message]) -> list[tuple[str, _Canonical]]:
 def _canonical(annotation: Any) -> _Canonical:
     """The function that checks a value of this type and gives its canonical form."""
     origin, arguments = get_origin(annotation), get_args(annotation)
+    if annotation in (bool, str):
+        return partial(_instance, annotation)
+    if origin is Literal:
+        return partial(_choice, arguments)
     if origin is Annotated:
         mark = arguments[1]
         return partial(_integer, *mark.bounds) if isinstance(mark, abi.Integer) else _MARKS[mark]
     parts = [_canonical(argument) for argument in arguments if argument is not NoneType]
-    if all(part is _unchanged for part in parts):
+    if origin is dict or all(part is _unchanged for part in parts):
         return _unchanged
     if origin is list:
         return lambda items, what: [parts[0](item, what) for item in items]
     if origin is tuple:
         return lambda items, what: tuple(part(item, what) for part, item in zip(parts, items, strict=True))
     assert origin in (Union, UnionType)
-    # A union is either `X | None`, or a number and then a text, as in `oid | cloid`.
+    # A union is either `X | None`, or has a text as its second kind, as in `oid | cloid`.
     return lambda value, what: (
         value if value is None else parts[-1 if isinstance(value, str) else 0](value, what)
     )

@@ -137,9 +137,12 @@ class CreateProof(Part, frozen=True):
     create: CreateNonce
 
 
+Proof = CreateProof | Literal["firstStorageSlot", "customStorageSlot"]
+
+
 class FinalizeEvmContract(Action[None], frozen=True):
     token: Uint64
-    input: CreateProof | Literal["firstStorageSlot", "customStorageSlot"]
+    input: Proof
 
 
 class AssetRequest(Part, frozen=True):

@@ -62,7 +62,7 @@ class Order(Trading[Statuses], frozen=True):
     reply_type: ClassVar[str] = "order"
 
     orders: list[OrderSpec]
-    grouping: Grouping | Priority
+    grouping: Priority | Grouping
     builder: Builder | None = None
 
     @property

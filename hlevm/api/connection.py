@@ -1,0 +1,51 @@
+"""The API side of one client, put together."""
+
+from collections.abc import Callable
+
+from hlevm.api import nonces
+from hlevm.api.exchange import Exchange
+from hlevm.api.info import Info
+from hlevm.api.limits import Limits
+from hlevm.api.session import Session
+from hlevm.api.steps import BlockingDriver
+from hlevm.api.transport import Transport
+from hlevm.clock import Clock
+from hlevm.protocol import addresses
+from hlevm.protocol.addresses import AddressLike
+from hlevm.protocol.keys import Signer
+from hlevm.protocol.markets import Markets
+from hlevm.protocol.networks import Network
+
+
+class Api:
+    """`info`, `exchange`, `stream` and `markets` over one transport. Making it sends nothing.
+
+    `account` is the account that an API wallet signs for; without it, that is asked when first needed.
+    `before_signing` is called ahead of every signature, and may raise to prevent it.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        transport: Transport,
+        clock: Clock,
+        *,
+        signer: Signer | None = None,
+        account: AddressLike | None = None,
+        limits: Limits | None = None,
+        before_signing: Callable[[], None] = lambda: None,
+    ) -> None:
+        self.transport = transport
+        self.session = Session(
+            network=network,
+            clock=clock,
+            limits=limits,
+            nonces=nonces.for_clock(clock),
+            signer=signer,
+            known_account=None if account is None else addresses.parse(account, "account"),
+            before_signing=before_signing,
+        )
+        driver = BlockingDriver(transport, clock)
+        self.info = Info(self.session, driver)
+        self.exchange = Exchange(self.session, driver)
+        self.markets = self.session.markets = Markets(network, self.info)

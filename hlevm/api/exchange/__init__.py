@@ -1,0 +1,15 @@
+"""`hl.exchange`: the API's actions, under their names in snake case and in human units."""
+
+from hlevm.api.exchange.accounts import AccountActions
+from hlevm.api.exchange.deploy import DeployActions
+from hlevm.api.exchange.trading import TradingActions
+from hlevm.api.exchange.transfers import TransferActions
+from hlevm.api.steps import Awaiting, Blocking
+
+
+class Exchange(TradingActions, TransferActions, AccountActions, DeployActions, Blocking):
+    pass
+
+
+class AsyncExchange(TradingActions, TransferActions, AccountActions, DeployActions, Awaiting):
+    pass

@@ -1,0 +1,108 @@
+"""The single steps of deploying a spot token or a perp. `hl.launch` and `hl.link` run them with every check."""
+
+from collections.abc import Iterable, Mapping
+from typing import Literal
+
+from hlevm.api.exchange.base import Sender
+from hlevm.api.steps import Steps, operation
+from hlevm.errors import InvalidInput
+from hlevm.protocol import addresses, units
+from hlevm.protocol.addresses import AddressLike
+from hlevm.protocol.api.exchange import deploy
+from hlevm.protocol.api.exchange.base import Part
+from hlevm.protocol.markets import TokenLike
+from hlevm.protocol.units import Amount
+
+Prices = Mapping[str, Amount]
+
+
+class DeployActions(Sender):
+    @operation
+    def spot_deploy(self, step: Part) -> Steps[int | None]:
+        """Send one step from `hlevm.protocol.api.exchange.deploy`, in wire units. None can be undone.
+
+        The result is the new token's index for `RegisterToken2`, and the new pair's for `RegisterSpot`.
+        """
+        result = yield from self._send(deploy.SpotDeploy.of(step))
+        self._session.markets.refresh()
+        return result
+
+    @operation
+    def finalize_evm_contract(
+        self,
+        token: TokenLike,
+        proof: Literal["create", "first_storage_slot", "custom_storage_slot"],
+        *,
+        create_nonce: int | None = None,
+    ) -> Steps[None]:
+        """Complete a requested link, for good."""
+        index = self._session.markets.token(token).index
+        yield from self._send(deploy.FinalizeEvmContract(index, _proof(proof, create_nonce)))
+        self._session.markets.refresh()
+
+    @operation
+    def register_asset(
+        self,
+        coin: str,
+        *,
+        sz_decimals: int,
+        oracle_px: Amount,
+        margin_table_id: int,
+        max_gas: Amount | None,
+        only_isolated: bool = False,
+        dex_full_name: str | None = None,
+        collateral: TokenLike = "USDC",
+        oracle_updater: AddressLike | None = None,
+    ) -> Steps[None]:
+        """List a HIP-3 perp called `dex:NAME`. With `dex_full_name`, this also creates the dex.
+
+        `max_gas` is the most HYPE to pay in the auction. None pays whatever it asks.
+        """
+        dex, colon, _ = coin.partition(":")
+        if not colon:
+            raise InvalidInput(f"The coin {coin!r} does not name its dex.", "Write it like xyz:NVDA.")
+        schema = None
+        if dex_full_name is not None:
+            updater = None if oracle_updater is None else addresses.parse(oracle_updater, "oracle updater")
+            schema = deploy.DexSchema(dex_full_name, self._session.markets.token(collateral).index, updater)
+        request = deploy.AssetRequest(coin, sz_decimals, _price(oracle_px), margin_table_id, only_isolated)
+        gas = None if max_gas is None else units.to_wire(max_gas, units.HYPE_CORE_DECIMALS, "max gas")
+        yield from self._send(deploy.PerpDeploy.of(deploy.RegisterAsset(gas, request, dex, schema)))
+        self._session.markets.refresh()
+
+    @operation
+    def set_oracle(
+        self,
+        dex: str,
+        oracle_pxs: Prices,
+        *,
+        mark_pxs: Iterable[Prices] = (),
+        external_perp_pxs: Prices | None = None,
+    ) -> Steps[None]:
+        """Publish the prices of a HIP-3 dex, by coin. The external prices default to the oracle's."""
+        external = oracle_pxs if external_perp_pxs is None else external_perp_pxs
+        step = deploy.SetOracle(
+            dex, _sorted(oracle_pxs), [_sorted(each) for each in mark_pxs], _sorted(external)
+        )
+        return self._send(deploy.PerpDeploy.of(step))
+
+
+def _proof(proof: str, create_nonce: int | None) -> deploy.Proof:
+    match proof, create_nonce:
+        case "create", int(nonce):
+            return deploy.CreateProof(deploy.CreateNonce(nonce))
+        case "first_storage_slot", None:
+            return "firstStorageSlot"
+        case "custom_storage_slot", None:
+            return "customStorageSlot"
+    raise InvalidInput(
+        'The proof must be "create" with a create_nonce, "first_storage_slot" or "custom_storage_slot".'
+    )
+
+
+def _price(price: Amount) -> str:
+    return units.text(units.parse(price, "price"))
+
+
+def _sorted(prices: Prices) -> list[tuple[str, str]]:
+    return sorted((coin, _price(price)) for coin, price in prices.items())

@@ -1,0 +1,120 @@
+"""Orders as people write them, and what Core says became of them."""
+
+from dataclasses import KW_ONLY, dataclass
+from decimal import Decimal
+from typing import Literal, get_args
+
+from hlevm.api import delivery
+from hlevm.errors import HlevmError, InvalidInput, UnknownName
+from hlevm.protocol import units
+from hlevm.protocol.api.exchange import replies, trading
+from hlevm.protocol.api.exchange.envelope import SignedAction
+from hlevm.protocol.api.message import parse_cloid
+from hlevm.protocol.api.record import Record
+from hlevm.protocol.markets import MarketLike, Markets
+from hlevm.protocol.rules import orders
+from hlevm.protocol.rules.orders import Fault, Side
+from hlevm.protocol.units import ORDER_DECIMALS, Amount
+
+_TIFS: dict[str, trading.Tif] = {tif.lower(): tif for tif in get_args(trading.Tif)}
+
+
+@dataclass(frozen=True)
+class Order:
+    """A limit order or, with `take_profit` or `stop_loss`, one that waits for the mark to reach that price."""
+
+    market: MarketLike
+    side: Side
+    _: KW_ONLY
+    size: Amount
+    price: Amount
+    """The limit. For a trigger order with `is_market`, the worst price that it may get."""
+    tif: Literal["gtc", "ioc", "alo"] = "gtc"
+    reduce_only: bool = False
+    cloid: int | str | None = None
+    take_profit: Amount | None = None
+    stop_loss: Amount | None = None
+    is_market: bool = True
+    """Whether a trigger order becomes a market order or a limit order."""
+    round: bool = False
+    """Whether to round the size down to a lot, and the price to a tick inside the limit."""
+
+    def spec(self, markets: Markets, *, whole_position: bool = False) -> trading.OrderSpec:
+        """The order as it is signed. A size of 0 passes only where it means the `whole_position`."""
+        market = markets.market(self.market)
+        size_e8 = orders.size_e8(market, self.size, round_down=self.round)
+        if not size_e8 and not whole_position:
+            raise InvalidInput("The size is 0.", "To close a whole position, use market_close.")
+        price_e8 = orders.price_e8(market, self.price, round_for=self.side if self.round else None)
+        return trading.OrderSpec(
+            asset=market.asset,
+            is_buy=orders.is_buy(self.side),
+            limit_px=units.show(price_e8, ORDER_DECIMALS),
+            sz=units.show(size_e8, ORDER_DECIMALS),
+            reduce_only=self.reduce_only,
+            order_type=self._order_type(markets),
+            cloid=None if self.cloid is None else parse_cloid(self.cloid),
+        )
+
+    def _order_type(self, markets: Markets) -> trading.OrderType:
+        if self.take_profit is not None and self.stop_loss is not None:
+            raise InvalidInput("An order has one trigger.", "Send two orders with a grouping.")
+        trigger = self.stop_loss if self.take_profit is None else self.take_profit
+        if trigger is None:
+            if (tif := _TIFS.get(str(self.tif).lower())) is None:
+                raise UnknownName("time in force", self.tif, _TIFS)
+            return trading.OrderType(limit=trading.Limit(tif))
+        trigger_e8 = orders.price_e8(markets.market(self.market), trigger)
+        kind: Literal["tp", "sl"] = "sl" if self.take_profit is None else "tp"
+        return trading.OrderType(
+            trigger=trading.Trigger(self.is_market, units.show(trigger_e8, ORDER_DECIMALS), kind)
+        )
+
+
+class Placed(Record, frozen=True):
+    """An order that Core accepted."""
+
+    status: str
+    """`resting`, `filled`, or for a trigger order of a group `waitingForFill` or `waitingForTrigger`."""
+    oid: int | None = None
+    cloid: str | None = None
+    total_sz: Decimal | None = None
+    """What traded, if the status is `filled`. The rest of an IOC order was cancelled."""
+    avg_px: Decimal | None = None
+
+
+def each_status(signed: SignedAction, reply: replies.Statuses) -> list[replies.Status | str]:
+    """One status for each entry of a batch, also when a single error stands for all of them."""
+    statuses, size = reply.statuses, signed.effective.batch_size
+    if len(statuses) == 1 and isinstance(statuses[0], replies.Status) and statuses[0].error is not None:
+        return statuses * size
+    if len(statuses) != size:
+        raise delivery.unconfirmed(signed, f"The API gave {len(statuses)} statuses for {size} entries.")
+    return statuses
+
+
+def placed(signed: SignedAction, status: replies.Status | str) -> Placed | HlevmError:
+    if isinstance(status, str):
+        waiting = status in (replies.WAITING_FOR_FILL, replies.WAITING_FOR_TRIGGER)
+        return Placed(status) if waiting else failure(signed, status)
+    if resting := status.resting:
+        return Placed("resting", resting.oid, resting.cloid)
+    if filled := status.filled:
+        return Placed("filled", filled.oid, filled.cloid, filled.total_sz, filled.avg_px)
+    return failure(signed, status)
+
+
+def cancelled(signed: SignedAction, status: replies.Status | str) -> HlevmError | None:
+    return None if status == replies.SUCCESS else failure(signed, status)
+
+
+def failure(signed: SignedAction, status: replies.Status | str) -> HlevmError:
+    """The error for a status that is not one of success."""
+    if isinstance(status, str) or status.error is None:
+        return delivery.unconfirmed(signed, "The API gave a status that is not known here.")
+    return delivery.rejection(signed, status.error, fault=_fault(status.error))
+
+
+def _fault(text: str) -> Fault | None:
+    known = (fault for fault in Fault if text.startswith(fault.template.partition("{")[0].rstrip(".")))
+    return next(known, None)

@@ -1,0 +1,248 @@
+"""Placing, changing and cancelling orders, and setting margin."""
+
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from typing import Literal, TypeVar
+
+from hlevm.api.exchange import orders as results
+from hlevm.api.exchange.base import Sender
+from hlevm.api.exchange.orders import Order, Placed
+from hlevm.api.session import Time, milliseconds
+from hlevm.api.steps import Steps, operation
+from hlevm.errors import HlevmError, InvalidInput, Refused
+from hlevm.protocol import addresses, units
+from hlevm.protocol.addresses import AddressLike
+from hlevm.protocol.api import queries
+from hlevm.protocol.api.exchange import replies, trading
+from hlevm.protocol.api.exchange.base import Action
+from hlevm.protocol.api.message import parse_cloid
+from hlevm.protocol.assets import Market, Perp
+from hlevm.protocol.markets import MarketLike
+from hlevm.protocol.rules import orders
+from hlevm.protocol.rules.orders import Side
+from hlevm.protocol.units import Amount
+
+T = TypeVar("T")
+
+Builder = tuple[AddressLike, str]
+"""A builder's address and its fee, such as "0.01%"."""
+
+DEFAULT_SLIPPAGE = "1%"
+
+
+class TradingActions(Sender):
+    @operation
+    def order(
+        self,
+        market: MarketLike,
+        side: Side,
+        *,
+        size: Amount,
+        price: Amount,
+        tif: Literal["gtc", "ioc", "alo"] = "gtc",
+        reduce_only: bool = False,
+        cloid: int | str | None = None,
+        take_profit: Amount | None = None,
+        stop_loss: Amount | None = None,
+        is_market: bool = True,
+        round: bool = False,
+        builder: Builder | None = None,
+    ) -> Steps[Placed]:
+        """Place one `Order`. If Core rejects it, this raises `Rejected`."""
+        order = Order(
+            market,
+            side,
+            size=size,
+            price=price,
+            tif=tif,
+            reduce_only=reduce_only,
+            cloid=cloid,
+            take_profit=take_profit,
+            stop_loss=stop_loss,
+            is_market=is_market,
+            round=round,
+        )
+        return _only((yield from self._place([order], "na", builder)))
+
+    @operation
+    def orders(
+        self, batch: Iterable[Order], *, grouping: trading.Grouping = "na", builder: Builder | None = None
+    ) -> Steps[list[Placed | HlevmError]]:
+        """Place orders in one action. An order that Core rejects has its `Rejected` in its place."""
+        return self._place(batch, grouping, builder)
+
+    @operation
+    def market_order(
+        self,
+        market: MarketLike,
+        side: Side,
+        *,
+        size: Amount,
+        slippage: str = DEFAULT_SLIPPAGE,
+        reduce_only: bool = False,
+        cloid: int | str | None = None,
+        builder: Builder | None = None,
+    ) -> Steps[Placed]:
+        """Trade at once, no further than `slippage` from the mid price. What cannot trade is cancelled."""
+        price = yield from self._worst_price(self._session.markets.market(market), side, slippage)
+        order = Order(market, side, size=size, price=price, tif="ioc", reduce_only=reduce_only, cloid=cloid)
+        return _only((yield from self._place([order], "na", builder)))
+
+    @operation
+    def market_close(
+        self, market: MarketLike, *, slippage: str = DEFAULT_SLIPPAGE, builder: Builder | None = None
+    ) -> Steps[Placed]:
+        """Close a whole perp position with a market order."""
+        perp = self._perp(market)
+        query = queries.ClearinghouseState(
+            (yield from self._actor()), self._session.markets.dex_name(perp.dex)
+        )
+        position = (yield from self._delivery.ask(query)).positions.get(perp.coin)
+        if position is None or not position.szi:
+            raise Refused(f"{query.user} has no position in {perp.name}.")
+        side: Side = "sell" if position.szi > 0 else "buy"
+        price = yield from self._worst_price(perp, side, slippage)
+        order = Order(perp, side, size=position.szi.copy_abs(), price=price, tif="ioc", reduce_only=True)
+        return _only((yield from self._place([order], "na", builder)))
+
+    @operation
+    def modify(self, oid: int | str, order: Order) -> Steps[Placed]:
+        """Replace the order that has this oid, or this cloid in hex. The new one has a new oid."""
+        return _only((yield from self._modify([(oid, order)])))
+
+    @operation
+    def batch_modify(self, changes: Iterable[tuple[int | str, Order]]) -> Steps[list[Placed | HlevmError]]:
+        """Replace orders in one action."""
+        return self._modify(changes)
+
+    @operation
+    def cancel(self, market: MarketLike, oid: int) -> Steps[None]:
+        """Cancel an order. If it is no longer open, this raises `Rejected`."""
+        return _only((yield from self._cancel(self._by_oid([(market, oid)]))))
+
+    @operation
+    def cancel_by_cloid(self, market: MarketLike, cloid: int | str) -> Steps[None]:
+        """Cancel an order by the id that it was placed with."""
+        return _only((yield from self._cancel(self._by_cloid([(market, cloid)]))))
+
+    @operation
+    def batch_cancel(self, batch: Iterable[tuple[MarketLike, int]]) -> Steps[list[HlevmError | None]]:
+        """Cancel orders, given as markets and oids. Each has None in its place, or why it failed."""
+        return self._cancel(self._by_oid(batch))
+
+    @operation
+    def batch_cancel_by_cloid(
+        self, batch: Iterable[tuple[MarketLike, int | str]]
+    ) -> Steps[list[HlevmError | None]]:
+        """Cancel orders, given as markets and cloids."""
+        return self._cancel(self._by_cloid(batch))
+
+    @operation
+    def schedule_cancel(self, time: Time | None) -> Steps[None]:
+        """Have Core cancel every order at a time 5 s or more from now. None calls that off."""
+        return self._send(trading.ScheduleCancel(None if time is None else milliseconds(time, "time")))
+
+    @operation
+    def update_leverage(self, market: MarketLike, leverage: int, *, is_cross: bool = True) -> Steps[None]:
+        """Set the leverage on a perp, and whether its margin is cross or isolated."""
+        return self._send(trading.UpdateLeverage(self._perp(market).asset, is_cross, leverage))
+
+    @operation
+    def update_isolated_margin(self, market: MarketLike, amount: Amount) -> Steps[None]:
+        """Add USD to an isolated position, or take it out with a negative amount."""
+        usd_e6 = units.to_wire(amount, units.USD_DECIMALS, "USD amount", signed=True)
+        return self._send(trading.UpdateIsolatedMargin(self._perp(market).asset, True, usd_e6))
+
+    @operation
+    def top_up_isolated_only_margin(self, market: MarketLike, leverage: Amount) -> Steps[None]:
+        """Add as much margin to an isolated position as brings it down to this leverage."""
+        target = units.text(units.parse(leverage, "leverage"))
+        return self._send(trading.TopUpIsolatedOnlyMargin(self._perp(market).asset, target))
+
+    @operation
+    def twap_order(
+        self,
+        market: MarketLike,
+        side: Side,
+        *,
+        size: Amount,
+        minutes: int,
+        reduce_only: bool = False,
+        randomize: bool = False,
+    ) -> Steps[int]:
+        """Trade a size in slices over 5 to 1,440 minutes. The result is the TWAP's id."""
+        found = self._session.markets.market(market)
+        sz = units.show(orders.size_e8(found, size), units.ORDER_DECIMALS)
+        twap = trading.Twap(found.asset, orders.is_buy(side), sz, reduce_only, minutes, randomize)
+        signed, reply = yield from self._send_signed(trading.TwapOrder(twap))
+        if isinstance(reply.status, str) or reply.status.running is None:
+            raise results.failure(signed, reply.status)
+        return reply.status.running.twap_id
+
+    @operation
+    def twap_cancel(self, market: MarketLike, twap_id: int) -> Steps[None]:
+        """End a TWAP early."""
+        action = trading.TwapCancel(self._session.markets.market(market).asset, twap_id)
+        signed, reply = yield from self._send_signed(action)
+        return _only([results.cancelled(signed, reply.status)])
+
+    def _perp(self, market: MarketLike) -> Perp:
+        found = self._session.markets.market(market)
+        if not isinstance(found, Perp):
+            raise InvalidInput(f"{found.name} is a spot pair, which has no position or margin.")
+        return found
+
+    def _worst_price(self, market: Market, side: Side, slippage: str) -> Steps[Decimal]:
+        rate = units.from_wire(units.percent_to_wire(slippage, "slippage"), units.RATE_DECIMALS)
+        if rate >= 1:
+            raise InvalidInput(f"The slippage must be under 100%, not {slippage}.")
+        dex = self._session.markets.dex_name(market.dex) if isinstance(market, Perp) else ""
+        mid = (yield from self._delivery.ask(queries.AllMids(dex))).get(market.coin)
+        if not mid:
+            raise Refused(f"{market.name} has no mid price to measure slippage from.", "Use a limit order.")
+        with units.exact():
+            bound = mid * (1 + rate if orders.is_buy(side) else 1 - rate)
+        return units.from_wire(orders.price_e8(market, bound, round_for=side), units.ORDER_DECIMALS)
+
+    def _place(
+        self, batch: Iterable[Order], grouping: trading.Grouping, builder: Builder | None
+    ) -> Steps[list[Placed | HlevmError]]:
+        whole_position = grouping == "positionTpsl"
+        specs = [order.spec(self._session.markets, whole_position=whole_position) for order in batch]
+        return self._placing(trading.Order(specs, grouping, builder and _builder(*builder)))
+
+    def _modify(self, changes: Iterable[tuple[int | str, Order]]) -> Steps[list[Placed | HlevmError]]:
+        markets = self._session.markets
+        modifies = [trading.Modification(oid, order.spec(markets)) for oid, order in changes]
+        return self._placing(trading.BatchModify(modifies))
+
+    def _by_oid(self, batch: Iterable[tuple[MarketLike, int]]) -> trading.Cancel:
+        find = self._session.markets.market
+        return trading.Cancel([trading.OidCancel(find(market).asset, oid) for market, oid in batch])
+
+    def _by_cloid(self, batch: Iterable[tuple[MarketLike, int | str]]) -> trading.CancelByCloid:
+        find = self._session.markets.market
+        cancels = [trading.CloidCancel(find(market).asset, parse_cloid(cloid)) for market, cloid in batch]
+        return trading.CancelByCloid(cancels)
+
+    def _placing(self, action: Action[replies.Statuses]) -> Steps[list[Placed | HlevmError]]:
+        if not action.batch_size:
+            return []
+        signed, reply = yield from self._send_signed(action)
+        return [results.placed(signed, status) for status in results.each_status(signed, reply)]
+
+    def _cancel(self, action: Action[replies.Statuses]) -> Steps[list[HlevmError | None]]:
+        if not action.batch_size:
+            return []
+        signed, reply = yield from self._send_signed(action)
+        return [results.cancelled(signed, status) for status in results.each_status(signed, reply)]
+
+
+def _builder(address: AddressLike, fee: str) -> trading.Builder:
+    return trading.Builder(addresses.parse(address, "builder"), units.percent_to_wire(fee, "builder fee"))
+
+
+def _only(outcomes: Sequence[T | HlevmError]) -> T:
+    if isinstance(outcomes[0], HlevmError):
+        raise outcomes[0]
+    return outcomes[0]

@@ -1,0 +1,79 @@
+"""What every info request needs: a way to ask, names turned into the API's, and paging."""
+
+from collections.abc import Callable
+from typing import Any, Protocol, TypeVar
+
+import msgspec
+
+from hlevm.api.session import Face, Time, milliseconds
+from hlevm.api.steps import Steps, operation
+from hlevm.errors import InvalidInput, NetworkError
+from hlevm.protocol.addresses import AddressLike
+from hlevm.protocol.api import queries
+from hlevm.protocol.markets import MarketLike
+
+
+class Timed(Protocol):
+    @property
+    def time(self) -> int: ...
+
+
+A = TypeVar("A")
+Row = TypeVar("Row", bound=Timed)
+User = AddressLike | None
+
+
+class Asker(Face):
+    @operation
+    def ask(self, query: queries.Query[A]) -> Steps[A]:
+        """Send a request from `hlevm.protocol.api.queries` as it is. It is not paged."""
+        return self._delivery.ask(query)
+
+    @operation
+    def raw(self, type: str, /, **fields: Any) -> Steps[Any]:
+        """Send any request, with the API's own keys and values, and get its JSON."""
+        weight = queries.QUERIES.get(type, queries.Query).weight
+        return self._delivery.ask_raw({"type": type, **fields}, type, weight, Any)
+
+    def _about(self, user: User, query: Callable[..., queries.Query[A]], *fields: object) -> Steps[A]:
+        address = yield from self._session.user(self._delivery, user)
+        return (yield from self._delivery.ask(query(address, *fields)))
+
+    def _coin(self, market: MarketLike) -> str:
+        return self._session.markets.market(market).coin
+
+    def _dex(self, dex: str | int) -> str:
+        return self._session.markets.dex_name(dex)
+
+    def _pages(self, query: queries.Ranged[Row]) -> Steps[list[Row]]:
+        """Every row of a range.
+
+        A page can end amid the rows of one millisecond. Those are left for the next page, which starts at
+        that millisecond, so no row is lost or repeated, not even among rows that are all alike.
+        """
+        rows: list[Row] = []
+        while query.end_time is None or query.start_time <= query.end_time:
+            page = [row for row in (yield from self._delivery.ask(query)) if row.time >= query.start_time]
+            if len(page) < queries.Ranged.page_size:
+                return rows + page
+            last = max(row.time for row in page)
+            if last == query.start_time and len(page) == query.page_size:
+                reason = (
+                    f"The API cuts off the rows at time {last} after {len(page)}, so some may be missing."
+                )
+                raise NetworkError(
+                    reason, "Ask for the times before and after it.", time=last, rows=rows + page
+                )
+            resume = max(last, query.start_time + 1)
+            rows += [row for row in page if row.time < resume]
+            query = msgspec.structs.replace(query, start_time=resume)
+        return rows
+
+
+def period(start_time: Time, end_time: Time | None) -> dict[str, Any]:
+    """The two fields of a range."""
+    start = milliseconds(start_time, "start time")
+    end = None if end_time is None else milliseconds(end_time, "end time")
+    if end is not None and end < start:
+        raise InvalidInput(f"The end time {end} is before the start time {start}.")
+    return {"start_time": start, "end_time": end}

@@ -1,0 +1,150 @@
+"""The info requests about the exchange itself: its markets, tokens, validators and vaults."""
+
+from decimal import Decimal
+
+from hlevm.api.info.base import A, Asker, User, period
+from hlevm.api.session import Time
+from hlevm.api.steps import Steps, operation
+from hlevm.errors import UnknownName
+from hlevm.protocol import addresses
+from hlevm.protocol.addresses import AddressLike
+from hlevm.protocol.api import queries
+from hlevm.protocol.api.market import (
+    Book,
+    Candle,
+    ExchangeStatus,
+    FundingRate,
+    Interval,
+    PerpAssetCtx,
+    PredictedFunding,
+    SpotAssetCtx,
+    Trade,
+)
+from hlevm.protocol.api.meta import Meta, PerpDex, PerpDexLimits, PerpDexStatus, SpotMeta
+from hlevm.protocol.api.staking import Validator
+from hlevm.protocol.api.tokens import Auction, TokenDetails
+from hlevm.protocol.api.vaults import Reserve, VaultDetails
+from hlevm.protocol.markets import MarketLike, TokenLike
+
+
+class MarketRequests(Asker):
+    @operation
+    def meta(self, dex: str | int = "") -> Steps[Meta]:
+        """The perps of a dex, and its margin tables."""
+        return self._delivery.ask(queries.Meta(self._dex(dex)))
+
+    @operation
+    def meta_and_asset_ctxs(self, dex: str | int = "") -> Steps[tuple[Meta, list[PerpAssetCtx]]]:
+        """The perps of a dex with their prices, funding and open interest, in the same order."""
+        return self._delivery.ask(queries.MetaAndAssetCtxs(self._dex(dex)))
+
+    @operation
+    def spot_meta(self) -> Steps[SpotMeta]:
+        """The tokens and the spot pairs."""
+        return self._delivery.ask(queries.SpotMeta())
+
+    @operation
+    def spot_meta_and_asset_ctxs(self) -> Steps[tuple[SpotMeta, list[SpotAssetCtx]]]:
+        """The tokens and pairs, and prices to be joined with them on `coin`."""
+        return self._delivery.ask(queries.SpotMetaAndAssetCtxs())
+
+    @operation
+    def perp_dexs(self) -> Steps[list[PerpDex | None]]:
+        """The perp dexes by their number. The first, the main one, is None."""
+        return self._delivery.ask(queries.PerpDexs())
+
+    @operation
+    def perp_dex_limits(self, dex: str | int) -> Steps[PerpDexLimits | None]:
+        """The caps of a HIP-3 dex."""
+        return self._delivery.ask(queries.PerpDexLimits(self._dex(dex)))
+
+    @operation
+    def perp_dex_status(self, dex: str | int) -> Steps[PerpDexStatus]:
+        """The net deposits of a HIP-3 dex."""
+        return self._delivery.ask(queries.PerpDexStatus(self._dex(dex)))
+
+    @operation
+    def perps_at_open_interest_cap(self, dex: str | int = "") -> Steps[list[str]]:
+        """The perps whose open interest cannot grow."""
+        return self._delivery.ask(queries.PerpsAtOpenInterestCap(self._dex(dex)))
+
+    @operation
+    def perp_deploy_auction_status(self) -> Steps[Auction]:
+        """The auction for the right to list a HIP-3 perp."""
+        return self._delivery.ask(queries.PerpDeployAuctionStatus())
+
+    @operation
+    def spot_pair_deploy_auction_status(self) -> Steps[Auction]:
+        """The auction for the right to list a pair of tokens that exist."""
+        return self._delivery.ask(queries.SpotPairDeployAuctionStatus())
+
+    @operation
+    def token_details(self, token: TokenLike) -> Steps[TokenDetails]:
+        """The supply, genesis and deployer of a token."""
+        token_id = self._session.markets.token(token).token_id
+        return _found((yield from self._delivery.ask(queries.TokenDetails(token_id))), "token", token)
+
+    @operation
+    def exchange_status(self) -> Steps[ExchangeStatus]:
+        """Core's time, and any notice of a halt."""
+        return self._delivery.ask(queries.ExchangeStatus())
+
+    @operation
+    def all_mids(self, dex: str | int = "") -> Steps[dict[str, Decimal]]:
+        """Mid prices by coin. Those of the main dex include the spot pairs."""
+        return self._delivery.ask(queries.AllMids(self._dex(dex)))
+
+    @operation
+    def l2_book(
+        self, market: MarketLike, *, n_sig_figs: int | None = None, mantissa: int | None = None
+    ) -> Steps[Book]:
+        """Up to 20 levels of each side, merged to `n_sig_figs` significant figures if that is given."""
+        query = queries.L2Book(self._coin(market), n_sig_figs, mantissa)
+        return _found((yield from self._delivery.ask(query)), "book for", market)
+
+    @operation
+    def recent_trades(self, market: MarketLike) -> Steps[list[Trade]]:
+        """The last few trades."""
+        return self._delivery.ask(queries.RecentTrades(self._coin(market)))
+
+    @operation
+    def candle_snapshot(
+        self, market: MarketLike, interval: Interval, start_time: Time = 0, end_time: Time | None = None
+    ) -> Steps[list[Candle]]:
+        """Candles, of which the API keeps the latest 5,000."""
+        span = queries.CandleRange(self._coin(market), interval, **period(start_time, end_time))
+        return self._delivery.ask(queries.CandleSnapshot(span))
+
+    @operation
+    def funding_history(
+        self, market: MarketLike, start_time: Time = 0, end_time: Time | None = None
+    ) -> Steps[list[FundingRate]]:
+        """The hourly funding rates of a perp, however many pages they take."""
+        return self._pages(queries.FundingHistory(self._coin(market), **period(start_time, end_time)))
+
+    @operation
+    def predicted_fundings(self) -> Steps[list[tuple[str, list[tuple[str, PredictedFunding | None]]]]]:
+        """For each perp, the next funding rate at each venue."""
+        return self._delivery.ask(queries.PredictedFundings())
+
+    @operation
+    def validator_summaries(self) -> Steps[list[Validator]]:
+        """The validators that can be delegated to."""
+        return self._delivery.ask(queries.ValidatorSummaries())
+
+    @operation
+    def vault_details(self, vault: AddressLike, user: User = None) -> Steps[VaultDetails | None]:
+        """A vault, or None if the address is not one. `user` fills in `follower_state`."""
+        follower = None if user is None else addresses.parse(user, "user")
+        return self._delivery.ask(queries.VaultDetails(addresses.parse(vault, "vault"), follower))
+
+    @operation
+    def borrow_lend_reserve_state(self, token: TokenLike) -> Steps[Reserve]:
+        """The rates and balances of a lending reserve."""
+        return self._delivery.ask(queries.BorrowLendReserveState(self._session.markets.token(token).index))
+
+
+def _found(answer: A | None, kind: str, name: object) -> A:
+    if answer is None:
+        raise UnknownName(kind, name)
+    return answer

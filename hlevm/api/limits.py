@@ -1,0 +1,104 @@
+"""Staying within the public rate limits. They count an IP address, so all clients of a process share them."""
+
+import threading
+from collections import Counter
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+
+from pyrate_limiter import InMemoryBucket, Rate, RateItem
+
+from hlevm.api.steps import Sleep, Steps
+from hlevm.api.transport import host
+from hlevm.clock import Clock
+from hlevm.errors import Refused
+from hlevm.protocol.api import limits
+from hlevm.protocol.networks import PUBLIC
+
+_PUBLIC_HOSTS = {host(url) for network in PUBLIC.values() for url in (network.api_url, network.rpc_url)}
+
+
+class Window:
+    """A total weight that may be used in any minute."""
+
+    def __init__(self, limit: int) -> None:
+        self.limit = limit
+        self._bucket = InMemoryBucket([Rate(limit, limits.WINDOW_SECONDS * 1000)])
+        self._lock = threading.Lock()
+
+    def admit(self, weight: int, clock: Clock) -> Steps[None]:
+        """Wait until there is room for a weight, and use it."""
+        while pause := self.try_take(weight, clock):
+            yield Sleep(pause)
+
+    def wait(self, weight: int, clock: Clock) -> None:
+        while pause := self.try_take(weight, clock):
+            clock.sleep(pause)
+
+    def try_take(self, weight: int, clock: Clock) -> float:
+        """Use a weight and return 0, or return the seconds until there will be room for it."""
+        if weight > self.limit:
+            raise Refused(
+                f"This request weighs {weight}, and the limit is {self.limit} a minute.",
+                "Split it.",
+                weight=weight,
+                limit=self.limit,
+            )
+        with self._lock:
+            item = RateItem("", round(clock.now() * 1000), weight)
+            self._bucket.leak(item.timestamp)
+            if self._bucket.put(item):
+                return 0
+            wait_ms = self._bucket.waiting(item)
+        assert isinstance(wait_ms, int)  # only buckets that are kept elsewhere answer with an awaitable
+        return max(wait_ms, 1) / 1000
+
+
+class Quota:
+    """A number of different things that may be held at once. One thing may be held many times."""
+
+    def __init__(self, what: str, limit: int) -> None:
+        self._what = what
+        self._limit = limit
+        self._held: Counter[Hashable] = Counter()
+        self._lock = threading.Lock()
+
+    def take(self, thing: Hashable) -> None:
+        with self._lock:
+            if thing not in self._held and len(self._held) >= self._limit:
+                reason = f"The API allows {self._limit} {self._what} at once."
+                raise Refused(reason, "End one first.", limit=self._limit)
+            self._held[thing] += 1
+
+    def release(self, thing: Hashable) -> None:
+        with self._lock:
+            self._held -= Counter([thing])
+
+
+@dataclass(frozen=True)
+class Limits:
+    """All that one host counts."""
+
+    rest: Window = field(default_factory=lambda: Window(limits.REST_WEIGHT))
+    rpc: Window = field(default_factory=lambda: Window(limits.RPC_REQUESTS))
+    new_sockets: Window = field(default_factory=lambda: Window(limits.NEW_SOCKETS))
+    socket_messages: Window = field(default_factory=lambda: Window(limits.SOCKET_MESSAGES))
+    sockets: Quota = field(default_factory=lambda: Quota("WebSocket connections", limits.SOCKETS))
+    subscriptions: Quota = field(default_factory=lambda: Quota("subscriptions", limits.SUBSCRIPTIONS))
+    users: Quota = field(default_factory=lambda: Quota("users in subscriptions", limits.SUBSCRIBED_USERS))
+    posts: Quota = field(default_factory=lambda: Quota("posts in flight", limits.POSTS_IN_FLIGHT))
+
+
+_SHARED: dict[str, Limits] = {}
+
+
+def for_url(url: str, rate_limit: bool | None = None) -> Limits | None:
+    """The limits of a URL's host. Unless `rate_limit` decides, only the public hosts have any."""
+    if not (host(url) in _PUBLIC_HOSTS if rate_limit is None else rate_limit):
+        return None
+    return _SHARED.setdefault(host(url), Limits())
+
+
+def rpc_limiter(url: str, clock: Clock, rate_limit: bool | None = None) -> Callable[[], None]:
+    """A function to call before each JSON-RPC request. It returns once the request may go."""
+    shared = for_url(url, rate_limit)
+    return (lambda: shared.rpc.wait(1, clock)) if shared else (lambda: None)

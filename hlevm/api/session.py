@@ -1,0 +1,83 @@
+"""What the info, exchange and stream of one client share: the network, who is acting, and the markets."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+
+from hlevm.api.delivery import Delivery
+from hlevm.api.limits import Limits
+from hlevm.api.nonces import Nonces
+from hlevm.api.steps import AsyncDriver, BlockingDriver, Steps
+from hlevm.clock import Clock
+from hlevm.errors import InvalidInput
+from hlevm.protocol import addresses
+from hlevm.protocol.addresses import AddressLike
+from hlevm.protocol.api import queries
+from hlevm.protocol.keys import Signer
+from hlevm.protocol.markets import Markets
+from hlevm.protocol.networks import Network
+
+Time = int | datetime
+"""Unix milliseconds, or a datetime that has a time zone."""
+
+_EPOCH = datetime.fromtimestamp(0, UTC)
+_LIKE_SECONDS = range(10**9, 10**10)
+
+
+@dataclass(kw_only=True)
+class Session:
+    network: Network
+    clock: Clock
+    limits: Limits | None
+    nonces: Nonces
+    signer: Signer | None
+    known_account: str | None
+    """Whose account this is, once it has been given or looked up."""
+    before_signing: Callable[[], None]
+    markets: Markets = field(init=False)
+
+    @property
+    def now_ms(self) -> int:
+        return round(self.clock.now() * 1000)
+
+    def account(self, delivery: Delivery) -> Steps[str]:
+        """The account that the key acts for: its own or, if it is an API wallet, its master's."""
+        if self.known_account:
+            return self.known_account
+        if self.signer is None:
+            raise InvalidInput(
+                "There is no user to ask about.", "Name one, or connect with a key or an account."
+            )
+        role = yield from delivery.ask(queries.UserRole(self.signer.address))
+        if role.role == "missing":
+            return self.signer.address  # not remembered, since it may yet be approved as an API wallet
+        master = role.data.user if role.role == "agent" and role.data else None
+        self.known_account = addresses.parse(master or self.signer.address)
+        return self.known_account
+
+    def user(self, delivery: Delivery, user: AddressLike | None) -> Steps[str]:
+        return (yield from self.account(delivery)) if user is None else addresses.parse(user, "user")
+
+
+class Face:
+    """The base of `Info` and `Exchange`: a session, and a driver to run their operations."""
+
+    def __init__(
+        self, session: Session, driver: BlockingDriver | AsyncDriver, *, weighed: bool = True
+    ) -> None:
+        """`weighed` is False over the WebSocket, which has limits of its own."""
+        self._session = session
+        self._driver = driver
+        self._delivery = Delivery(session.clock, session.limits.rest if session.limits and weighed else None)
+
+
+def milliseconds(time: Time, what: str) -> int:
+    if isinstance(time, datetime):
+        if time.tzinfo is None:
+            raise InvalidInput(f"The {what} has no time zone.", "Give it one, such as datetime.UTC.")
+        return (time - _EPOCH) // timedelta(milliseconds=1)
+    if type(time) is not int:
+        raise InvalidInput(f"The {what} must be unix milliseconds or a datetime, not {type(time).__name__}.")
+    if time in _LIKE_SECONDS:
+        raise InvalidInput(f"The {what} {time} looks like seconds.", "Give it in milliseconds.", value=time)
+    return time
