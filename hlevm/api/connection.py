@@ -8,7 +8,8 @@ from hlevm.api.info import Info
 from hlevm.api.limits import Limits
 from hlevm.api.session import Session
 from hlevm.api.steps import BlockingDriver
-from hlevm.api.transport import Transport
+from hlevm.api.stream import Stream
+from hlevm.api.transport import HttpTransport, Transport
 from hlevm.clock import Clock
 from hlevm.protocol import addresses
 from hlevm.protocol.addresses import AddressLike
@@ -49,3 +50,10 @@ class Api:
         self.info = Info(self.session, driver)
         self.exchange = Exchange(self.session, driver)
         self.markets = self.session.markets = Markets(network, self.info)
+        self.stream = Stream(self.session, transport, self.info)
+
+    def close(self) -> None:
+        """End the stream, and give up any connections."""
+        self.stream.close()
+        if isinstance(self.transport, HttpTransport):
+            self.transport.close()

@@ -63,13 +63,15 @@ class FileNonces:
     def _next_from_file(self, address: str, now_ms: int) -> int:
         path = self._folder / address
         self._folder.mkdir(parents=True, exist_ok=True)
-        with FileLock(f"{path}.lock", timeout=LOCK_SECONDS).acquire(poll_interval=0.001):
-            with path.open("r+b" if path.exists() else "w+b") as file:
-                saved = file.read(DIGITS)
-                last = int(saved) if saved.isdigit() else 0
-                nonce = max(now_ms, last + 1) if _is_reachable(last, now_ms) else now_ms
-                file.seek(0)
-                file.write(b"%0*d" % (DIGITS, nonce))  # of one width, so the file is never half written
+        with (
+            FileLock(f"{path}.lock", timeout=LOCK_SECONDS).acquire(poll_interval=0.001),
+            path.open("r+b" if path.exists() else "w+b") as file,
+        ):
+            saved = file.read(DIGITS)
+            last = int(saved) if saved.isdigit() else 0
+            nonce = max(now_ms, last + 1) if _is_reachable(last, now_ms) else now_ms
+            file.seek(0)
+            file.write(b"%0*d" % (DIGITS, nonce))  # of one width, so the file is never half written
         return nonce
 
 

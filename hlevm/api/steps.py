@@ -83,6 +83,10 @@ class AsyncDriver(ABC):
         """Do work that may block, such as taking the nonce lock or fetching the list of markets."""
 
     @abstractmethod
+    async def wait_for(self, work: Callable[[], R]) -> R:
+        """Do work that blocks until the server answers, without holding up other operations."""
+
+    @abstractmethod
     async def close(self) -> None: ...
 
 
@@ -95,7 +99,7 @@ class Awaiting:
 
 
 class Operation(Generic[P, R]):
-    """A generator method that is a plain method on a `Blocking` object, and a coroutine on an `Awaiting` one."""
+    """A generator method that is a plain method of a `Blocking` object and a coroutine of any other."""
 
     def __init__(self, steps: Callable[Concatenate[Any, P], Steps[R]]) -> None:
         def begin(owner: Any, /, *args: P.args, **kwargs: P.kwargs) -> Steps[R]:

@@ -1,4 +1,4 @@
-"""The single steps of deploying a spot token or a perp. `hl.launch` and `hl.link` run them with every check."""
+"""Single steps of deploying a token or a perp. `hl.launch` and `hl.link` run them with every check."""
 
 from collections.abc import Iterable, Mapping
 from typing import Literal

@@ -21,7 +21,7 @@ _TIFS: dict[str, trading.Tif] = {tif.lower(): tif for tif in get_args(trading.Ti
 
 @dataclass(frozen=True)
 class Order:
-    """A limit order or, with `take_profit` or `stop_loss`, one that waits for the mark to reach that price."""
+    """A limit order or, with `take_profit` or `stop_loss`, one that waits for that mark price."""
 
     market: MarketLike
     side: Side

@@ -58,6 +58,11 @@ class History(Record, frozen=True, kw_only=True, omit_defaults=True):
     is_snapshot: bool = False
     user: str
 
+    @property
+    def rows_field(self) -> str:
+        """The name of the one field that a subclass adds."""
+        return self.__struct_fields__[0]
+
 
 class Fills(History, frozen=True):
     fills: list[Fill]

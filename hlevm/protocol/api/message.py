@@ -12,7 +12,7 @@ from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 
 import msgspec
 
-from hlevm.errors import DecodeError, InvalidInput, NotModelled, OutOfRange
+from hlevm.errors import DecodeError, InvalidInput, NotModelled, OutOfRange, UnknownName
 from hlevm.protocol import abi, addresses, units
 
 Cloid = Annotated[str, "cloid"]
@@ -59,6 +59,14 @@ def result_type(message: type[Message]) -> Any:
 
 def by_kind(classes: Iterable[type[M]]) -> dict[str, type[M]]:
     return {kind(declared): declared for declared in classes}
+
+
+def find(name: str, declared: dict[str, type[M]], what: str) -> type[M]:
+    """A message class by its `type`, in any letter case and with any word separator."""
+    for key, message in declared.items():
+        if key.lower() == re.sub("[-_]", "", str(name)).lower():
+            return message
+    raise UnknownName(what, name, declared)
 
 
 def convert(fields: object, declared: dict[str, type[M]], what: str) -> M:

@@ -13,6 +13,8 @@ SPOT_CTX_CHANNEL = "activeSpotAssetCtx"
 
 class Subscription(Message, Generic[E_co], frozen=True, tag=message.api_name):
     other_channel: ClassVar[str | None] = None
+    names_user: ClassVar[bool] = True
+    """Whether its messages say whose they are."""
 
     @property
     def channel(self) -> str:
@@ -22,6 +24,17 @@ class Subscription(Message, Generic[E_co], frozen=True, tag=message.api_name):
     @property
     def event_type(self) -> Any:
         return message.result_type(type(self))
+
+    @property
+    def topic(self) -> tuple[object, ...]:
+        """As much of the subscription as its messages show. Two with one topic cannot be told apart."""
+        return self.topic_of(self)
+
+    def topic_of(self, event: object) -> tuple[object, ...]:
+        """The topic of a message on this subscription's channel."""
+        first = event[0] if isinstance(event, list) and event else event
+        keys = ("coin", "interval", "dex", "user") if self.names_user else ()
+        return self.channel, *(getattr(first, key, None) for key in keys)
 
 
 class AllMids(Subscription[events.Mids], frozen=True):
@@ -69,6 +82,8 @@ class ActiveAssetData(Subscription[account.ActiveAssetData], frozen=True):
 
 
 class Notification(Subscription[events.Notification], frozen=True):
+    names_user: ClassVar[bool] = False
+
     user: Address
 
 
@@ -77,11 +92,14 @@ class WebData2(Subscription[events.WebData], frozen=True):
 
 
 class OrderUpdates(Subscription[list[orders.OrderUpdate]], frozen=True):
+    names_user: ClassVar[bool] = False
+
     user: Address
 
 
 class UserEvents(Subscription[events.UserEvent], frozen=True):
     other_channel: ClassVar[str] = "user"
+    names_user: ClassVar[bool] = False
 
     user: Address
 

@@ -1,0 +1,78 @@
+"""The two ways to run operations under asyncio: over HTTP, and against a devnet in this process."""
+
+import asyncio
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+import aiohttp
+
+from hlevm.api.steps import AsyncDriver, BlockingDriver, Effect, Sleep
+from hlevm.api.transport import JSON_HEADERS, HttpTransport, Transport, failure
+from hlevm.clock import Clock
+from hlevm.protocol.api.limits import POSTS_IN_FLIGHT
+
+R = TypeVar("R")
+
+
+class HttpDriver(AsyncDriver):
+    def __init__(self, url: str, timeout: float) -> None:
+        self._url = url
+        self._timeout = aiohttp.ClientTimeout(total=timeout)
+        self._session: aiohttp.ClientSession | None = None
+        # One worker, so that a burst of calls fetches the markets once and takes its nonces in order.
+        self._worker = ThreadPoolExecutor(1, "hlevm")
+        self._waiters = ThreadPoolExecutor(POSTS_IN_FLIGHT, "hlevm-wait")
+
+    async def perform(self, effect: Effect) -> object:
+        if isinstance(effect, Sleep):
+            await asyncio.sleep(effect.seconds)
+            return None
+        self._session = self._session or aiohttp.ClientSession(
+            headers=JSON_HEADERS, timeout=self._timeout, trust_env=True
+        )
+        try:
+            url = f"{self._url}/{effect.path}"
+            async with self._session.post(url, data=effect.body, allow_redirects=False) as response:
+                return response.status, await response.read()
+        except (aiohttp.ClientError, TimeoutError) as error:
+            connected = not isinstance(error, aiohttp.ClientConnectorError)
+            raise failure(self._url, error, connected=connected) from error
+
+    async def compute(self, work: Callable[[], R]) -> R:
+        return await asyncio.get_running_loop().run_in_executor(self._worker, work)
+
+    async def wait_for(self, work: Callable[[], R]) -> R:
+        return await asyncio.get_running_loop().run_in_executor(self._waiters, work)
+
+    async def close(self) -> None:
+        self._worker.shutdown(wait=False)
+        self._waiters.shutdown(wait=False)
+        if self._session:
+            await self._session.close()
+
+
+class InlineDriver(AsyncDriver):
+    """For the devnet, which never really waits and must stay on one thread."""
+
+    def __init__(self, blocking: BlockingDriver) -> None:
+        self._blocking = blocking
+
+    async def perform(self, effect: Effect) -> object:
+        await asyncio.sleep(0)
+        return self._blocking.perform(effect)
+
+    async def compute(self, work: Callable[[], R]) -> R:
+        return work()
+
+    async def wait_for(self, work: Callable[[], R]) -> R:
+        return work()
+
+    async def close(self) -> None:
+        pass
+
+
+def for_transport(transport: Transport, clock: Clock) -> AsyncDriver:
+    if isinstance(transport, HttpTransport):
+        return HttpDriver(transport.url, transport.timeout)
+    return InlineDriver(BlockingDriver(transport, clock))
