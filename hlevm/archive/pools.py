@@ -18,6 +18,7 @@ Job = TypeVar("Job")
 Result = TypeVar("Result")
 
 _CONNECT_SECONDS = 10
+_ADDRESS = "Its address looks like tcp://HOST:8786."
 _RESUME = "Run the export again: it goes on where it stopped."
 
 
@@ -51,9 +52,10 @@ def cluster(scheduler: str) -> Iterator[Map]:
     """Dask runs the job of a worker that dies on another one."""
     distributed = extra.require("distributed")
     try:
+        distributed.comm.resolve_address(scheduler)  # a client with a bad address hangs as it is collected
         client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise NetworkError(f"Cannot reach a Dask scheduler at {scheduler}: {error}.") from error
+        raise NetworkError(f"Cannot reach a Dask scheduler at {scheduler}: {error}.", _ADDRESS) from error
     with client:
         try:
             yield partial(

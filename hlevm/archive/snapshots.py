@@ -45,7 +45,7 @@ def read_l4_snapshot(source: Location) -> Iterator[Book]:
 def _split(data: bytearray) -> tuple[int | None, list[msgspec.Raw]]:
     """A snapshot is a list of books, or a height and such a list."""
     items = msgspec.json.decode(data, type=list[msgspec.Raw])
-    if len(items) != 2 or memoryview(items[0])[:1] == b"[":
+    if len(items) != 2 or memoryview(items[0])[0] == ord("["):
         return None, items
     return msgspec.json.decode(items[0], type=int), msgspec.json.decode(items[1], type=list[msgspec.Raw])
 

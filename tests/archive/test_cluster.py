@@ -73,9 +73,10 @@ def test_also_when_a_worker_is_killed(cluster, source, local, tmp_path):
     assert (done, exports.contents(tmp_path)) == local
 
 
-def test_a_scheduler_that_is_not_there(source, tmp_path, monkeypatch):
+@pytest.mark.parametrize("address", ["tcp://127.0.0.1:{}", "http://127.0.0.1:{}", "127.0.0.1"])
+def test_a_scheduler_that_is_not_there(source, tmp_path, monkeypatch, address):
     monkeypatch.setattr(pools, "_CONNECT_SECONDS", 0.2)
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
         with pytest.raises(NetworkError, match="Cannot reach"):
-            archive.Export(source, tmp_path).run(scheduler=f"tcp://127.0.0.1:{unused.getsockname()[1]}")
+            archive.Export(source, tmp_path).run(scheduler=address.format(unused.getsockname()[1]))
