@@ -4,6 +4,8 @@ from typing import Literal
 
 from msgspec import Struct
 
+from hlevm.protocol.api.ledger import DeclaredDelta, LedgerUpdate
+
 Mode = Literal["default", "disabled", "unifiedAccount", "portfolioMargin"]
 Status = Literal["applied", "pending", "dropped", "lost", "not modelled"]
 
@@ -28,6 +30,12 @@ class Outcome(Struct, frozen=True, kw_only=True):
     """The kind of a CoreWriter action, or `to_core` or `to_evm`."""
     status: Status
     reason: str = ""
+
+
+class LedgerEntry(LedgerUpdate, frozen=True):
+    """Narrowed to the declared kinds, so that a saved one can be read back."""
+
+    delta: DeclaredDelta
 
 
 class Account(Struct, frozen=True, kw_only=True):
@@ -89,6 +97,7 @@ class Deployment(Struct, frozen=True, kw_only=True):
     max_supply_wei: int | None = None
     """None until genesis."""
     has_hyperliquidity: bool = False
+    seeded_e6: int = 0
     is_trading: bool = False
     """Whether the last step, `registerHyperliquidity`, is done."""
     can_freeze: bool = False
@@ -108,7 +117,7 @@ class Auction(Struct, frozen=True):
 class Delayed(Struct, frozen=True):
     user: str
     payload: bytes
-    origin: Origin
+    tx_hash: str
 
 
 class ToEvm(Struct, frozen=True, kw_only=True):
@@ -117,7 +126,8 @@ class ToEvm(Struct, frozen=True, kw_only=True):
     user: str
     token: int
     wei: int
-    origin: Origin
+    tx_hash: str | None
+    """The EVM transaction that asked for it, if the API did not."""
     sender: str
     to: str
     value: int = 0
@@ -131,14 +141,16 @@ class Validator(Struct, frozen=True):
 
 
 class Delegation(Struct, frozen=True):
-    wei: int
-    locked_until_ms: int
+    wei: int = 0
+    locked_until_ms: int = 0
+    accrued_wei: int = 0
+    accrued_until_ms: int = 0
+    """Rewards accrue all the time and are paid at midnight."""
 
 
 class Unstaking(Struct, frozen=True):
     user: str
     wei: int
-    origin: Origin
 
 
 class StakingEvent(Struct, frozen=True):

@@ -16,6 +16,7 @@ from hlevm.devnet.core.records import (
     Delegation,
     Deployment,
     Dex,
+    LedgerEntry,
     Origin,
     Outcome,
     Reserve,
@@ -74,12 +75,14 @@ class Core:
         self.agents = Table[str, Agent](store, "core.agents")  # by the agent's address
         self.agent_names = Groups[str, str, str](store, "core.agent_names")  # user, name: agent
         self.builder_fees = Groups[str, str, int](store, "core.builder_fees")  # user, builder: rate_e5
+        self.requests = Table[str, int](store, "core.requests")  # user: how many it sent to the API
         self.nonces = Groups[str, int, bool](store, "core.nonces")  # signer, nonce
 
         # Money. For each token, `issued` is all that is held anywhere, plus `fees` and `burned`.
         self.spot = Groups[str, int, Balance](store, "core.spot")  # user, token
         self.cash = Groups[str, int, int](store, "core.cash")  # user, dex: cross raw USD times 1e6
         self.escrow = Groups[str, int, int](store, "core.escrow")  # user, token: wei
+        self.ledger = History[str, LedgerEntry](store, "core.ledger")
         self.issued = Table[int, int](store, "core.issued")  # token: wei
         self.fees = Table[int, int](store, "core.fees")
         self.burned = Table[int, int](store, "core.burned")
@@ -92,6 +95,7 @@ class Core:
         # HIP-1.
         self.auction = Cell(Table[str, Auction](store, "core.auction"), "current", Auction(0, 0))
         self.deployments = Table[int, Deployment](store, "core.deployments")
+        self.deployed = Groups[str, int, bool](store, "core.deployed")  # deployer, token
         self.allotments = Groups[int, str, int](store, "core.allotments")  # token, user: wei
         self.anchors = Groups[int, int, int](store, "core.anchors")  # token, existing token: wei
         self.blacklist = Groups[int, str, bool](store, "core.blacklist")  # token, user

@@ -40,3 +40,5 @@ class Rules:
     """A recorded contract paid 1 USDC more for its first send out."""
     usdc_deposit_activates: bool = True
     """Otherwise a new address's USDC waits in escrow as other tokens do, which one project saw."""
+    perp_deployer_stake: int = 0
+    """Whole HYPE that a HIP-3 deployer must have delegated. Mainnet asks for 500,000."""

@@ -34,13 +34,13 @@ def check_exists(user: str, exists: bool) -> None:
 
 def agent_terms(name: str, now_ms: int) -> tuple[str, int]:
     """An API wallet's name and expiry. `name valid_until 1700000000000` sets both."""
-    given = re.fullmatch(r"(.*?) ?valid_until (\d{1,20})", name, re.ASCII | re.DOTALL)
+    given = re.fullmatch(r"(.*?) ?valid_until (\d{1,19})", name, re.ASCII | re.DOTALL)
     if not given:
         return name, now_ms + AGENT_LIFE_MS
     valid_until = int(given[2])
     if not now_ms < valid_until <= now_ms + MAX_AGENT_LIFE_MS:
         raise Refused(
-            f"An API wallet must expire in the next {MAX_AGENT_LIFE_MS // DAY_MS} days, not at {valid_until}.",
+            f"An API wallet must expire within {MAX_AGENT_LIFE_MS // DAY_MS} days, not at {valid_until}.",
             "The time is in unix milliseconds.",
             valid_until_ms=valid_until,
         )

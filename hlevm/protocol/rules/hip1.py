@@ -57,8 +57,8 @@ def check_supply(supply_wei: int, wei_decimals: int) -> None:
     if supply_wei > units.UINT64_MAX:
         supply, most = (units.from_wire(wei, wei_decimals) for wei in (supply_wei, units.UINT64_MAX))
         raise InvalidInput(
-            f"A supply of {supply:f} at {wei_decimals} wei decimals does not fit 64 bits: the most is {most:f}.",
-            "Lower the supply or the wei decimals.",
+            f"A supply of {supply:f} at {wei_decimals} wei decimals does not fit 64 bits.",
+            f"Lower the wei decimals, or the supply to at most {most:f}.",
             supply=supply,
             limit=most,
         )
@@ -136,8 +136,8 @@ def check_ladder(sz_decimals: int, start_px_e8: int, order_sz_e8: int, n_orders:
         raise OutOfRange("n_seeded_levels", n_seeded, 0, n_orders)
     if start_px_e8 <= 0 or start_px_e8 % _tick_e8(sz_decimals, start_px_e8):
         raise InvalidInput(
-            f"start_px {_human(start_px_e8):f} must be above 0, with at most {SIGNIFICANT_FIGURES} significant "
-            f"figures and {SPOT_PRICE_DECIMALS - sz_decimals} decimal places.",
+            f"start_px {_human(start_px_e8):f} must be above 0, with at most {SIGNIFICANT_FIGURES} "
+            f"significant figures and {SPOT_PRICE_DECIMALS - sz_decimals} decimal places.",
             start_px=_human(start_px_e8),
         )
     if not n_orders:

@@ -2,10 +2,11 @@
 
 from hlevm.errors import Refused
 from hlevm.protocol import units
+from hlevm.protocol.networks import DAY_MS
 from hlevm.protocol.rules import Rules
 
 MAX_PENDING_WITHDRAWALS = 5
-DAYS_A_YEAR = 365
+YEAR_MS = 365 * DAY_MS
 
 
 def check_undelegated(wei: int, undelegated_wei: int) -> None:
@@ -37,10 +38,10 @@ def check_withdrawal(wei: int, undelegated_wei: int, n_pending: int) -> None:
         )
 
 
-def daily_reward_wei(delegated_wei: int, rules: Rules) -> int:
+def reward_wei(delegated_wei: int, elapsed_ms: int, rules: Rules) -> int:
     """Before the validator's commission."""
     whole: int = 10**units.RATE_DECIMALS
-    return delegated_wei * rules.staking_yearly_rate_e5 // (DAYS_A_YEAR * whole)
+    return delegated_wei * elapsed_ms * rules.staking_yearly_rate_e5 // (YEAR_MS * whole)
 
 
 def locked(what: str, until_ms: int, now_ms: int) -> Refused:
