@@ -89,6 +89,8 @@ def read_all(stream: io.BufferedReader, name: str, limit: int) -> bytearray:
 def lines(path: Path, limit: int, start: Position = START) -> Iterator[Line]:
     """The lines of a JSON lines file, without blank ones and without one that is still being written."""
     with opened(path) as stream:
+        if stream.peek(2).startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            raise DecodeError(f"{path} is UTF-16, which no node writes.", "Save it as UTF-8.", path=str(path))
         if start.offset:
             stream.seek(start.offset)
         position, last_filled = start, start.line

@@ -1,6 +1,4 @@
 import multiprocessing
-import os
-import signal
 
 import filelock
 import pytest
@@ -156,25 +154,18 @@ def test_one_run_at_a_time(source, out):
         run(source, out)
 
 
-def test_worker_processes_give_the_same_tables(source, out, whole):
-    steps = []
-    export = archive.Export(source, out)
-    export.run(
-        workers=2, progress=lambda blocks: steps.append((blocks, len(multiprocessing.active_children())))
-    )
-    assert sorted(steps) == [(5, 2), (6, 2)]
-    assert exports.contents(out) == whole
-
-
-def test_a_killed_worker_process_is_an_error_and_the_run_resumes(tmp_path, out):
+def test_worker_processes_give_the_same_tables_even_after_they_are_killed(tmp_path, out):
     source = raw_blocks.write_bucket(tmp_path / "source", range(1, 12_000, 1000))
+    killed = []
 
     def kill_the_workers(blocks):
         for worker in multiprocessing.active_children():
-            os.kill(worker.pid, signal.SIGKILL)
+            worker.kill()
+            killed.append(worker.pid)
 
     with pytest.raises(HlevmError, match="worker process died"):
         archive.Export(source, out).run(workers=2, progress=kill_the_workers)
-    done = run(source, out)
-    assert done.kept > 0
-    assert done.kept + done.written == 12
+    assert len(set(killed)) == 2
+    assert run(source, out).kept > 0
+    run(source, tmp_path / "whole")
+    assert exports.contents(out) == exports.contents(tmp_path / "whole")

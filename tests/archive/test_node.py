@@ -187,9 +187,10 @@ def test_a_file_that_an_editor_saved(tmp_path):
         (line(1, "much"), "line 1 is corrupt"),
         (compressed(line(1) + line(2))[:-9], "is truncated"),
         (b"AccessDenied", "line 1 is corrupt"),
+        (line(1).decode().encode("utf-16"), "is UTF-16"),
         (json.dumps(misc({"Airdrop": 1})).encode(), "line 1 does not name its block"),
     ],
-    ids=["cut line", "bad amount", "cut frame", "other text", "no envelope"],
+    ids=["cut line", "bad amount", "cut frame", "other text", "utf-16", "no envelope"],
 )
 def test_an_error_names_the_file(tmp_path, content, cause):
     (tmp_path / "0").write_bytes(content)
