@@ -48,7 +48,11 @@ def lose(core: Core, transfer: ToEvm, why: str) -> None:
     core.begin(tx_hash=transfer.tx_hash)
     amount = core.tokens[transfer.token].show(transfer.wei)
     journal.record(
-        core, transfer.user, "to_evm", "lost", f"{amount} left Core and did not reach the EVM. {why}"
+        core,
+        transfer.user,
+        "to_evm",
+        "lost",
+        f"{amount} left Core and did not reach the EVM: {why.rstrip('.')}.",
     )
 
 

@@ -13,7 +13,9 @@ TO_EVM_GAS = 200_000
 def check_extra_decimals(extra: int) -> int:
     """`extra` is the ERC-20's decimals less the Core token's wei decimals."""
     if not MIN_EXTRA_DECIMALS <= extra <= MAX_EXTRA_DECIMALS:
-        raise OutOfRange("The extra EVM decimals", extra, MIN_EXTRA_DECIMALS, MAX_EXTRA_DECIMALS)
+        error = OutOfRange("The extra EVM decimals", extra, MIN_EXTRA_DECIMALS, MAX_EXTRA_DECIMALS)
+        error.facts["text"] = f"EVM extra wei decimals must be between {error.low} and {error.high}"
+        raise error
     return extra
 
 
