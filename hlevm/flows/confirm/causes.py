@@ -1,0 +1,75 @@
+"""Why a request left no record. Only a cause that certainly held makes it a drop."""
+
+from hlevm.errors import Refused
+from hlevm.flows.check import Review, check_action, check_form, crossings, fault_of
+from hlevm.flows.confirm import deposits
+from hlevm.flows.confirm.effects import Effect
+from hlevm.flows.confirm.search import WINDOW_MS, Search
+from hlevm.protocol.actions import Action, ReflectEvmSupplyChange
+from hlevm.protocol.api import ledger, queries
+from hlevm.protocol.api.ledger import LedgerUpdate
+from hlevm.protocol.logs import ToCore
+
+_NO_TRACE = "Core shows no trace of it"
+
+
+def certain_drop(search: Search, action: Action) -> Effect | None:
+    """A fault of form holds at any time, and an account that does not exist today never did."""
+    review = search.sources.once(("review", search.user), lambda: Review(search.ctx, search.user))
+    fault = fault_of(check_form, review, action) or fault_of(review.begin)
+    return search.found("dropped", str(fault)) if fault else None
+
+
+def likely_cause(search: Search) -> Effect:
+    """The last word on a request for which there is neither a record nor a certain cause."""
+    subject = search.request.subject
+    assert isinstance(subject, Action | ToCore)
+    if settled := _by_activation(search, subject):
+        return settled
+    if isinstance(subject, ReflectEvmSupplyChange):
+        return search.found("unknown", "The action is no longer documented, so its record is not known.")
+    if fault := _fault_today(search, subject):
+        outcome = "lost" if fault.facts.get("loses_funds") and isinstance(subject, ToCore) else "dropped"
+        reason = f"{_NO_TRACE}. Going by today's state, it was likely {outcome}: {fault.reason}"
+        return search.found("unknown", reason, today=True)
+    if not search.is_overdue:
+        return search.effect
+    reason = (
+        f"{_NO_TRACE} within {WINDOW_MS // 1000} s of its block, and it passes every check on today's state."
+    )
+    return search.found("unknown", reason, today=True)
+
+
+def _by_activation(search: Search, subject: Action | ToCore) -> Effect | None:
+    if isinstance(subject, ToCore) and not Review(search.ctx, search.user).exists(search.user):
+        return deposits.find_in_escrow(search, subject)
+    rows = _at_activation(search)
+    if not rows or rows[0].time < search.time_ms:
+        return None
+    if isinstance(subject, ToCore):
+        return deposits.find_released(search, subject, rows)
+    if rows[0].time < search.time_ms + 1000:
+        reason = (
+            f"{_NO_TRACE}. The sender was activated in the second of its block, which is likely too late."
+        )
+        return search.found("unknown", reason, *rows)
+    return search.found("dropped", "The sender was activated on Core only after this block.", *rows)
+
+
+def _at_activation(search: Search) -> list[LedgerUpdate]:
+    """The account's first entries, if they show it being activated."""
+    first_page = queries.UserNonFundingLedgerUpdates(search.user, start_time=0)
+    rows = search.sources.once(("first", search.user), lambda: search.ctx.info.ask(first_page))
+    first = [row for row in rows if row.time == rows[0].time]
+    return first if any(_activates(row.delta, search.user) for row in first) else []
+
+
+def _activates(delta: ledger.Delta, user: str) -> bool:
+    if isinstance(delta, ledger.Send | ledger.SpotTransfer | ledger.InternalTransfer):
+        return delta.destination == user != delta.user and delta.fee > 0
+    return isinstance(delta, ledger.AccountActivationGas)
+
+
+def _fault_today(search: Search, subject: Action | ToCore) -> Refused | None:
+    review = Review(search.ctx, search.user)
+    return fault_of(crossings.check_deposit if isinstance(subject, ToCore) else check_action, review, subject)

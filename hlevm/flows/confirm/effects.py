@@ -1,0 +1,113 @@
+"""What became of one action or transfer, and the error for one that Core does not show as applied."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from decimal import Decimal
+from typing import Any, Literal, TypeVar
+
+from hlevm.errors import Dropped, HlevmError, Lost, Unconfirmed
+from hlevm.protocol import units
+from hlevm.protocol.actions import Action
+from hlevm.protocol.api import record
+from hlevm.protocol.api.orders import Fill
+
+Status = Literal["applied", "pending", "dropped", "lost", "unknown"]
+
+E = TypeVar("E", bound="Effect")
+
+NOT_YET = "Core does not show it yet."
+
+
+@dataclass(frozen=True, kw_only=True)
+class Effect:
+    kind: str
+    """The kind of a CoreWriter action, or `to_core`, `to_evm`, `malformed` or `transaction`."""
+    user: str
+    description: str
+    status: Status = "pending"
+    reason: str = NOT_YET
+    evidence: tuple[Any, ...] = field(default=(), repr=False)
+    """The records that the status rests on, as the API or the node gave them."""
+    from_current_state: bool = False
+    """Whether the status or the reason rests on today's state, and not on the state at the time."""
+    tx_hash: str | None = None
+    """None for a transfer that went through the API."""
+    action: Action | None = None
+
+    def __str__(self) -> str:
+        return f"{self.description}: {self.status}. {self.reason}"
+
+    @property
+    def is_settled(self) -> bool:
+        return self.status in ("applied", "dropped", "lost")
+
+    def detailed(self, kind: type[E], **details: Any) -> E:
+        """The same effect, as a class that says more."""
+        return kind(**{**{each.name: getattr(self, each.name) for each in fields(Effect)}, **details})
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain JSON values, with amounts as text."""
+        plain = {each.name: record.plain(getattr(self, each.name)) for each in fields(self)}
+        return {**plain, "action": self.action and self.action.to_dict()}
+
+
+@dataclass(frozen=True, kw_only=True)
+class OrderEffect(Effect):
+    """An order that Core has given a number."""
+
+    oid: int
+    order_status: str
+    """The API's word, such as `open`, `filled`, `canceled` or `perpMarginRejected`."""
+    filled: Decimal
+    average_price: Decimal | None
+    """To eight places. None if nothing is filled, or if the API no longer has all the fills."""
+    fills: tuple[Fill, ...] = field(repr=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TransferEffect(Effect):
+    token: str
+    amount: Decimal
+    """What arrives."""
+    fee: Decimal = Decimal(0)
+    fee_token: str | None = None
+    remainder: Decimal = Decimal(0)
+    """What a transfer of "all" left behind."""
+    burned: Decimal = Decimal(0)
+    """What was too small for Core to credit."""
+
+
+def raise_unless_applied(effects: Sequence[Effect], **facts: Any) -> None:
+    """A loss outranks a drop, and a drop an outcome that was not seen."""
+    errors: dict[Status, type[HlevmError]] = {
+        "lost": Lost,
+        "dropped": Dropped,
+        "unknown": Unconfirmed,
+        "pending": Unconfirmed,
+    }
+    for status, error in errors.items():
+        for effect in effects:
+            if effect.status == status:
+                facts.update(tx_hash=effect.tx_hash, effect=effect, effects=effects, action=effect.action)
+                raise error(_problem(effect), _remedy(effect, effects), **facts)
+
+
+def tidy(amount: Decimal, decimals: int) -> Decimal:
+    """An amount from the API, without its trailing zeros or the noise that floats leave in it."""
+    with units.exact():
+        return units.from_wire(round(amount.scaleb(decimals)), decimals)
+
+
+def _problem(effect: Effect) -> str:
+    outcome = {"lost": "Lost", "dropped": "Dropped by Core"}.get(effect.status, "Sent, and not confirmed")
+    return f"{outcome}: {effect.description}. {effect.reason}"
+
+
+def _remedy(effect: Effect, effects: Sequence[Effect]) -> str:
+    remedies = []
+    if applied := sum(each.status == "applied" for each in effects):
+        remedies.append(f"Core applied {applied} of the {len(effects)} parts of the transaction.")
+    if not effect.is_settled:
+        look = f"Run `hlevm explain {effect.tx_hash}`" if effect.tx_hash else "Look at the balances"
+        remedies.append(f"{look} before you send it again.")
+    return " ".join(remedies)

@@ -1,0 +1,120 @@
+"""Following each request of a mined transaction to its end on Core."""
+
+from collections.abc import Callable
+from typing import Any
+
+from hlevm.clock import attempts
+from hlevm.errors import DecodeError, NetworkError
+from hlevm.evm.calls import EvmReceipt
+from hlevm.flows.confirm import balances, causes, deposits, orders, requests, sends, settings, wording
+from hlevm.flows.confirm.effects import Effect
+from hlevm.flows.confirm.search import Ambiguous, Baseline, Search, Sources
+from hlevm.flows.context import Context
+from hlevm.protocol import actions
+from hlevm.protocol.actions import Action
+from hlevm.protocol.logs import ToCore
+
+CONFIRM_SECONDS = 30
+
+_FINDERS: dict[type, Callable[[Search, Any], Effect | None]] = {
+    ToCore: deposits.find_deposit,
+    actions.LimitOrder: orders.find_order,
+    actions.VaultTransfer: balances.find_usd_transfer,
+    actions.TokenDelegate: balances.find_staking,
+    actions.StakingDeposit: balances.find_staking,
+    actions.StakingWithdraw: balances.find_staking,
+    actions.SpotSend: sends.find_send,
+    actions.UsdClassTransfer: balances.find_usd_transfer,
+    actions.FinalizeEvmContract: settings.find_link,
+    actions.AddApiWallet: settings.find_api_wallet,
+    actions.CancelByOid: orders.find_cancel,
+    actions.CancelByCloid: orders.find_cancel,
+    actions.ApproveBuilderFee: settings.find_builder_fee,
+    actions.SendAsset: sends.find_send,
+    actions.BorrowLend: balances.find_lending,
+    actions.SetAbstraction: settings.find_mode,
+    actions.OutcomeOperation: orders.find_outcome_operation,
+}
+
+
+class Inquiry:
+    """With `checked`, the actions passed their checks before they were sent, so those are not made again."""
+
+    def __init__(
+        self, ctx: Context, receipt: EvmReceipt, *, checked: bool = False, baseline: Baseline | None = None
+    ) -> None:
+        self._ctx = ctx
+        self._tx_hash = receipt.tx_hash
+        self._checked = checked
+        self._requests = requests.read(receipt.raw["logs"])
+        # Other requests may move the same balance.
+        self._sources = Sources(ctx, baseline if len(self._requests) == 1 else None)
+        self._found: dict[int, Effect] = {}
+
+    def look(self) -> list[Effect]:
+        """What Core shows now, with the likely cause where it shows nothing."""
+        self._poll()
+        return self._conclude()
+
+    def wait(self, timeout: float) -> list[Effect]:
+        """Look until all is settled or the time is up."""
+        poll(self._ctx, timeout, self._poll)
+        return self._conclude()
+
+    def _poll(self) -> bool:
+        """Whether all is settled."""
+        self._sources.forget()
+        for index in range(len(self._requests)):
+            if not self._is_settled(index):
+                self._found.pop(index, None)
+                if effect := self._find(self._search(index)):
+                    self._found[index] = effect
+        return all(map(self._is_settled, range(len(self._requests))))
+
+    def _conclude(self) -> list[Effect]:
+        return [
+            self._found.get(index) or causes.likely_cause(self._search(index))
+            for index in range(len(self._requests))
+        ]
+
+    def _is_settled(self, index: int) -> bool:
+        return index in self._found and self._found[index].is_settled
+
+    def _search(self, index: int) -> Search:
+        request = self._requests[index]
+        effect = self._sources.once(
+            ("words", index),
+            lambda: wording.pending(self._ctx.markets, request.user, request.subject, self._tx_hash),
+            lasting=True,
+        )
+        return Search(self._sources, request, effect)
+
+    def _find(self, search: Search) -> Effect | None:
+        subject = search.request.subject
+        if isinstance(subject, DecodeError):
+            return search.found("dropped", str(subject))
+        if isinstance(subject, Action) and not self._checked:
+            key = "cause", search.request.position
+            if drop := self._sources.once(key, lambda: causes.certain_drop(search, subject), lasting=True):
+                return drop
+        try:
+            return _FINDERS[type(subject)](search, subject) if type(subject) in _FINDERS else None
+        except Ambiguous:
+            reason = "Core shows fewer records than there were equal requests, and they could be any of them."
+            return search.found("unknown" if search.is_overdue else "pending", reason)
+
+
+def poll(ctx: Context, timeout: float, is_done: Callable[[], bool]) -> None:
+    """Ask until it is done or the time is up. A failure of the network is raised only if it lasts."""
+    failure = None
+    # This makes eleven looks in 30 s, and most cost 20 of the API's weight of 1,200 a minute.
+    for _ in attempts(ctx.clock, timeout, first=0.5, longest=6):
+        try:
+            if is_done():
+                return
+        except NetworkError as error:
+            failure = error
+        else:
+            failure = None
+    if failure:
+        raise failure

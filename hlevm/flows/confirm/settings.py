@@ -1,0 +1,77 @@
+"""Actions that change a setting. Core keeps no history of these, so only today's state can show them."""
+
+from functools import partial
+
+from hlevm.errors import Refused
+from hlevm.flows.check import Review, fault_of
+from hlevm.flows.confirm.effects import Effect
+from hlevm.flows.confirm.search import Search
+from hlevm.protocol import actions, addresses
+from hlevm.protocol.actions import Abstraction, LinkProof
+from hlevm.protocol.rules import accounts, linking
+
+_MODES: dict[int, str] = {
+    Abstraction.DISABLED: "disabled",
+    Abstraction.UNIFIED_ACCOUNT: "unifiedAccount",
+    Abstraction.PORTFOLIO_MARGIN: "portfolioMargin",
+}
+
+
+def find_api_wallet(search: Search, action: actions.AddApiWallet) -> Effect | None:
+    try:
+        name, _ = accounts.agent_terms(action.name, search.time_ms)
+    except Refused as error:
+        return search.found("dropped", error.reason)
+    if name:
+        named = [agent for agent in search.ctx.info.extra_agents(search.user) if agent.name == name]
+        if action.wallet == addresses.ZERO:
+            return None if named else _shown(search, "no API wallet of that name")
+        listed = [agent for agent in named if agent.address.lower() == action.wallet]
+        return _shown(search, "the API wallet", *listed) if listed else None
+    # The list of API wallets leaves out the one that has no name.
+    role = search.ctx.info.user_role(action.wallet)
+    if not (role.role == "agent" and role.data and role.data.user == search.user):
+        return None
+    has_name = any(
+        agent.address.lower() == action.wallet for agent in search.ctx.info.extra_agents(search.user)
+    )
+    return None if has_name else _shown(search, "the API wallet", role)
+
+
+def find_builder_fee(search: Search, action: actions.ApproveBuilderFee) -> Effect | None:
+    rate = search.ctx.info.max_builder_fee(action.builder, search.user)
+    return _shown(search, "that rate", {"maxBuilderFee": rate}) if rate == action.max_fee_rate else None
+
+
+def find_mode(search: Search, action: actions.SetAbstraction) -> Effect | None:
+    mode = search.ctx.info.user_abstraction(action.user)
+    if mode != _MODES[action.abstraction]:
+        return None
+    if action.user != search.user and (
+        fault := fault_of(Review(search.ctx, search.user).check_owns, action.user)
+    ):
+        return search.found("dropped", fault.reason)
+    return _shown(search, "that mode", {"userAbstraction": mode})
+
+
+def find_link(search: Search, action: actions.FinalizeEvmContract) -> Effect | None:
+    ctx = search.ctx
+    token = Review(ctx, search.user).with_link(ctx.markets.token(action.token))
+    if token.evm_contract is None:
+        return None
+    storage = partial(ctx.rpc.storage, token.evm_contract)
+    if not linking.proves(
+        LinkProof(action.variant), search.user, token.evm_contract, storage, action.create_nonce
+    ):
+        reason = (
+            f"{token.name} is linked to {token.evm_contract}, but this action's proof does not hold for it."
+        )
+        return search.found("unknown", reason, today=True)
+    if not ctx.markets.token(token.index).is_linked:
+        ctx.markets.refresh()
+    link = {"evmContract": token.evm_contract, "evmExtraWeiDecimals": token.evm_extra_wei_decimals}
+    return _shown(search, f"{token.name} linked to {token.evm_contract}", link)
+
+
+def _shown(search: Search, what: str, *evidence: object) -> Effect:
+    return search.found("applied", f"Core now shows {what}.", *evidence, today=True)

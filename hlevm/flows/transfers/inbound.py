@@ -1,0 +1,187 @@
+"""From the EVM to Core."""
+
+from dataclasses import dataclass, field, replace
+
+from hlevm.errors import InvalidInput, NetworkError, Refused, Unconfirmed
+from hlevm.evm import erc20
+from hlevm.evm.calls import Call
+from hlevm.evm.transactions import gas_limit
+from hlevm.flows.check import Review, crossings
+from hlevm.flows.check.calls import DEPOSIT, DEPOSIT_FOR
+from hlevm.flows.confirm import CONFIRM_SECONDS, Receipt, TransferEffect
+from hlevm.flows.context import Context
+from hlevm.flows.transfers.plan import TransferPlan, is_all
+from hlevm.protocol import abi, addresses, units
+from hlevm.protocol.actions import SPOT_DEX
+from hlevm.protocol.addresses import AddressLike
+from hlevm.protocol.assets import Token
+from hlevm.protocol.logs import ToCore
+from hlevm.protocol.markets import TokenLike
+from hlevm.protocol.networks import USDC_TOKEN
+from hlevm.protocol.rules import bridge, transfers
+from hlevm.protocol.units import Amount
+
+_GAS_RESERVES = 2
+"""All of the HYPE leaves this many times the cost of gas, since the fee may rise before the plan is sent."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ToCorePlan(TransferPlan):
+    kind = "to_core"
+
+    call: Call = field(repr=False)
+    approval: Call | None = field(repr=False)
+    """Of the exact amount, where the deposit wallet's allowance is too small."""
+
+    def send(self, *, wait: bool = True, timeout: float = CONFIRM_SECONDS) -> TransferEffect:
+        receipt = Receipt(self.ctx, self._submit(), self.verdict)
+        pending = self._pending(receipt.tx_hash)
+        if not wait:
+            return pending
+        effects = receipt.wait(timeout).effects
+        if not effects or not isinstance(last := effects[-1], TransferEffect):
+            reason = f"The transaction {receipt.tx_hash} succeeded, but logged no transfer that Core reads."
+            raise Unconfirmed(reason, "Look at the balances.", tx_hash=receipt.tx_hash, receipt=receipt)
+        # On the way to a perp dex, the deposit wallet has taken the fee before Core sees the amount.
+        charged = last if len(effects) == 1 else pending
+        return replace(
+            pending,
+            status=last.status,
+            reason=last.reason,
+            evidence=last.evidence,
+            amount=last.amount,
+            fee=charged.fee,
+            fee_token=charged.fee_token,
+            burned=last.burned,
+        )
+
+    def _submit(self) -> str:
+        if self.approval is None:
+            return self.ctx.blocks.submit(self.call)
+        approved = self.ctx.sender.wait(self.ctx.blocks.submit(self.approval)).tx_hash
+        try:
+            return self.ctx.blocks.submit(self.call)
+        except NetworkError as error:
+            reason = f"The approval {approved} was mined, and the deposit was not sent. {error.reason}"
+            raise Unconfirmed(reason, "No funds have moved: run it again.", tx_hash=approved) from error
+
+
+def to_core(
+    ctx: Context,
+    token: TokenLike,
+    amount: Amount,
+    *,
+    dex: str | int = "spot",
+    recipient: AddressLike | None = None,
+    check: bool = True,
+    wait: bool = True,
+    timeout: float = CONFIRM_SECONDS,
+) -> TransferEffect:
+    """Move an amount, or "all", to Core. Only USDC can go to a perp dex or to another address."""
+    plan = plan_to_core(ctx, token, amount, dex=dex, recipient=recipient, check=check)
+    return plan.send(wait=wait, timeout=timeout)
+
+
+def plan_to_core(
+    ctx: Context,
+    token: TokenLike,
+    amount: Amount,
+    *,
+    dex: str | int = "spot",
+    recipient: AddressLike | None = None,
+    check: bool = True,
+) -> ToCorePlan:
+    review = Review(ctx, ctx.address)
+    found, target = review.with_link(ctx.markets.token(token)), ctx.markets.dex(dex)
+    user = ctx.address if recipient is None else addresses.parse(recipient, "recipient")
+    bridge.extra_decimals(found)
+    if found.index != USDC_TOKEN and (target, user) != (SPOT_DEX, ctx.address):
+        problem = f"{found.name} reaches only the sender's own spot balance."
+        raise InvalidInput(problem, "Move it there, then send it on with hl.exchange.send_asset().")
+
+    held = crossings.evm_balance(review, found, ctx.address)
+    evm_amount = _most(ctx, found, held) if is_all(amount) else units.to_wire(amount, found.evm_decimals)
+    transfers.check_positive(evm_amount)
+    fee_wei = _check(review, found, user, target, evm_amount) if check else 0
+    _check_held(found, evm_amount, held)
+
+    wei, _ = bridge.evm_to_core(evm_amount, bridge.extra_decimals(found))
+    place = "spot" if target == SPOT_DEX else ctx.markets.dex_name(target) or "perp"
+    return ToCorePlan(
+        ctx=ctx,
+        verdict=review.verdict,
+        description=f"send {units.show(evm_amount, found.evm_decimals, found.name)} to Core"
+        + ("" if (target, user) == (SPOT_DEX, ctx.address) else f", to the {place} balance of {user}"),
+        recipient=user,
+        token=found.name,
+        amount=units.from_wire(evm_amount, found.evm_decimals),
+        arrives=found.from_wei(wei - fee_wei),
+        fee=found.from_wei(fee_wei),
+        fee_token=found.name if fee_wei else None,
+        remainder=units.from_wire(held - evm_amount if is_all(amount) else 0, found.evm_decimals),
+        call=_call(ctx, found, user, target, evm_amount),
+        approval=_approval(ctx, evm_amount) if found.index == USDC_TOKEN else None,
+    )
+
+
+def _most(ctx: Context, token: Token, held: int) -> int:
+    spendable = held
+    if token.erc20 is None and held:
+        gas = gas_limit(ctx.sender.estimate(Call(addresses.HYPE_SYSTEM, value_wei=1)))
+        spendable = max(held - _GAS_RESERVES * gas * ctx.sender.fee_cap(), 0)
+    most = spendable - bridge.evm_to_core(spendable, bridge.extra_decimals(token))[1]
+    if not most:
+        balance = units.from_wire(held, token.evm_decimals)
+        raise Refused(
+            f"There is {balance:f} {token.name} on the EVM, and none of it can cross.", balance=balance
+        )
+    return most
+
+
+def _check_held(token: Token, evm_amount: int, held: int) -> None:
+    if evm_amount > held:
+        needed, available, short = (
+            units.from_wire(raw, token.evm_decimals) for raw in (evm_amount, held, evm_amount - held)
+        )
+        raise Refused(
+            f"There is {available:f} {token.name} on the EVM, and {needed:f} is needed: "
+            f"it is short by {short:f} {token.name}.",
+            'Send less, or "all".',
+            needed=needed,
+            available=available,
+            short=short,
+        )
+
+
+def _check(review: Review, token: Token, user: str, dex: int, evm_amount: int) -> int:
+    """Returns the activation fee, in wei."""
+    deposit = ToCore(user, token.evm_contract or addresses.HYPE_SYSTEM, token.system_address, evm_amount)
+    fee_wei = crossings.check_deposit(review, deposit)
+    if dex == SPOT_DEX:
+        return fee_wei
+    wallet = review.ctx.network.deposit_wallet
+    enabled = erc20.number(wallet, "enabledDestinationDexes(uint32)", dex)
+    disabled = erc20.number(wallet, "isDexForwardingDisabled()")
+    wallet_fee = erc20.number(wallet, "newCoreAccountFee()")
+    answers = review.ctx.read.batch([enabled, disabled, wallet_fee])
+    if answers[disabled] or not answers[enabled]:
+        problem = "The deposit wallet does not forward to that dex, and would put the USDC in spot."
+        raise Refused(problem, "Deposit to spot, then use hl.exchange.send_asset().", dex=dex)
+    review.passed.append("the deposit wallet forwards to that dex")
+    return 0 if review.exists(user) else answers[wallet_fee]
+
+
+def _call(ctx: Context, token: Token, user: str, dex: int, evm_amount: int) -> Call:
+    if token.erc20 is None:
+        return Call(addresses.HYPE_SYSTEM, value_wei=evm_amount)
+    if token.index != USDC_TOKEN:
+        return erc20.transfer(token.erc20, token.system_address, evm_amount)
+    if user == ctx.address:
+        return Call(ctx.network.deposit_wallet, abi.call(DEPOSIT, evm_amount, dex))
+    return Call(ctx.network.deposit_wallet, abi.call(DEPOSIT_FOR, user, evm_amount, dex))
+
+
+def _approval(ctx: Context, evm_amount: int) -> Call | None:
+    usdc, wallet = ctx.network.usdc, ctx.network.deposit_wallet
+    allowed = ctx.read.one(erc20.allowance(usdc, ctx.address, wallet))
+    return erc20.approve(usdc, wallet, evm_amount) if allowed < evm_amount else None

@@ -1,0 +1,170 @@
+"""From Core to the EVM. This goes through the API, so it needs no gas on the EVM."""
+
+from dataclasses import dataclass, field, replace
+from decimal import Decimal
+
+from hlevm.api.transport import Unreachable
+from hlevm.errors import HlevmError, NetworkError, Refused, Unconfirmed
+from hlevm.flows.check import Review, sends
+from hlevm.flows.confirm import CONFIRM_SECONDS, TransferEffect
+from hlevm.flows.confirm.effects import raise_unless_applied
+from hlevm.flows.confirm.inquiry import poll
+from hlevm.flows.confirm.payouts import Payout, take_baseline
+from hlevm.flows.confirm.search import Sources
+from hlevm.flows.confirm.sends import is_record, sent
+from hlevm.flows.context import Context
+from hlevm.flows.transfers.plan import TransferPlan, is_all
+from hlevm.protocol import addresses, units
+from hlevm.protocol.actions import SPOT_DEX, SendAsset
+from hlevm.protocol.api.exchange import transfers as api
+from hlevm.protocol.assets import Token
+from hlevm.protocol.describe import describe
+from hlevm.protocol.markets import TokenLike
+from hlevm.protocol.networks import USDC_TOKEN
+from hlevm.protocol.rules import bridge, transfers
+from hlevm.protocol.units import Amount
+
+_FEE_RESERVES = 2
+"""All of the USDC leaves this many times its fee, since the base fee may rise before the plan is sent."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ToEvmPlan(TransferPlan):
+    kind = "to_evm"
+
+    linked: Token = field(repr=False)
+    terms: SendAsset = field(repr=False)
+
+    def send(self, *, wait: bool = True, timeout: float = CONFIRM_SECONDS) -> TransferEffect:
+        ctx, token = self.ctx, self.linked
+        action = api.SendAsset(
+            destination=token.system_address,
+            source_dex=ctx.markets.dex_name(self.terms.source_dex),
+            destination_dex="spot",
+            token=token.api_name,
+            amount=units.text(self.amount),
+            from_sub_account="",
+        )
+        if not wait:
+            ctx.exchange.send(action)
+            return replace(self._pending(), reason="Core has taken it, and it is due in the next EVM block.")
+        signed = ctx.exchange.sign(action)
+        arrival = _Arrival(self, self._pending(), signed.nonce)
+        try:
+            ctx.exchange.submit(signed)
+        except Unreachable:
+            raise
+        except (NetworkError, Unconfirmed) as doubt:  # the ledger may still show it
+            arrival.effect = replace(arrival.effect, reason=f"Core shows no trace of it. {doubt.reason}")
+        return arrival.wait(timeout)
+
+
+class _Arrival:
+    """Made before the action is sent, so that it knows the EVM side as it was."""
+
+    def __init__(self, plan: ToEvmPlan, effect: TransferEffect, nonce: int) -> None:
+        self.effect = effect
+        self._plan = plan
+        self._nonce = nonce
+        ctx, checked = plan.ctx, bool(plan.verdict.passed)
+        baseline = take_baseline(ctx, plan.linked, plan.recipient, plan.terms.wei, checked=checked)
+        self._sources = Sources(ctx, baseline)
+        self._block = baseline.block if baseline else self._sources.head()
+        self._since_ms = self._sources.block_ms(self._block)
+
+    def wait(self, timeout: float) -> TransferEffect:
+        try:
+            poll(self._plan.ctx, timeout, self._look)
+        except HlevmError as error:
+            self.effect = replace(self.effect, reason=f"Its arrival could not be looked for. {error.reason}")
+        raise_unless_applied([self.effect], nonce=self._nonce, passed=self._plan.verdict.passed)
+        return self.effect
+
+    def _look(self) -> bool:
+        ctx, token, user, terms = self._plan.ctx, self._plan.linked, self._plan.recipient, self._plan.terms
+        self._sources.forget()
+        rows = self.effect.evidence[:1] or ctx.info.user_non_funding_ledger_updates(user, self._since_ms)
+        for row in rows:
+            if is_record(row, terms, user, ctx.markets) and getattr(row.delta, "nonce", None) == self._nonce:
+                debited = replace(sent(self.effect, row, token, terms.wei), remainder=self._plan.remainder)
+                self.effect = Payout(self._sources, token, user, terms.wei).follow(
+                    debited, self._block, row.time
+                )
+        return self.effect.is_settled
+
+
+def to_evm(
+    ctx: Context,
+    token: TokenLike,
+    amount: Amount,
+    *,
+    dex: str | int = "spot",
+    check: bool = True,
+    wait: bool = True,
+    timeout: float = CONFIRM_SECONDS,
+) -> TransferEffect:
+    """Move an amount, or "all", to the same address on the EVM. USDC can also come from the perp balance."""
+    return plan_to_evm(ctx, token, amount, dex=dex, check=check).send(wait=wait, timeout=timeout)
+
+
+def plan_to_evm(
+    ctx: Context, token: TokenLike, amount: Amount, *, dex: str | int = "spot", check: bool = True
+) -> ToEvmPlan:
+    review = Review(ctx, ctx.address)
+    found, source = review.with_link(ctx.markets.token(token)), ctx.markets.dex(dex)
+    bridge.extra_decimals(found)
+    wei, left_wei = _most(review, found, source) if is_all(amount) else (found.to_wei(amount), 0)
+    terms = SendAsset(found.system_address, addresses.ZERO, source, SPOT_DEX, found.index, wei)
+    fee = None
+    if check:
+        sends.check_send_form(review, terms)
+        fee = sends.check_send(review, terms)
+    return ToEvmPlan(
+        ctx=ctx,
+        verdict=review.verdict,
+        description=describe(terms, ctx.markets),
+        recipient=ctx.address,
+        token=found.name,
+        amount=found.from_wei(wei),
+        arrives=found.from_wei(wei),
+        fee=fee.token.from_wei(fee.wei) if fee else Decimal(0),
+        fee_token=fee.token.name if fee else None,
+        remainder=found.from_wei(left_wei),
+        linked=found,
+        terms=terms,
+    )
+
+
+def _most(review: Review, token: Token, dex: int) -> tuple[int, int]:
+    """The most that can cross, and what that leaves."""
+    review.begin()
+    free_wei = sends.free_wei(review, review.sender, dex, token)
+    spendable = max(free_wei - _reserve_wei(review, token), 0)
+    most = spendable - bridge.core_to_evm(spendable, bridge.extra_decimals(token))[1]
+    if not most:
+        problem = (
+            f"There is {token.show(free_wei)} free on Core, and once fees are paid none of it can cross."
+        )
+        raise Refused(problem, available=token.from_wei(free_wei))
+    return most, free_wei - most
+
+
+def _reserve_wei(review: Review, token: Token) -> int:
+    """What must stay of the token itself to pay fees with."""
+    reserve_wei = 0
+    for fee in sends.gas_fees(review, token):
+        if fee.token.index == token.index:
+            reserve_wei = _FEE_RESERVES * fee.wei
+        elif review.free_wei(review.sender, fee.token) >= _FEE_RESERVES * fee.wei:
+            break
+    if token.index == USDC_TOKEN and _has_never_sent(review):
+        review.unknown.append(
+            f"whether Core charges {transfers.ACTIVATION_FEE} USDC for the account's first send, "
+            "so that much is left"
+        )
+        reserve_wei += transfers.activation_fee_wei(token)
+    return reserve_wei
+
+
+def _has_never_sent(review: Review) -> bool:
+    return not review.ctx.info.pre_transfer_check(review.sender, review.sender).user_has_sent_tx
