@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, Self
 
-from hlevm.devnet import accounts, funding, rpc, statefile
+from hlevm.devnet import accounts, forking, funding, rpc, statefile
 from hlevm.devnet import metas as saved_metas
 from hlevm.devnet.api.transport import LocalTransport
 from hlevm.devnet.clock import ChainClock
@@ -23,9 +23,10 @@ from hlevm.devnet.evm.view import EvmView
 from hlevm.devnet.evm.world import World
 from hlevm.devnet.rpc.provider import LocalProvider
 from hlevm.devnet.store import Store
-from hlevm.errors import InvalidInput, OutOfRange, UnknownName
+from hlevm.errors import InvalidInput, OutOfRange, Refused, UnknownName
 from hlevm.protocol import addresses, networks, units
 from hlevm.protocol.addresses import AddressLike
+from hlevm.protocol.assets import Pair
 from hlevm.protocol.markets import MarketLike, TokenLike
 from hlevm.protocol.networks import Network
 from hlevm.protocol.rules import Rules
@@ -74,9 +75,40 @@ class Devnet:
         self.provider = LocalProvider(self.rpc)
         self.transport = LocalTransport(self.core, self.clock, self.impersonated.__contains__)
         self.max_log_blocks: int | None = None
+        self._fork: forking.Fork | None = None
         self._expectations = Expectations(self.chain)
         self._snapshots: dict[int, int] = {}
         self._snapshot_ids = itertools.count(1)
+
+    @classmethod
+    def fork(
+        cls,
+        network: "str | forking.Connection",
+        *,
+        rpc_url: str | None = None,
+        api_url: str | None = None,
+        rules: Rules | None = None,
+    ) -> Self:
+        """A devnet that loads another network's state as it is first touched, and never writes to it.
+
+        `network` is `mainnet`, `testnet`, the URL of `hlevm node`, a client or another devnet. A fork that
+        is made by a public network's name has the ten accounts, funded; any other has only what it finds.
+        """
+        source = forking.Source.open(network, rpc_url, api_url)
+        inherited = network.core.rules if isinstance(network, Devnet) else Rules()
+        net = cls.__new__(cls)
+        net._assemble(source.network.local(), rules or inherited)
+        net._fork = forking.attach(net.chain, source)
+        if isinstance(network, str) and network in networks.PUBLIC:
+            net._fund_accounts(net._fork)
+        return net
+
+    def _fund_accounts(self, fork: forking.Fork) -> None:
+        """What these addresses have on a public network is of no use: anyone may have changed it."""
+        hype, usdc = core_genesis.ACCOUNT_HYPE, core_genesis.ACCOUNT_USDC
+        for user in accounts.keys():
+            fork.local_addresses.add(user)
+            self.fund(user, core={"HYPE": hype, "USDC": usdc}, perp=usdc, evm={"HYPE": evm_genesis.USER_HYPE})
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
@@ -90,6 +122,8 @@ class Devnet:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the chain to a file, all or nothing. Snapshots and impersonations are not kept."""
         self.chain.check_closed()
+        if self._fork:
+            raise Refused("A fork cannot be saved: it holds only what has been touched.")
         statefile.write(Path(path), self.network, self.core.rules, self.store)
 
     def __repr__(self) -> str:
@@ -125,8 +159,10 @@ class Devnet:
     def set_price(self, market: MarketLike, price: Amount) -> None:
         """Move a market's mark and oracle price. The house's quotes follow."""
         px_e8 = units.to_wire(price, units.ORDER_DECIMALS, "price")
-        with self.store.atomic():
-            controls.set_price(self.core, listings.markets(self.core).market(market), px_e8)
+        found = listings.markets(self.core).market(market)
+        stock = (found.base, found.quote) if isinstance(found, Pair) else ()
+        with self.store.atomic(), funding.kept_backed(self.chain, *stock):
+            controls.set_price(self.core, found, px_e8)
 
     def set_vault_equity(self, vault: AddressLike, usd: Amount) -> None:
         """Set what a whole vault is worth, and so what each depositor's share is."""

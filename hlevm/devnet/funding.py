@@ -4,42 +4,61 @@ token stays as well backed as it was."""
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from hlevm.devnet.core import controls
+from hlevm.devnet.core import balances, controls
+from hlevm.devnet.core.state import Core
 from hlevm.devnet.evm import genesis
 from hlevm.devnet.evm.chain import Chain
 from hlevm.devnet.evm.dealing import deal
 from hlevm.protocol import units
+from hlevm.protocol.actions import SPOT_DEX
 from hlevm.protocol.assets import Token
-from hlevm.protocol.rules import bridge
+from hlevm.protocol.rules import bridge, transfers
 from hlevm.protocol.units import Amount
 
 
 @contextmanager
-def kept_backed(chain: Chain, token: Token) -> Iterator[None]:
-    """Put on the EVM what Core issues of a token during the block."""
-    before = chain.core.issued.get(token.index, 0)
+def kept_backed(chain: Chain, *tokens: Token) -> Iterator[None]:
+    """Put on the EVM what Core issues of these tokens during the block."""
+    core = chain.core
+    before = {token: core.issued.get(token.index, 0) for token in tokens if token.is_linked}
     yield
-    issued = chain.core.issued.get(token.index, 0) - before
-    if token.is_linked and issued > 0:
-        _mint(chain, token, genesis.reserve_holder(chain.core.network, token), genesis.backing(token, issued))
+    for token, issued in before.items():
+        if (more := core.issued.get(token.index, 0) - issued) > 0:
+            _mint(chain, token, genesis.reserve_holder(core.network, token), genesis.backing(token, more))
 
 
 def on_core(chain: Chain, user: str, token: Token, amount: Amount) -> None:
-    with kept_backed(chain, token):
-        controls.fund(chain.core, user, token, token.to_wei(amount))
+    _fund(chain, user, token, token.to_wei(amount), SPOT_DEX)
 
 
 def on_perps(chain: Chain, user: str, dex: int, amount: Amount) -> None:
-    with kept_backed(chain, chain.core.collateral(dex)):
-        controls.fund_perp(chain.core, user, units.to_wire(amount, units.USD_DECIMALS, "perp amount"), dex)
+    token = chain.core.collateral(dex)
+    usd_e6 = units.to_wire(amount, units.USD_DECIMALS, "perp amount")
+    _fund(chain, user, token, transfers.usd_to_wei(token, usd_e6), dex)
 
 
 def on_evm(chain: Chain, user: str, token: Token, amount: Amount) -> None:
     extra = bridge.extra_decimals(token)
     evm_amount = units.to_wire(amount, token.evm_decimals, f"{token.name} amount")
-    wei, dust = bridge.evm_to_core(evm_amount, extra)
-    controls.back(chain.core, token, wei + bool(dust))
+    whole_wei, dust = bridge.evm_to_core(evm_amount, extra)
+    wei = whole_wei + bool(dust)
+    _make_room(chain.core, token, wei)
+    controls.back(chain.core, token, wei)
     _mint(chain, token, user, evm_amount)
+
+
+def _fund(chain: Chain, user: str, token: Token, wei: int, dex: int) -> None:
+    _make_room(chain.core, token, wei)
+    with kept_backed(chain, token):
+        controls.fund(chain.core, user, token, wei, dex)
+
+
+def _make_room(core: Core, token: Token, wei: int) -> None:
+    """A token that came from the EVM often has all that 64 bits hold waiting at its system address."""
+    excess = core.issued.get(token.index, 0) + wei - units.UINT64_MAX
+    if 0 < excess <= balances.spot(core, token.system_address, token).free_wei // 2:
+        balances.debit(core, token.system_address, token, excess)
+        balances.issue(core, token, -excess)
 
 
 def _mint(chain: Chain, token: Token, holder: str, amount: int) -> None:

@@ -25,6 +25,8 @@ def read(source: MetaLike) -> Meta | SpotMeta:
         document: Any = source
         if isinstance(source, str | os.PathLike):
             document = msgspec.json.decode(files.read_text(Path(source), limit=MAX_BYTES))
+        if isinstance(document, dict):  # saved beside its request
+            document = document.get("response", document)
         if isinstance(document, list) and document:  # metaAndAssetCtxs and its spot twin
             document = document[0]
         return msgspec.convert(

@@ -2,7 +2,8 @@
 
 from hashlib import sha256
 from pathlib import Path
-from typing import Any, get_args
+from types import GenericAlias
+from typing import Any
 
 import msgspec
 
@@ -74,9 +75,8 @@ def restore(path: Path, state: State, store: Store) -> None:
             raise DecodeError(
                 f"{path} has a table {name!r} that this hlevm lacks.", "Upgrade hlevm.", path=path
             )
-        table: Any = store.tables[name]
-        row_type = tuple[get_args(table.__orig_class__)]  # type: ignore[misc,valid-type]
-        table.restore(_decode(path, rows, list[row_type]))
+        table = store.tables[name]
+        table.restore(_decode(path, rows, GenericAlias(list, GenericAlias(tuple, table.row_types))))
 
 
 def _decode(path: Path, content: str | msgspec.Raw, kind: Any) -> Any:

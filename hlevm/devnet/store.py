@@ -20,7 +20,7 @@ from collections.abc import (
 from contextlib import contextmanager
 from functools import partial
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar, get_args
 
 from sortedcontainers import SortedDict
 
@@ -38,10 +38,14 @@ _Change = tuple[MutableMapping[Any, Any], Any, Any]
 class Store:
     def __init__(self) -> None:
         self.tables: dict[str, Table[Any, Any] | Groups[Any, Any, Any]] = {}
+        self.version = 0
+        """Grows with every change, a rollback included."""
+        self.is_surveying = False
         self._log: list[_Change] = []
         self._marks: list[int] = []
 
     def write(self, mapping: MutableMapping[K, V], key: K, value: V) -> None:
+        self.version += 1
         undo = _swap((mapping, key, value))
         if self._marks:
             self._log.append(undo)
@@ -58,6 +62,7 @@ class Store:
 
     def rollback(self, checkpoint: int) -> None:
         while len(self._log) > self._marks[checkpoint]:
+            self.version += 1
             _swap(self._log.pop())
         del self._marks[checkpoint:]
 
@@ -84,6 +89,15 @@ class Store:
             self._log, self._marks = outer
 
     @contextmanager
+    def surveying(self) -> Iterator[None]:
+        """Mark reads that go over every market. For them a fork does not load each book and supply."""
+        outer, self.is_surveying = self.is_surveying, True
+        try:
+            yield
+        finally:
+            self.is_surveying = outer
+
+    @contextmanager
     def as_of(self, checkpoint: int) -> Iterator[None]:
         """Show the state at a checkpoint, for reading only."""
         redo = [_swap(change) for change in reversed(self._log[self._marks[checkpoint] :])]
@@ -105,7 +119,14 @@ def _swap(change: _Change) -> _Change:
     return mapping, key, old
 
 
-class Table(MutableMapping[K, V]):
+class _Typed:
+    @property
+    def row_types(self) -> tuple[Any, ...]:
+        """The types of what `dump` gives and `restore` takes."""
+        return get_args(self.__orig_class__)  # type: ignore[attr-defined]
+
+
+class Table(_Typed, MutableMapping[K, V]):
     """A dict. Build it with its types, as `Table[str, int](store, name)`, so that it can be saved.
 
     Its order is not restored by a rollback: where order matters, sort, or use `Groups`.
@@ -169,7 +190,7 @@ class Table(MutableMapping[K, V]):
         self.update(rows)
 
 
-class Groups(Generic[G, K, V]):
+class Groups(_Typed, Generic[G, K, V]):
     """A sorted dict for each group: a user's balances, one side of a book, a queue by due time."""
 
     def __init__(self, store: Store, name: str) -> None:
@@ -240,6 +261,11 @@ class _Watched(Mapping[K, V]):
 class History(Groups[G, int, V]):
     """A list for each group that only grows: a user's fills, ledger or order updates."""
 
+    @property
+    def row_types(self) -> tuple[Any, ...]:
+        group, value = super().row_types
+        return group, int, value
+
     def append(self, group: G, value: V) -> None:
         self.put(group, len(self[group]), value)
 
@@ -252,14 +278,14 @@ class Cell(Generic[V]):
     """One value, such as the time or the next order id."""
 
     def __init__(self, table: Table[str, V], key: str, initial: V) -> None:
-        self._table = table
+        self.table = table
         self._key = key
         table.setdefault(key, initial)
 
     @property
     def value(self) -> V:
-        return self._table[self._key]
+        return self.table[self._key]
 
     @value.setter
     def value(self, value: V) -> None:
-        self._table[self._key] = value
+        self.table[self._key] = value

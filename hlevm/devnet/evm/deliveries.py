@@ -47,18 +47,18 @@ def _run(transaction: Transaction, world: World, machine: Machine, block: Block)
     call = transaction.call
     world.set("nonce", call.sender, transaction.nonce + 1)
     if world.balance(call.sender) < call.value:
-        return "the system address holds too little on the EVM"
+        return "The system address holds too little on the EVM."
     if call.data and not world.code(call.to or ""):
-        return f"there is no contract at {call.to}"
+        return f"There is no contract at {call.to}."
     try:
         call.check(call.value, 0)
         outcome = machine.run(call, block)
     except (InvalidTransaction, NotModelled) as error:
-        return f"the transfer could not run: {error.reason}"
+        return f"The transfer could not run: {error.reason.rstrip('.')}."
     del outcome.changes["nonce", call.sender]
     world.apply(outcome.changes)
     if outcome.error == "Revert":
-        return f"{call.to} reverted with {ErrorDecoder().describe(outcome.output)}"
+        return f"{call.to} reverted with {ErrorDecoder().describe(outcome.output)}."
     if outcome.error:
-        return f"{call.to} failed with {outcome.error}, given {call.gas:,} gas"
-    return f"{call.to} returned false" if call.data and outcome.output == bytes(WORD) else None
+        return f"{call.to} failed with {outcome.error}, given {call.gas:,} gas."
+    return f"{call.to} returned false." if call.data and outcome.output == bytes(WORD) else None

@@ -28,14 +28,14 @@ class Ledger:
         small, big = self._latest["small"], self._latest.get("big")
         return big if big and big.number > small.number else small
 
-    def start(self, number: int, timestamp: int) -> None:
+    def start(self, number: int, timestamp: int, base_fee: int = fees.MIN_BASE_FEE) -> None:
         self.put(
             Block(
                 number=number,
                 hash=_hash(timestamp.to_bytes(WORD), number),
                 parent_hash=bytes(WORD),
                 timestamp=timestamp,
-                base_fee=fees.MIN_BASE_FEE,
+                base_fee=base_fee,
             )
         )
 

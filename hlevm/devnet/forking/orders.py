@@ -1,0 +1,144 @@
+"""Loads books and open orders.
+
+A book comes as its best levels, with no owners. Each market gets an account of its own to stand for them.
+"""
+
+from typing import cast
+
+from msgspec.structs import replace
+
+from hlevm.devnet.core import balances
+from hlevm.devnet.core.records import Account
+from hlevm.devnet.core.trading import book, markets, orders
+from hlevm.devnet.core.trading.records import Order, OrderUpdate, Tif, Trigger
+from hlevm.devnet.forking.fork import Fork, e8, once
+from hlevm.protocol import addresses
+from hlevm.protocol.actions import MAIN_DEX
+from hlevm.protocol.api import queries
+from hlevm.protocol.api.market import BID
+from hlevm.protocol.api.orders import OrderDetails
+from hlevm.protocol.assets import Market, Pair, Perp
+
+_LEVEL_OIDS = 10**13
+_NEW_OIDS = 10**14
+"""The source's own oids are far below both."""
+_OIDS_PER_BOOK = 1000
+_MAKERS = 0xF02C << 32
+_MAKER_CASH_E6 = 10**18
+
+
+def attach(fork: Fork) -> None:
+    core, trading = fork.core, fork.core.trading
+    listed_pairs = {pair.asset for pair in core.pairs.values()}
+
+    def touch_book(side: tuple[int, bool], place: object) -> None:
+        if place is None and not core.store.is_surveying:
+            market = markets.market(core, side[0])
+            if market.dex in fork.source_dexes if isinstance(market, Perp) else market.asset in listed_pairs:
+                _book(fork, market.asset)
+
+    def touch_perp_orders(user: str, _: object = None) -> None:
+        for dex in sorted(fork.source_dexes):
+            _perp_orders(fork, user, dex)
+
+    def touch_orders(user: str, _: object = None) -> None:
+        len(core.spot[user])  # spot orders come with the balances that they hold
+        touch_perp_orders(user)
+
+    trading.last_oid.value = _NEW_OIDS
+    trading.book.on_touch = touch_book
+    trading.resting.on_touch = touch_perp_orders
+    trading.user_orders.on_touch = touch_orders
+    trading.cloids.on_touch = lambda key: touch_orders(key[0])
+
+
+def take_over_holds(fork: Fork, user: str) -> None:
+    """Add a user's spot orders. What they hold is already part of the balances that were just loaded."""
+    core = fork.core
+    for order, market in _open_orders(fork, user, MAIN_DEX):
+        if isinstance(market, Pair):
+            token, wei = markets.cost(market, order.is_buy, order.sz_e8, order.px_e8)
+            balance = balances.spot(core, user, token)
+            if not order.waits_for_trigger:
+                if wei > balance.total_wei:
+                    continue  # it was placed after the balances were read
+                balances.release(core, user, token, min(wei, balance.hold_wei))
+            _add(fork, order)
+
+
+@once
+def _perp_orders(fork: Fork, user: str, dex: int) -> None:
+    if fork.source.ask(
+        queries.ClearinghouseState(user, fork.core.dex(dex).name)
+    ).margin_summary.account_value:
+        for order, market in _open_orders(fork, user, dex):
+            if isinstance(market, Perp):
+                _add(fork, order)
+
+
+@once
+def _book(fork: Fork, asset: int) -> None:
+    core, market = fork.core, markets.market(fork.core, asset)
+    if (snapshot := fork.source.ask(queries.L2Book(market.coin))) is None:
+        return
+    maker = _open_maker(fork, market)
+    oid = _LEVEL_OIDS + asset * _OIDS_PER_BOOK
+    for is_buy, levels in ((True, snapshot.bids), (False, snapshot.asks)):
+        known = [order for order in book.resting(core, market, is_buy) if order.oid < _LEVEL_OIDS]
+        for level in levels:
+            oid, px_e8 = oid + 1, e8(level.px)
+            sz_e8 = e8(level.sz) - sum(order.sz_e8 for order in known if order.px_e8 == px_e8)
+            if sz_e8 <= 0:
+                continue
+            if isinstance(market, Pair):
+                balances.credit(core, maker, *markets.cost(market, is_buy, sz_e8, px_e8))
+            order = Order(user=maker, asset=asset, is_buy=is_buy, px_e8=px_e8, sz_e8=sz_e8)
+            _add(fork, replace(order, oid=oid, rank=oid, time=core.now, orig_sz_e8=sz_e8))
+
+
+def _open_maker(fork: Fork, market: Market) -> str:
+    maker = addresses.from_int(_MAKERS + market.asset)
+    fork.local_addresses.add(maker)
+    fork.core.accounts[maker] = Account(has_sent=True)
+    if isinstance(market, Perp):
+        balances.add_cash(fork.core, maker, market.dex, _MAKER_CASH_E6)
+    return maker
+
+
+def _open_orders(fork: Fork, user: str, dex: int) -> list[tuple[Order, Market]]:
+    core = fork.core
+    listed: list[Market] = [*core.pairs.values(), *core.perps.values()]
+    by_coin = {market.coin: market for market in listed}
+    found = fork.source.ask(queries.FrontendOpenOrders(user, core.dex(dex).name))
+    return [(_order(user, market, each), market) for each in found if (market := by_coin.get(each.coin))]
+
+
+def _order(user: str, market: Market, details: OrderDetails) -> Order:
+    kind = details.order_type
+    trigger = Trigger(e8(details.trigger_px), kind.endswith("Market"), kind.startswith("Take Profit"))
+    return Order(
+        user=user,
+        asset=market.asset,
+        is_buy=details.side == BID,
+        px_e8=e8(details.limit_px),
+        sz_e8=e8(details.sz),
+        tif=cast(Tif, details.tif or "Gtc"),
+        reduce_only=details.reduce_only,
+        cloid=details.cloid,
+        trigger=trigger if details.is_trigger else None,
+        is_position_tpsl=details.is_position_tpsl,
+        oid=details.oid,
+        time=details.timestamp,
+        orig_sz_e8=e8(details.orig_sz),
+        rank=details.oid,
+    )
+
+
+def _add(fork: Fork, order: Order) -> None:
+    """Histories start at the fork, so the order goes into none."""
+    trading = fork.core.trading
+    orders.add(fork.core, order)
+    trading.statuses[order.oid] = OrderUpdate(order.time, "open", order)
+    if order.cloid:
+        key = (order.user, order.cloid)
+        trading.cloids[key] = (*trading.cloids.get(key, ()), order.oid)
