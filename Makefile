@@ -30,8 +30,8 @@ $(VENV)/.runtime: pyproject.toml constraints.txt | $(BIN)/uv
 	$(INSTALL) --constraint constraints.txt --editable .
 	touch $@
 
-$(VENV)/.development: pyproject.toml constraints.txt | $(BIN)/uv
-	$(INSTALL) --constraint constraints.txt --editable '.[archive]' --group dev
+$(VENV)/.development: pyproject.toml plugins/ape/pyproject.toml constraints.txt | $(BIN)/uv
+	$(INSTALL) --constraint constraints.txt --editable '.[archive]' --editable plugins/ape --group dev
 	touch $@
 
 node_modules/.package-lock.json: package-lock.json

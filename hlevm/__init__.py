@@ -1,1 +1,109 @@
-"""A toolkit for Hyperliquid's HyperEVM and HyperCore."""
+"""A toolkit for Hyperliquid's HyperEVM and HyperCore, with a local Hyperliquid built in.
+
+    hl = hlevm.connect(hlevm.Devnet())
+    hl.to_core("HYPE", "1.5")
+
+Each name is imported when it is first used, so importing the package costs almost nothing.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from hlevm.errors import (
+    CompileError,
+    DecodeError,
+    Dropped,
+    HlevmError,
+    Inexact,
+    InvalidInput,
+    Lost,
+    NetworkError,
+    NoPrecompiles,
+    NotModelled,
+    OutOfRange,
+    PrecompileError,
+    Refused,
+    Rejected,
+    Reverted,
+    RpcError,
+    Unconfirmed,
+    UnknownName,
+    WouldRevert,
+)
+
+if TYPE_CHECKING:
+    from hlevm.api.exchange.orders import Order
+    from hlevm.async_client import AsyncClient, connect_async
+    from hlevm.client import Client, connect
+    from hlevm.devnet.devnet import Devnet
+    from hlevm.evm.artifacts import Artifact, builtin
+    from hlevm.evm.compiler import compile
+    from hlevm.flows.confirm import Effect, Receipt
+    from hlevm.protocol import actions, addresses, precompiles, units
+    from hlevm.protocol.rules import Rules
+
+_HOMES = {
+    "Artifact": "evm.artifacts",
+    "AsyncClient": "async_client",
+    "Client": "client",
+    "Devnet": "devnet.devnet",
+    "Effect": "flows.confirm",
+    "Order": "api.exchange.orders",
+    "Receipt": "flows.confirm",
+    "Rules": "protocol.rules",
+    "builtin": "evm.artifacts",
+    "compile": "evm.compiler",
+    "connect": "client",
+    "connect_async": "async_client",
+}
+_PROTOCOL_MODULES = ("actions", "addresses", "precompiles", "units")
+
+__all__ = [
+    "Artifact",
+    "AsyncClient",
+    "Client",
+    "CompileError",
+    "DecodeError",
+    "Devnet",
+    "Dropped",
+    "Effect",
+    "HlevmError",
+    "Inexact",
+    "InvalidInput",
+    "Lost",
+    "NetworkError",
+    "NoPrecompiles",
+    "NotModelled",
+    "Order",
+    "OutOfRange",
+    "PrecompileError",
+    "Receipt",
+    "Refused",
+    "Rejected",
+    "Reverted",
+    "RpcError",
+    "Rules",
+    "Unconfirmed",
+    "UnknownName",
+    "WouldRevert",
+    "actions",
+    "addresses",
+    "builtin",
+    "compile",
+    "connect",
+    "connect_async",
+    "precompiles",
+    "units",
+]
+
+if not TYPE_CHECKING:  # a type checker that saw these would accept any misspelt name
+
+    def __getattr__(name: str) -> Any:
+        if name in _PROTOCOL_MODULES:
+            return import_module(f"hlevm.protocol.{name}")
+        if name in _HOMES:
+            return getattr(import_module(f"hlevm.{_HOMES[name]}"), name)
+        raise AttributeError(f"module 'hlevm' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__

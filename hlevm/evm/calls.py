@@ -84,3 +84,9 @@ def quantity(value: object) -> int:
     if isinstance(value, int) and value >= 0:
         return value
     raise InvalidInput(f"A transaction's numbers are whole and in wei, unlike {value!r}.")
+
+
+def overrides(transaction: Mapping[str, Any]) -> dict[str, int]:
+    """The nonce and fees that a transaction sets for itself."""
+    names = ("nonce", "gasPrice", "maxFeePerGas", "maxPriorityFeePerGas")
+    return {name: quantity(transaction[name]) for name in names if name in transaction}

@@ -1,0 +1,34 @@
+"""`hlevm audit TOKEN`"""
+
+import click
+
+from hlevm.cli import REFUSED, output
+from hlevm.cli.frame import Run, connected
+from hlevm.flows.audit import Side
+
+
+@click.command("audit")
+@click.argument("token")
+@connected
+def command(run: Run, token: str) -> None:
+    """Check that each side of a linked token can pay all who might come from the other.
+
+    The exit status is 1 if one cannot.
+    """
+    audit = run.connect().audit(token)
+    if run.as_json:
+        output.print_json(audit)
+    else:
+        output.line(f"{audit.token}, linked to {audit.erc20 or 'the native coin'}")
+        header = ("Side", "Reserve", "Needed", "")
+        output.table([header, _row("EVM", audit.evm), _row("Core", audit.core)], indent="  ")
+        for problem in audit.problems:
+            output.line(problem, color="red")
+    if not audit.ok:
+        click.get_current_context().exit(REFUSED)
+
+
+def _row(name: str, side: Side) -> tuple[object, ...]:
+    if side.needed is None:
+        return name, side.reserve, "not readable", ""
+    return name, side.reserve, side.needed, "backed" if side.backed else f"short by {output.text(side.short)}"

@@ -1,0 +1,26 @@
+"""`hlevm bridge to-core|to-evm TOKEN AMOUNT`"""
+
+import click
+
+from hlevm.cli.frame import Run, rehearsable
+
+
+@click.command("bridge")
+@click.argument("direction", type=click.Choice(["to-core", "to-evm"]))
+@click.argument("token")
+@click.argument("amount")
+@click.option("--dex", default="spot", show_default=True, help="The balance on Core: spot, or for USDC perp.")
+@click.option("--recipient", metavar="ADDRESS", help="Deposit USDC for another address.")
+@rehearsable
+def command(run: Run, direction: str, token: str, amount: str, dex: str, recipient: str | None) -> None:
+    """Move HYPE, USDC or a linked token, and wait until it arrives. AMOUNT may be `all`."""
+    if recipient and direction == "to-evm":
+        raise click.UsageError("A transfer to the EVM always goes to the sender.")
+    with run.writing(token) as hl:
+        if direction == "to-core":
+            plan = hl.plan_to_core(token, amount, dex=dex, recipient=recipient)
+        else:
+            plan = hl.plan_to_evm(token, amount, dex=dex)
+        run.approve(hl, [plan.description, *plan.notes])
+        effect = plan.send()
+        run.show(effect, str(effect))

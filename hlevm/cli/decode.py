@@ -1,0 +1,32 @@
+"""`hlevm decode HEX`"""
+
+import sys
+
+import click
+
+from hlevm.cli import output
+from hlevm.cli.frame import LOCAL, Run, connected
+from hlevm.protocol import actions
+from hlevm.protocol.describe import describe
+
+MAX_INPUT_CHARACTERS = 100_000
+
+
+@click.command("decode")
+@click.argument("data", metavar="HEX")
+@connected
+def command(run: Run, data: str) -> None:
+    """Read a CoreWriter payload, sendRawAction calldata, or the data of a RawAction log.
+
+    HEX may be - for standard input. With --network the action is also put in human units.
+    """
+    if data == "-":
+        data = sys.stdin.buffer.read(MAX_INPUT_CHARACTERS).decode("utf-8-sig", "replace")
+    action = actions.decode_any(data)
+    if run.as_json:
+        output.print_json(action)
+        return
+    output.line(f"{action.kind} (action {action.id})")
+    output.table(action.to_dict()["fields"].items(), indent="  ")
+    if run.network != LOCAL:
+        output.line(describe(action, run.connect().markets))

@@ -1,0 +1,25 @@
+"""`hlevm encode ACTION ...`"""
+
+from typing import Any
+
+import click
+
+from hlevm.cli.frame import Run, connected
+from hlevm.cli.subcommands import Subcommands, action_methods, from_method
+
+command = Subcommands("encode", help="Write a CoreWriter payload. Names and scales are those of --network.")
+
+
+def _add(kind: str) -> None:
+    @connected
+    @click.option("--calldata", is_flag=True, help="Print the whole call to sendRawAction.")
+    def encode(run: Run, calldata: bool, **arguments: Any) -> None:
+        action = getattr(run.connect().build, kind)(**arguments)
+        result = {**action.to_dict(), "payload": action.encode(), "calldata": action.calldata()}
+        run.show(result, "0x" + result["calldata" if calldata else "payload"].hex())
+
+    command.add_command(from_method(action_methods()[kind], encode))
+
+
+for _kind in action_methods():
+    _add(_kind)

@@ -1,0 +1,14 @@
+"""`hlevm explain TX_HASH`"""
+
+import click
+
+from hlevm.cli.frame import Run, connected
+
+
+@click.command("explain")
+@click.argument("tx_hash")
+@connected
+def command(run: Run, tx_hash: str) -> None:
+    """List the actions and transfers of anyone's transaction, with what Core did about each."""
+    effects = run.connect().explain(tx_hash)
+    run.show(effects, *(map(str, effects) if effects else ["The transaction asked nothing of Core."]))

@@ -1,0 +1,45 @@
+"""`hlevm send ACTION ...`"""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from hlevm.cli import output
+from hlevm.cli.frame import Run, rehearsable
+from hlevm.cli.subcommands import Subcommands, action_methods, from_method
+from hlevm.protocol import actions
+from hlevm.protocol.describe import describe
+
+if TYPE_CHECKING:
+    from hlevm.client import Client
+
+command = Subcommands("send", help="Check a CoreWriter action, send it, and wait until Core shows it.")
+
+
+def _sending(make: Callable[..., actions.Action]) -> Callable[..., None]:
+    @rehearsable
+    @click.option("--no-check", is_flag=True, help="Send even what Core would drop.")
+    @click.option("--no-wait", is_flag=True, help="Do not wait for Core.")
+    def send(run: Run, no_check: bool, no_wait: bool, **arguments: Any) -> None:
+        with run.writing(*filter(None, [arguments.get("token")])) as hl:
+            action = make(hl, **arguments)
+            unknown = () if no_check else hl.check(action).unknown
+            run.approve(hl, [describe(action, hl.markets), *(f"not checked: {what}" for what in unknown)])
+            effect = hl.writer.send(action, check=not no_check, wait=not no_wait)
+            run.show(effect, str(effect), f"transaction {output.text(effect.tx_hash)}")
+
+    return send
+
+
+def _built(kind: str) -> Callable[..., actions.Action]:
+    return lambda hl, **arguments: getattr(hl.build, kind)(**arguments)
+
+
+def raw(hl: "Client", payload: str) -> actions.Action:
+    return actions.decode_any(payload)
+
+
+for _kind, _method in action_methods().items():
+    command.add_command(from_method(_method, _sending(_built(_kind))))
+command.command("raw", params=[click.Argument(["payload"])], help="Send an encoded action.")(_sending(raw))

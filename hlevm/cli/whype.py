@@ -1,0 +1,21 @@
+"""`hlevm whype wrap|unwrap AMOUNT`"""
+
+import click
+
+from hlevm.cli import output
+from hlevm.cli.frame import Run, connected
+
+
+@click.command("whype")
+@click.argument("direction", type=click.Choice(["wrap", "unwrap"]))
+@click.argument("amount")
+@connected
+def command(run: Run, direction: str, amount: str) -> None:
+    """Turn native HYPE into WHYPE, or back. To unwrap, AMOUNT may be `all`."""
+    with run.writing() as hl:
+        run.approve(hl, [f"{direction} {amount} {'HYPE' if direction == 'wrap' else 'WHYPE'}"])
+        receipt = hl.whype.wrap(amount) if direction == "wrap" else hl.whype.unwrap(amount)
+        balance = hl.whype.balance()
+        run.show(
+            {"tx_hash": receipt.tx_hash, "balance": balance}, f"The balance is {output.text(balance)} WHYPE."
+        )

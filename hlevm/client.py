@@ -1,0 +1,301 @@
+"""`connect`, and the client that it gives: the parts, put together."""
+
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self, Unpack
+
+from eth_typing import ChecksumAddress
+from web3 import Web3
+from web3.contract.contract import Contract, ContractFunction
+
+from hlevm.api.connection import Api
+from hlevm.errors import InvalidInput
+from hlevm.evm import artifacts
+from hlevm.evm.artifacts import ArtifactLike
+from hlevm.evm.calls import Call
+from hlevm.evm.http import HttpProvider
+from hlevm.evm.reads import Reader
+from hlevm.evm.rpc import Rpc
+from hlevm.evm.transactions import Sender
+from hlevm.flows import transfers
+from hlevm.flows.account import Account, account
+from hlevm.flows.audit import Audit, audit
+from hlevm.flows.big_blocks import BigBlocks
+from hlevm.flows.check import Verdict, check
+from hlevm.flows.confirm import Effect, Receipt, TransferEffect
+from hlevm.flows.context import Context
+from hlevm.flows.deploy import DeployPlan, plan_deploy
+from hlevm.flows.endpoints import Endpoints, InProcess, SigningGuard, resolve
+from hlevm.flows.explain import explain
+from hlevm.flows.link import Finalizer, Link, LinkPlan, plan_link
+from hlevm.flows.transact import transact
+from hlevm.flows.web3_signing import make_web3
+from hlevm.flows.whype import Whype
+from hlevm.flows.writer import Writer
+from hlevm.protocol import addresses
+from hlevm.protocol.actions import Action
+from hlevm.protocol.addresses import AddressLike
+from hlevm.protocol.compose import Builder, SendOptions
+from hlevm.protocol.keys import Impersonator, Signer, to_signer
+from hlevm.protocol.markets import TokenLike
+from hlevm.protocol.units import Amount
+
+if TYPE_CHECKING:
+    from eth_account.signers.base import BaseAccount
+
+    Key = str | bytes | Signer | BaseAccount
+
+
+def connect(
+    network: str | InProcess,
+    *,
+    key: "Key | None" = None,
+    account: AddressLike | None = None,
+    rpc_url: str | None = None,
+    api_url: str | None = None,
+    rate_limit: bool | None = None,
+) -> "Client":
+    """Connect to "mainnet", "testnet", the URL of `hlevm node`, a `Devnet`, or "local" for a new one.
+
+    Without a key the client only reads, except on a `Devnet`, where it signs as the first account.
+    `account` is whose balances to read by default, if not the key's: an API wallet's master, say.
+    `rate_limit` applies the public limits to other hosts too, or with False to none.
+    """
+    if network == "local":
+        from hlevm.devnet.devnet import Devnet
+
+        network = Devnet()
+    endpoints = resolve(network, rpc_url, api_url, rate_limit)
+    signing = endpoints.default_key if key is None else key
+    return Client(endpoints, None if signing is None else to_signer(signing), account)
+
+
+class Client:
+    """One address on one network.
+
+    A write returns once Core shows its effect. It raises `Refused` if nothing was sent, `Dropped` if
+    Core ignored it, and `Unconfirmed` if it was sent and its outcome was not seen.
+    """
+
+    def __init__(
+        self, endpoints: Endpoints, signer: Signer | None, account: AddressLike | None = None
+    ) -> None:
+        network, clock, guard = endpoints.network, endpoints.clock, SigningGuard(endpoints)
+        self._endpoints = endpoints
+        self._signer = signer
+        self._own = addresses.parse(account, "account") if account else signer.address if signer else None
+        self._api = Api(
+            network,
+            endpoints.transport,
+            clock,
+            signer=signer,
+            account=account,
+            limits=endpoints.limits,
+            before_signing=guard,
+        )
+        rpc = Rpc(endpoints.provider)
+        sender = Sender(rpc, network.chain_id, signer, clock, guard)
+
+        self.network = network
+        self.markets = self._api.markets
+        self.info = self._api.info
+        self.exchange = self._api.exchange
+        self.stream = self._api.stream
+        self.read = Reader(rpc, self.markets, self._own)
+        self.big_blocks = BigBlocks(rpc, self.read, self.exchange, sender, clock)
+        self.errors = sender.errors
+        self._ctx = Context(
+            network=network,
+            clock=clock,
+            markets=self.markets,
+            rpc=rpc,
+            read=self.read,
+            info=self.info,
+            exchange=self.exchange,
+            sender=sender,
+            blocks=self.big_blocks,
+        )
+        self.build = Builder(self.markets)
+        self.writer = Writer(self._ctx)
+        self.whype = Whype(self._ctx)
+
+    def __repr__(self) -> str:
+        return (
+            f"<hlevm.Client on {self.network.name} as {self.address}{'' if self.can_sign else ', read-only'}>"
+        )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """End the stream and give up any connections."""
+        self._api.close()
+        if isinstance(self._endpoints.provider, HttpProvider):
+            self._endpoints.provider.close()
+
+    @property
+    def can_sign(self) -> bool:
+        return self._signer is not None
+
+    @property
+    def address(self) -> ChecksumAddress:
+        """The key's address, or else the account that is read."""
+        return addresses.checksum(self._signer.address if self._signer else self._user(None))
+
+    @cached_property
+    def w3(self) -> Web3:
+        """Plain web3. It can send as this client, without hlevm's checks and confirmation."""
+        return make_web3(self._ctx, self._signer.address if self._signer else None)
+
+    def account(
+        self, address: AddressLike | None = None, *, tokens: Collection[TokenLike] | None = None
+    ) -> Account:
+        """What an address holds on both sides. `tokens` limits the ERC-20s that are read."""
+        return account(self._ctx, self._user(address), tokens)
+
+    def contract(self, address: AddressLike, artifact: ArtifactLike) -> Contract:
+        """A web3 contract that is already deployed."""
+        abi = artifacts.read(artifact).abi
+        self.errors.learn(abi)
+        return self.w3.eth.contract(addresses.checksum(addresses.parse(address)), abi=abi)
+
+    def deploy(
+        self, artifact: ArtifactLike, *arguments: object, value: Amount = 0, gas: int | None = None
+    ) -> Contract:
+        """Deploy a contract, in a big block only if it needs one. `value` is in HYPE."""
+        plan = self.plan_deploy(artifact, *arguments, value=value, gas=gas)
+        return self.contract(plan.send().contract_address or addresses.ZERO, plan.artifact)
+
+    def plan_deploy(
+        self, artifact: ArtifactLike, *arguments: object, value: Amount = 0, gas: int | None = None
+    ) -> DeployPlan:
+        return plan_deploy(self._ctx, artifacts.load(artifact), arguments, value=value, gas=gas)
+
+    def transact(
+        self,
+        call: ContractFunction | Mapping[str, Any],
+        *,
+        value: Amount | None = None,
+        gas: int | None = None,
+        **options: Unpack[SendOptions],
+    ) -> Receipt:
+        """Send a contract call or a transaction. The receipt's `effects` say what Core did about it."""
+        return transact(self._ctx, call, value=value, gas=gas, **options)
+
+    def check(self, action: Action | bytes | str, sender: AddressLike | None = None) -> Verdict:
+        """Raise `Refused` if Core would drop this action from this sender. Nothing is sent."""
+        return check(self._ctx, action, self._user(sender))
+
+    def explain(self, tx_hash: str | bytes) -> list[Effect]:
+        """The actions and transfers of anyone's transaction, each with what became of it."""
+        return explain(self._ctx, tx_hash)
+
+    def to_core(
+        self,
+        token: TokenLike,
+        amount: Amount,
+        *,
+        dex: str | int = "spot",
+        recipient: AddressLike | None = None,
+        **options: Unpack[SendOptions],
+    ) -> TransferEffect:
+        """Move an amount, or "all", from the EVM to Core. Only USDC takes a `dex` or a `recipient`."""
+        return transfers.to_core(self._ctx, token, amount, dex=dex, recipient=recipient, **options)
+
+    def plan_to_core(
+        self,
+        token: TokenLike,
+        amount: Amount,
+        *,
+        dex: str | int = "spot",
+        recipient: AddressLike | None = None,
+    ) -> transfers.TransferPlan:
+        return transfers.plan_to_core(self._ctx, token, amount, dex=dex, recipient=recipient)
+
+    def to_evm(
+        self, token: TokenLike, amount: Amount, *, dex: str | int = "spot", **options: Unpack[SendOptions]
+    ) -> TransferEffect:
+        """Move an amount, or "all", from Core to the EVM."""
+        return transfers.to_evm(self._ctx, token, amount, dex=dex, **options)
+
+    def plan_to_evm(
+        self, token: TokenLike, amount: Amount, *, dex: str | int = "spot"
+    ) -> transfers.TransferPlan:
+        return transfers.plan_to_evm(self._ctx, token, amount, dex=dex)
+
+    def link(
+        self,
+        token: TokenLike,
+        contract: AddressLike,
+        *,
+        finalizer: "Key | Client | ContractFunction | None" = None,
+        extra_decimals: int | None = None,
+        allow_unbacked: bool = False,
+    ) -> Link:
+        """Link a Core token to an ERC-20, for good. If they are linked already, nothing is sent.
+
+        `finalizer` is another key, or the call that makes a contract finalize. `extra_decimals` is only
+        compared with what the chain gives. `allow_unbacked` is for an ERC-20 that is backed later.
+        """
+        return self.plan_link(
+            token, contract, finalizer=finalizer, extra_decimals=extra_decimals, allow_unbacked=allow_unbacked
+        ).send()
+
+    def plan_link(
+        self,
+        token: TokenLike,
+        contract: AddressLike,
+        *,
+        finalizer: "Key | Client | ContractFunction | None" = None,
+        extra_decimals: int | None = None,
+        allow_unbacked: bool = False,
+    ) -> LinkPlan:
+        party = None if finalizer is None else self._finalizer(finalizer)
+        return plan_link(
+            self._ctx,
+            token,
+            contract,
+            finalizer=party,
+            extra_decimals=extra_decimals,
+            allow_unbacked=allow_unbacked,
+        )
+
+    def audit(self, token: TokenLike) -> Audit:
+        """Whether each side of a linked token is backed, and by how much it is short."""
+        return audit(self._ctx, token)
+
+    @contextmanager
+    def rehearsal(self, address: AddressLike | None = None) -> Iterator["Client"]:
+        """This client on a throwaway fork, as the same address or as any other. No key signs anything."""
+        from hlevm.devnet.devnet import Devnet
+
+        actor = Impersonator(self.address if address is None else address)
+        fork = Devnet.fork(self._endpoints)
+        fork.impersonate(actor.address)
+        with Client(resolve(fork), actor) as sim:
+            yield sim
+
+    def _user(self, address: AddressLike | None) -> str:
+        if address is not None:
+            return addresses.parse(address)
+        if self._own is None:
+            raise InvalidInput("This client has no address of its own.", "Name one, or connect with a key.")
+        return self._own
+
+    def _finalizer(self, finalizer: "Key | Client | ContractFunction") -> Finalizer:
+        if isinstance(finalizer, ContractFunction):
+            return Call.of(finalizer)
+        if isinstance(finalizer, Contract):
+            raise InvalidInput(
+                "A contract finalizes through one of its own functions.",
+                "Pass that call, such as finalizer=factory.functions.finalize(token_index).",
+            )
+        signer = finalizer._ctx.sender.signer if isinstance(finalizer, Client) else to_signer(finalizer)
+        if isinstance(self._signer, Impersonator):
+            self._ctx.rpc.request("anvil_impersonateAccount", signer.address)
+            signer = Impersonator(signer.address)
+        return Client(self._endpoints, signer)._ctx

@@ -1,0 +1,150 @@
+"""Small and big blocks. Which kind a transaction joins is a flag of its sender's, and the flag is on Core."""
+
+import logging
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from hlevm.api.exchange import Exchange
+from hlevm.clock import Clock, attempts
+from hlevm.errors import HlevmError, NetworkError, OutOfRange, Refused, RpcError, Unconfirmed
+from hlevm.evm.calls import Call
+from hlevm.evm.reads import Reader
+from hlevm.evm.rpc import Rpc
+from hlevm.evm.transactions import Sender, gas_limit
+from hlevm.protocol import addresses
+from hlevm.protocol.addresses import AddressLike
+from hlevm.protocol.api.exchange.accounts import EvmUserModify
+from hlevm.protocol.networks import BIG_BLOCK_GAS, SMALL_BLOCK_GAS
+
+SWITCH_SECONDS = 30
+DOUBT_SECONDS = 3
+"""How long to give a switch whose answer was lost, or that the node cannot show."""
+
+log = logging.getLogger(__name__)
+
+
+class BigBlocks:
+    def __init__(self, rpc: Rpc, read: Reader, exchange: Exchange, sender: Sender, clock: Clock) -> None:
+        self._rpc = rpc
+        self._read = read
+        self._exchange = exchange
+        self._sender = sender
+        self._clock = clock
+        self._held: bool | None = None
+
+    def status(self, address: AddressLike | None = None) -> bool | None:
+        """Whether an address uses big blocks. None if the node lacks the method, as some providers do."""
+        user = self._sender.address if address is None else addresses.parse(address)
+        try:
+            return bool(self._rpc.request("eth_usingBigBlocks", user))
+        except RpcError:
+            return None
+
+    def set(self, on: bool) -> None:
+        """Switch the flag, which stays until it is switched again."""
+        if self.status() != on:
+            self._switch(on)
+
+    @contextmanager
+    def __call__(self, on: bool = True) -> Iterator[None]:
+        """Put every transaction of the block into big blocks, then leave the flag as it was found."""
+        outer, found = self._held, self.status() if self._held is None else self._held
+        with self._switched(on, found):
+            self._held = on
+            try:
+                yield
+            finally:
+                self._held = outer
+
+    def submit(self, call: Call, gas: int | None = None, fields: Mapping[str, Any] = {}) -> str:
+        """Broadcast a call into the smallest block that holds it, and return its hash.
+
+        If that takes a switch, this waits for the transaction to be mined, so as to switch back.
+        """
+        gas = gas_limit(self._sender.estimate(call)) if gas is None else gas
+        if not 0 < gas <= BIG_BLOCK_GAS:
+            raise OutOfRange("The gas", gas, 1, BIG_BLOCK_GAS)
+        big = gas > SMALL_BLOCK_GAS or bool(self._held)
+        found = self.status() if self._held is None else self._held
+        if big == bool(found):
+            tx_hash = self._sender.broadcast(call, gas, big=big, fields=fields)
+            self._note_if_mined(tx_hash)
+            return tx_hash
+        with self._switched(big, found):
+            tx_hash = self._sender.broadcast(call, gas, big=big, fields=fields)
+            if big:
+                log.info("Waiting for a big block, which comes once a minute")
+            self._sender.wait(tx_hash)
+        return tx_hash
+
+    def check_available(self) -> None:
+        """Refuse if this address cannot switch."""
+        if not self._read.core_user_exists():
+            address = self._sender.address
+            raise Refused(
+                f"A transaction of over {SMALL_BLOCK_GAS:,} gas needs a big block, and only an address that "
+                f"is activated on Core can ask for one. {address} is not.",
+                "Activate it: send it 1 USDC or more on Core, or deposit 2 USDC with hl.to_core().",
+                address=address,
+            )
+
+    def _note_if_mined(self, tx_hash: str) -> None:
+        # The sender keeps a nonce reserved until it has seen the receipt.
+        with suppress(NetworkError):
+            self._sender.receipt(tx_hash)
+
+    @contextmanager
+    def _switched(self, on: bool, found: bool | None) -> Iterator[None]:
+        if on == found:
+            yield
+            return
+        self.check_available()
+        must_restore = True
+        try:
+            try:
+                self._switch(on)
+            except Unconfirmed:
+                raise
+            except HlevmError:
+                must_restore = False
+                raise
+            yield
+        finally:
+            if must_restore:
+                self._restore(bool(found))
+
+    def _switch(self, on: bool) -> None:
+        signed = self._exchange.sign(EvmUserModify(on))
+        try:
+            self._exchange.submit(signed)
+        except Unconfirmed:
+            if self._shows(on, DOUBT_SECONDS):
+                return
+            # With the same nonce it can apply only once, and the flag tells whether it has.
+            with suppress(HlevmError):
+                self._exchange.submit(signed)
+        if self._shows(on, SWITCH_SECONDS) is False:
+            raise Unconfirmed(
+                f"The switch to {'big' if on else 'small'} blocks was sent, and the node does not show it.",
+                "Look again with `hlevm big-blocks status`.",
+            )
+
+    def _shows(self, on: bool, timeout: float) -> bool | None:
+        """Wait for the read-back, which lags the action. None, after a pause, if the node has none."""
+        for _ in attempts(self._clock, timeout):
+            with suppress(NetworkError):
+                if (shown := self.status()) is None:
+                    self._clock.sleep(DOUBT_SECONDS)
+                    return None
+                if shown == on:
+                    return True
+        return False
+
+    def _restore(self, on: bool) -> None:
+        # Raising here would hide what became of the transactions, which matters more.
+        try:
+            self._switch(on)
+        except HlevmError as error:
+            word = "on" if on else "off"
+            log.warning("The big-block flag may not be restored: run `hlevm big-blocks %s`. %s", word, error)

@@ -1,0 +1,34 @@
+"""The parts that a flow works with."""
+
+from dataclasses import dataclass, field
+
+from hlevm.api.exchange import Exchange
+from hlevm.api.info import Info
+from hlevm.clock import Clock
+from hlevm.evm.reads import Reader
+from hlevm.evm.rpc import Rpc
+from hlevm.evm.transactions import Sender
+from hlevm.flows.big_blocks import BigBlocks
+from hlevm.protocol.markets import Markets
+from hlevm.protocol.networks import Network
+from hlevm.protocol.rules import Rules
+
+
+@dataclass(frozen=True, kw_only=True)
+class Context:
+    network: Network
+    clock: Clock
+    markets: Markets
+    rpc: Rpc
+    read: Reader
+    info: Info
+    exchange: Exchange
+    sender: Sender
+    blocks: BigBlocks
+    """Flows send their transactions through this, so that each gets the block that it needs."""
+    rules: Rules = field(default_factory=Rules)
+
+    @property
+    def address(self) -> str:
+        """The signer's. Without a key this raises `Refused`."""
+        return self.sender.address

@@ -1,0 +1,45 @@
+"""Lets plain web3 send with the client's key, as in `contract.functions.mint().transact()`."""
+
+from functools import cached_property
+from typing import Any
+
+from web3 import Web3
+from web3.middleware import AttributeDictMiddleware, Web3Middleware
+from web3.types import MakeRequestFn, RPCEndpoint, RPCResponse
+
+from hlevm.errors import RpcError
+from hlevm.evm.calls import Call, overrides, quantity
+from hlevm.flows.context import Context
+from hlevm.protocol import addresses
+
+
+def make_web3(ctx: Context, address: str | None) -> Web3:
+    """web3's other default middleware would cost requests for ENS and gas, which the rate limit counts."""
+
+    class Signing(Web3Middleware):
+        def wrap_make_request(self, make_request: MakeRequestFn) -> MakeRequestFn:
+            def send(method: RPCEndpoint, params: Any) -> RPCResponse:
+                if method != "eth_sendTransaction" or not self._must_sign(params[0]):
+                    return make_request(method, params)
+                gas = quantity(params[0]["gas"]) if "gas" in params[0] else None
+                tx_hash = ctx.blocks.submit(Call.of(params[0]), gas, overrides(params[0]))
+                return {"jsonrpc": "2.0", "id": 0, "result": tx_hash}
+
+            return send
+
+        def _must_sign(self, transaction: dict[str, Any]) -> bool:
+            if transaction.get("from", "").lower() != address:
+                return False
+            return not self._unlocked or not transaction.get("to")  # a deployment may need a big block
+
+        @cached_property
+        def _unlocked(self) -> bool:
+            try:
+                return address in map(str.lower, ctx.rpc.request("eth_accounts"))
+            except RpcError:
+                return False
+
+    w3 = Web3(ctx.rpc.provider, middleware=[(AttributeDictMiddleware, "attrdict"), (Signing, "hlevm")])
+    if address:
+        w3.eth.default_account = addresses.checksum(address)
+    return w3

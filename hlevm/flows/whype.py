@@ -1,0 +1,45 @@
+"""Wrapped HYPE, the ERC-20 form of the EVM's native coin. It cannot be sent to Core."""
+
+from decimal import Decimal
+
+from hlevm.errors import Refused
+from hlevm.evm import erc20
+from hlevm.evm.calls import Call
+from hlevm.flows.confirm import Receipt
+from hlevm.flows.context import Context
+from hlevm.flows.transact import transact
+from hlevm.protocol import abi, addresses, units
+from hlevm.protocol.addresses import AddressLike
+from hlevm.protocol.rules import transfers
+from hlevm.protocol.units import HYPE_EVM_DECIMALS, Amount
+
+
+class Whype:
+    address = addresses.checksum(addresses.WHYPE)
+
+    def __init__(self, ctx: Context) -> None:
+        self._ctx = ctx
+
+    def balance(self, user: AddressLike | None = None) -> Decimal:
+        owner = self._ctx.address if user is None else addresses.parse(user, "user")
+        return units.from_wire(self._balance_wei(owner), HYPE_EVM_DECIMALS)
+
+    def wrap(self, amount: Amount, *, wait: bool = True) -> Receipt:
+        """Turn native HYPE into WHYPE."""
+        wei = units.to_wire(amount, HYPE_EVM_DECIMALS, "HYPE amount")
+        transfers.check_positive(wei)
+        return transact(self._ctx, Call(addresses.WHYPE, abi.call("deposit()"), wei), wait=wait)
+
+    def unwrap(self, amount: Amount, *, wait: bool = True) -> Receipt:
+        """Turn WHYPE back into native HYPE. The amount may be "all"."""
+        held = self._balance_wei(self._ctx.address)
+        wei = held if amount == "all" else units.to_wire(amount, HYPE_EVM_DECIMALS, "WHYPE amount")
+        transfers.check_positive(wei)
+        if wei > held:
+            available = units.from_wire(held, HYPE_EVM_DECIMALS)
+            reason = f"There is only {units.text(available)} WHYPE to unwrap."
+            raise Refused(reason, 'Unwrap less, or "all".', available=available)
+        return transact(self._ctx, Call(addresses.WHYPE, abi.call("withdraw(uint256)", wei)), wait=wait)
+
+    def _balance_wei(self, owner: str) -> int:
+        return self._ctx.read.one(erc20.balance_of(addresses.WHYPE, owner))
