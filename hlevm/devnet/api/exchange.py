@@ -95,11 +95,10 @@ class Exchange:
 
 
 def _check_terms(signed: SignedAction, mainnet: bool) -> None:
-    if not isinstance(action := signed.effective, UserSigned):
-        return
-    if action.hyperliquid_chain != chain_name(mainnet):
+    action = signed.effective
+    if isinstance(action, UserSigned) and action.hyperliquid_chain != chain_name(mainnet):
         raise Refused("Mainnet and testnet require different signature.")
-    if action.own_nonce != signed.nonce:
+    if action.nonce_field and getattr(action, action.nonce_field) != signed.nonce:
         raise Refused("Nonce mismatch.")
 
 
