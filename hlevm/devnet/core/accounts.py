@@ -114,6 +114,8 @@ def create_sub_account(core: Core, master: str, name: str) -> str:
     names = core.sub_accounts[master].values()
     if get(core, master).master:
         raise Refused("A sub-account cannot have sub-accounts.")
+    if core.trading.total_volumes.get(master, 0) < core.rules.sub_account_volume * 10**units.USD_DECIMALS:
+        raise Refused(f"Sub-accounts need {core.rules.sub_account_volume} USD of trading volume.")
     if not name or name in names:
         raise Refused(f"A sub-account needs a name of its own, and {name[:40]!r} is not one.")
     if len(names) >= rules.MAX_SUB_ACCOUNTS:

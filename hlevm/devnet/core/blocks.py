@@ -68,6 +68,8 @@ def apply_logs(core: Core, block_logs: Iterable[tuple[str, logs.Log]]) -> None:
     for tx_hash, event in raw_actions:
         core.begin(tx_hash=tx_hash)
         writer.submit(core, event, tx_hash, sender_existed=event.user in existing)
+    # Core makes many blocks to each of the EVM's, so a call that sees these effects sees a later height.
+    core.height.value += 1
 
 
 def settles_at(core: Core) -> int | None:

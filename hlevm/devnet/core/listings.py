@@ -71,9 +71,10 @@ def spot_meta(core: Core) -> SpotMeta:
         )
         for index, pair in sorted(core.pairs.items())
     ]
-    return SpotMeta(
-        universe=universe, tokens=[_token_meta(core, core.tokens[i]) for i in sorted(core.tokens)]
-    )
+    # On a fork, looking up a row loads it from the network, and copying a table does not.
+    shares = {index: deployment.fee_share_e5 for index, deployment in core.deployments.items()}
+    tokens = [_token_meta(token, shares[index]) for index, token in sorted(core.tokens.items())]
+    return SpotMeta(universe=universe, tokens=tokens)
 
 
 def meta(core: Core, dex_name: str = "") -> Meta:
@@ -90,8 +91,8 @@ def meta(core: Core, dex_name: str = "") -> Meta:
 
 def perp_dexs(core: Core) -> list[PerpDex | None]:
     """The main dex is listed as None."""
-    indices = range(max(core.dexes) + 1)
-    return [_perp_dex(core.dexes[index]) if index and index in core.dexes else None for index in indices]
+    dexes = {index: _perp_dex(dex) for index, dex in core.dexes.items() if index}
+    return [dexes.get(index) for index in range(max(dexes, default=0) + 1)]
 
 
 def _perp_dex(dex: Dex) -> PerpDex:
@@ -104,7 +105,7 @@ def _perp_dex(dex: Dex) -> PerpDex:
     )
 
 
-def _token_meta(core: Core, token: Token) -> TokenMeta:
+def _token_meta(token: Token, fee_share_e5: int) -> TokenMeta:
     contract, extra = token.evm_contract, token.evm_extra_wei_decimals or 0
     return TokenMeta(
         name=token.name,
@@ -115,7 +116,7 @@ def _token_meta(core: Core, token: Token) -> TokenMeta:
         is_canonical=token.index in CANONICAL_TOKENS,
         evm_contract=EvmContract(address=contract, evm_extra_wei_decimals=extra) if contract else None,
         full_name=token.full_name,
-        deployer_trading_fee_share=decimal(core.deployments[token.index].fee_share_e5, units.RATE_DECIMALS),
+        deployer_trading_fee_share=decimal(fee_share_e5, units.RATE_DECIMALS),
     )
 
 

@@ -127,6 +127,8 @@ def _move(core: Core, transfer: Transfer) -> list[Charge]:
 def _check(core: Core, transfer: Transfer) -> None:
     sender, destination, token, wei, source_dex, destination_dex, call = transfer
     rules.check_positive(wei)
+    if destination in core.vaults and destination != sender:
+        raise NotModelled("The devnet does not model a send to a vault.", "Deposit with a vault transfer.")
     if addresses.is_system(destination):
         rules.check_route_to_evm(token, destination, source_dex, destination_dex)
         bridge.check_to_evm(core, sender, token, wei, call)

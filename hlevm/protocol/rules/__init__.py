@@ -42,3 +42,5 @@ class Rules:
     """Otherwise a new address's USDC waits in escrow as other tokens do, which one project saw."""
     perp_deployer_stake: int = 0
     """Whole HYPE that a HIP-3 deployer must have delegated. Mainnet asks for 500,000."""
+    sub_account_volume: int = 0
+    """Whole USD that an account must have traded before it can have sub-accounts. Mainnet asks for 100,000."""

@@ -104,6 +104,13 @@ def test_sub_accounts_are_ten_with_distinct_names(bare):
         authority.acting_for(bare.core, BOB, subs[0])
 
 
+def test_sub_accounts_can_be_made_to_need_volume():
+    bare = BareCore(sub_account_volume=2000)
+    bare.refuses(ALICE, settings.CreateSubAccount("desk"), "2000 USD of trading volume")
+    bare.write(ALICE, actions.LimitOrder(1, True, 2700 * 10**8, 10**8, False, actions.Tif.IOC))
+    assert bare.api(ALICE, settings.CreateSubAccount("desk")) in bare.core.accounts
+
+
 @pytest.mark.parametrize(
     ("signers", "threshold", "text"),
     [

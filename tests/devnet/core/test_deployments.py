@@ -91,7 +91,7 @@ def test_a_genesis_that_activates_a_holder_empties_its_escrow(kite):
 
 def test_holders_of_an_existing_token_share_in_proportion(kite):
     hype = kite.token("HYPE")
-    kite.fund(NEW, HYPE=28_000)  # the first 1,000 of each balance, a millionth of the supply, do not count
+    kite.fund(NEW, HYPE=26_500)  # the first 1,000 of each balance, a millionth of the supply, do not count
     others = [(user, True) for user in kite.core.spot if user not in (ALICE, NEW)]
     kite.api(ALICE, allot(anchors={hype.index: 1000 * E8}, blacklist=others))
     kite.api(ALICE, genesis(1000 * E8))
