@@ -43,4 +43,4 @@ class Rules:
     perp_deployer_stake: int = 0
     """Whole HYPE that a HIP-3 deployer must have delegated. Mainnet asks for 500,000."""
     sub_account_volume: int = 0
-    """Whole USD that an account must have traded before it can have sub-accounts. Mainnet asks for 100,000."""
+    """Whole USD that an account must have traded to have sub-accounts. Mainnet asks for 100,000."""
