@@ -76,7 +76,7 @@ def settles_at(core: Core) -> int | None:
     """The time of the first block after which nothing is in flight, or None if nothing is now."""
     if core.delayed[None]:
         return max(core.delayed[None])[0]
-    return core.now if any(core.to_evm) else None
+    return core.now if core.to_evm[True] or core.to_evm[False] else None
 
 
 def _is_due(due_ms: int | None, time_ms: int) -> bool:

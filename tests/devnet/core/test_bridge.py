@@ -132,7 +132,6 @@ def test_transfers_leave_as_system_transactions_hype_first(bare):
     hype, ubtc = bare.token("HYPE"), bare.token("UBTC")
     bare.fund(ALICE, UBTC=1)
     bare.write(ALICE, to_evm(ubtc, 10**10), to_evm(hype, E8))
-    assert blocks.settles_at(bare.core) == bare.core.now
     native, erc20 = blocks.take_transfers(bare.core)
     assert (native.sender, native.to, native.value, native.data) == (HYPE_SYSTEM, ALICE, E18, b"")
     assert (erc20.sender, erc20.to) == (ubtc.system_address, ubtc.erc20)
@@ -140,6 +139,12 @@ def test_transfers_leave_as_system_transactions_hype_first(bare):
     assert bare.spot(ALICE, "HYPE") == Decimal("9998.99998")
     assert [row["nativeTokenFee"] for row in bare.ledger(ALICE)] == ["0.00002", "0.0"]
     assert blocks.settles_at(bare.core) is None
+
+
+@pytest.mark.parametrize("name", ["HYPE", "USDC"])
+def test_core_is_not_settled_while_either_queue_holds_a_transfer(bare, name):
+    bare.write(ALICE, to_evm(bare.token(name), E8))
+    assert blocks.settles_at(bare.core) == bare.core.now
 
 
 def test_a_failed_delivery_is_not_refunded(bare):
