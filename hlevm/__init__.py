@@ -32,6 +32,7 @@ from hlevm.errors import (
 )
 
 if TYPE_CHECKING:
+    from hlevm import actions
     from hlevm.api.exchange.orders import Order
     from hlevm.async_client import AsyncClient, connect_async
     from hlevm.client import Client, connect
@@ -39,7 +40,7 @@ if TYPE_CHECKING:
     from hlevm.evm.artifacts import Artifact, builtin
     from hlevm.evm.compiler import compile
     from hlevm.flows.confirm import Effect, Receipt
-    from hlevm.protocol import actions, addresses, precompiles, units
+    from hlevm.protocol import addresses, precompiles, units
     from hlevm.protocol.rules import Rules
 
 _HOMES = {
@@ -56,7 +57,12 @@ _HOMES = {
     "connect": "client",
     "connect_async": "async_client",
 }
-_PROTOCOL_MODULES = ("actions", "addresses", "precompiles", "units")
+_MODULES = {
+    "actions": "actions",
+    "addresses": "protocol.addresses",
+    "precompiles": "protocol.precompiles",
+    "units": "protocol.units",
+}
 
 __all__ = [
     "Artifact",
@@ -99,8 +105,8 @@ __all__ = [
 if not TYPE_CHECKING:  # a type checker that saw these would accept any misspelt name
 
     def __getattr__(name: str) -> Any:
-        if name in _PROTOCOL_MODULES:
-            return import_module(f"hlevm.protocol.{name}")
+        if name in _MODULES:
+            return import_module(f"hlevm.{_MODULES[name]}")
         if name in _HOMES:
             return getattr(import_module(f"hlevm.{_HOMES[name]}"), name)
         raise AttributeError(f"module 'hlevm' has no attribute {name!r}")

@@ -103,6 +103,11 @@ class NetworkError(HlevmError):
 class RpcError(NetworkError):
     """A JSON-RPC node answered with an error: see `code`, `message` and `data`."""
 
+    @property
+    def is_evm_failure(self) -> bool:
+        """Whether the node ran the call and the call failed, rather than the request."""
+        return any(sign in self.message.lower() for sign in ("evm error", "revert", "out of gas"))
+
 
 class PrecompileError(HlevmError):
     """A read failed, as it does for an unknown market, token or vault."""

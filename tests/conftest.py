@@ -5,7 +5,10 @@ import os
 import sys
 from pathlib import Path
 
+import pytest
 from hypothesis import HealthCheck, settings
+
+from tests.support.traffic import Traffic
 
 settings.register_profile(
     "hlevm", derandomize=True, deadline=None, max_examples=50, suppress_health_check=[HealthCheck.too_slow]
@@ -37,3 +40,8 @@ def refuse_other_hosts(event, arguments):
 
 
 sys.addaudithook(refuse_other_hosts)
+
+
+@pytest.fixture
+def traffic(devnet, monkeypatch):
+    return Traffic(devnet, monkeypatch)

@@ -118,7 +118,7 @@ def reporting_progress() -> Iterator[list[str]]:
 
 @contextmanager
 def quiet() -> Iterator[None]:
-    """Keep what is sent to a throwaway devnet out of the progress lines, and out of the list of what was sent."""
+    """Do not report what is sent. For a throwaway devnet."""
     logger = logging.getLogger("hlevm.sent")
     was_disabled, logger.disabled = logger.disabled, True
     try:

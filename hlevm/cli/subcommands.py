@@ -56,11 +56,9 @@ def from_method(method: Callable[..., Any], callback: Callable[..., None]) -> cl
 
 def _parameter(parameter: inspect.Parameter, hint: Any) -> click.Parameter:
     name, required = parameter.name, parameter.default is parameter.empty
-    settings: dict[str, Any] = {"required": True} if required else {"default": parameter.default}
+    settings: dict[str, Any] = {"required": required, "default": None if required else parameter.default}
     if hint is bool:
-        # Without an explicit None, click takes a switch that is left out for False.
-        switch = _SWITCHES.get(name, f"--{dashed(name)}")
-        return click.Option([switch, name], is_flag=True, **{"default": None, **settings})
+        return click.Option([_SWITCHES.get(name, f"--{dashed(name)}"), name], is_flag=True, **settings)
     kind = (
         _Choice(get_args(hint)) if get_origin(hint) is Literal else click.INT if hint is int else click.STRING
     )

@@ -126,7 +126,7 @@ def _call_one(rpc: Rpc, one: Query[Any, Any]) -> bytes | None:
     try:
         return rpc.data("eth_call", {"to": one.to, "data": "0x" + one.data.hex()}, "latest")
     except RpcError as error:
-        if any(sign in error.message.lower() for sign in ("evm error", "revert", "out of gas")):
+        if error.is_evm_failure:
             return None
         raise
 

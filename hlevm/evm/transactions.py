@@ -141,7 +141,7 @@ class Sender:
                     self.wait(oldest.tx_hash)
             except Unconfirmed as error:
                 raise Refused(
-                    f"The mempool holds {NONCE_WINDOW} transactions of an address, and these are not being mined.",
+                    f"{NONCE_WINDOW} transactions wait to be mined, and the mempool takes no more.",
                     f"The first is {oldest.tx_hash}.",
                 ) from error
         self._sent = {used: sent for used, sent in self._sent.items() if nonce - NONCE_WINDOW < used < nonce}
@@ -183,7 +183,7 @@ class Sender:
         if "insufficient funds" in message or "outoffunds" in message:
             balance, value = self._rpc.balance(self.address), call.value_wei
             return Refused(
-                f"{self.address} has {_hype(balance)} on the EVM, too little for gas and a value of {_hype(value)}.",
+                f"{self.address} has {_hype(balance)} on the EVM, too little for {_hype(value)} and gas.",
                 "Move HYPE there from Core with hl.to_evm(), or have some sent.",
                 balance=units.from_wire(balance, units.HYPE_EVM_DECIMALS),
                 value=units.from_wire(value, units.HYPE_EVM_DECIMALS),

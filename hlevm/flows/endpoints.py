@@ -114,7 +114,7 @@ def _usdc_token_id(meta: SpotMeta) -> str | None:
 
 
 class SigningGuard:
-    """Called before each signature. It makes sure, once, that both endpoints are the network that was named."""
+    """Called before each signature. It makes sure, once, that both endpoints are of the named network."""
 
     def __init__(self, endpoints: Endpoints) -> None:
         self._endpoints = endpoints
@@ -132,7 +132,7 @@ class SigningGuard:
             raise Refused(
                 f"The JSON-RPC endpoint has chain id {chain_id}, and {network.name} has {network.chain_id}, "
                 "so nothing is signed.",
-                'For your own mainnet or testnet endpoint, name the network: connect("mainnet", rpc_url=...).',
+                'For your own endpoint, name its network: connect("mainnet", rpc_url=...).',
                 chain_id=chain_id,
                 expected=network.chain_id,
             )

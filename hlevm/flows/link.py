@@ -123,7 +123,8 @@ def plan_link(
     linking.check_contract_unused(address, ctx.markets.tokens())
     if info.deployer != ctx.address:
         raise Refused(
-            f"Only the deployer of {found.name}, {info.deployer}, can ask for its link; this key is {ctx.address}.",
+            f"Only the deployer of {found.name} can ask for its link, and {ctx.address} is not that.",
+            f"Use the key of {info.deployer}." if info.deployer else "",
             deployer=info.deployer,
         )
     derived = bridge.check_extra_decimals(erc20_checks.erc20_decimals(ctx, address) - found.wei_decimals)

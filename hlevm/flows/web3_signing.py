@@ -35,7 +35,7 @@ def make_web3(ctx: Context, address: str | None) -> Web3:
         @cached_property
         def _unlocked(self) -> bool:
             try:
-                return address in map(str.lower, ctx.rpc.request("eth_accounts"))
+                return any(unlocked.lower() == address for unlocked in ctx.rpc.request("eth_accounts"))
             except RpcError:
                 return False
 

@@ -212,10 +212,9 @@ def _hype(amount: Amount) -> int:
 
 def _choice(choices: type[Choice], name: str, what: str) -> Choice:
     """A member by its name, in any letter case and with any word separator."""
+    letters = str(getattr(name, "name", name)).upper().replace("_", "").replace("-", "")
     for choice in choices:
-        if choice is name or choice.name.replace("_", "") == str(name).upper().replace("_", "").replace(
-            "-", ""
-        ):
+        if choice.name.replace("_", "") == letters:
             return choice
     raise UnknownName(what, name, [choice.name.lower() for choice in choices])
 

@@ -1,0 +1,3 @@
+"""CoreWriter actions in wire units, and their decoders."""
+
+from hlevm.protocol.actions import *  # noqa: F403
