@@ -2,6 +2,7 @@
 
 import logging
 import re
+from http import HTTPStatus
 from typing import Any, TypeVar
 
 import msgspec
@@ -13,14 +14,12 @@ from hlevm.clock import Clock
 from hlevm.errors import HlevmError, NetworkError, NotModelled, Refused, Rejected, Unconfirmed
 from hlevm.protocol.api import queries, record
 from hlevm.protocol.api.exchange import replies
+from hlevm.protocol.api.exchange.accounts import Noop
 from hlevm.protocol.api.exchange.envelope import MultiSig, SignedAction
 from hlevm.protocol.api.message import kind
 
 A = TypeVar("A")
 
-OK = 200
-TIMED_OUT = 408
-TOO_MANY_REQUESTS = 429
 RETRY_PAUSES = (0.25, 0.5, 1.0)
 RATE_LIMIT_PAUSES = (1.0, 2.0, 4.0, 8.0, 16.0, 32.0)
 """Together they outlast the minute that the server counts."""
@@ -32,11 +31,23 @@ _sent = logging.getLogger("hlevm.sent")
 
 
 class RateLimited(NetworkError):
-    """The API kept answering 429."""
+    """The API answered 429."""
+
+
+class _Pauses:
+    """The waits between the attempts of one request."""
 
     def __init__(self) -> None:
-        remedy = "Another program may share this IP address. Wait a minute, or use another API URL."
-        super().__init__("The API's rate limit is used up.", remedy, status=TOO_MANY_REQUESTS)
+        self.was_rate_limited = False
+        self._for_limit, self._for_failure = iter(RATE_LIMIT_PAUSES), iter(RETRY_PAUSES)
+
+    def after(self, error: NetworkError) -> Sleep:
+        """The next wait. When there is none left, the error is raised."""
+        limited = isinstance(error, RateLimited)
+        self.was_rate_limited |= limited
+        if (pause := next(self._for_limit if limited else self._for_failure, None)) is None:
+            raise error
+        return Sleep(pause)
 
 
 class Delivery:
@@ -52,60 +63,44 @@ class Delivery:
 
     def ask_raw(self, request: object, name: str, weight: int, answer_type: Any) -> Steps[Any]:
         post = Post("info", msgspec.json.encode(request))
-        pauses = iter(RETRY_PAUSES)
+        pauses = _Pauses()
         while True:
             try:
-                status, body, _ = yield from self._post(post, weight)
-                return _answer(name, status, body, answer_type)
-            except (RateLimited, Unreachable):
-                raise  # these have been tried again already
-            except NetworkError:
-                if (pause := next(pauses, None)) is None:
-                    raise
-            yield Sleep(pause)
+                return _answer(name, *(yield from self._post(post, weight)), answer_type)
+            except NetworkError as error:
+                yield pauses.after(error)
 
-    def submit(self, signed: SignedAction, signer: str | None) -> Steps[Any]:
-        """The result of an action. `signer` is who signed it, if that is known."""
-        action = signed.effective
+    def submit(self, signed: SignedAction, signer: str) -> Steps[Any]:
+        """The result of an action that `signer` signed."""
+        post, action = Post("exchange", signed.encode()), signed.effective
         _sent.info("action %s with nonce %d", kind(action), signed.nonce)
+        pauses = _Pauses()
         try:
-            status, body, repeated = yield from self._post(Post("exchange", signed.encode()), action.weight)
-        except (RateLimited, Unreachable) as error:
-            error.facts["nonce"] = signed.nonce
+            return _result(signed, signer, *(yield from self._offer(post, action.weight, pauses)))
+        except (Unreachable, Rejected) as error:
+            # A 429 should mean that nothing was done, but it may come from a proxy that passed the action on.
+            if pauses.was_rate_limited:
+                raise unconfirmed(signed, f"{error.reason} An earlier attempt got a 429.") from error
             raise
         except NetworkError as error:
             raise unconfirmed(signed, error.reason) from error
-        if status != OK:
-            if _is_refusal(status):
-                raise rejection(signed, _excerpt(body) or f"HTTP {status}", signer)
-            raise unconfirmed(signed, f"The API answered HTTP {status}.")
-        try:
-            return replies.decode(action, body)
-        except Rejected as error:
-            if repeated and "nonce" in error.text.lower():
-                raise unconfirmed(signed, "The API answered 429, but then knew the nonce.") from None
-            raise rejection(signed, error.text, signer) from None
-        except (msgspec.DecodeError, RecursionError) as error:
-            raise unconfirmed(signed, f"The API's reply makes no sense: {error}.") from error
 
-    def _post(self, post: Post, weight: int) -> Steps[tuple[int, bytes, bool]]:
-        """Post the same bytes until they are let in. The flag says whether the server saw them before."""
-        connect_pauses, rate_pauses, repeated = iter(RETRY_PAUSES), iter(RATE_LIMIT_PAUSES), False
+    def _offer(self, post: Post, weight: int, pauses: _Pauses) -> Steps[tuple[int, bytes]]:
+        """Post the same bytes until they are let in."""
         while True:
-            if self._window:
-                yield from self._window.admit(weight, self._clock)
             try:
-                status, body = yield post
-            except Unreachable:
-                if (pause := next(connect_pauses, None)) is None:
-                    raise
-            else:
-                if status != TOO_MANY_REQUESTS:
-                    return status, body, repeated
-                if (pause := next(rate_pauses, None)) is None:
-                    raise RateLimited
-                repeated = True
-            yield Sleep(pause)
+                return (yield from self._post(post, weight))
+            except (RateLimited, Unreachable) as error:
+                yield pauses.after(error)
+
+    def _post(self, post: Post, weight: int) -> Steps[tuple[int, bytes]]:
+        if self._window:
+            yield from self._window.admit(weight, self._clock)
+        status, body = yield post
+        if status == HTTPStatus.TOO_MANY_REQUESTS:
+            remedy = "Another program may share this IP address. Wait a minute, or use another API URL."
+            raise RateLimited("The API's rate limit is used up.", remedy, status=status)
+        return status, body
 
 
 def unconfirmed(signed: SignedAction, cause: str) -> Unconfirmed:
@@ -140,7 +135,7 @@ def rejection(signed: SignedAction, text: str, signer: str | None = None, **fact
 
 
 def _answer(name: str, status: int, body: bytes, answer_type: Any) -> Any:
-    if status != OK:
+    if status != HTTPStatus.OK:
         text = _excerpt(body)
         if "not modelled" in text:
             raise NotModelled(text, status=status)
@@ -152,8 +147,23 @@ def _answer(name: str, status: int, body: bytes, answer_type: Any) -> Any:
         raise NetworkError(f"The API's answer to {name} makes no sense: {error}.") from error
 
 
+def _result(signed: SignedAction, signer: str, status: int, body: bytes) -> Any:
+    if _is_refusal(status):
+        raise rejection(signed, _excerpt(body) or f"HTTP {status}", signer)
+    if status != HTTPStatus.OK:
+        raise NetworkError(f"The API answered HTTP {status}.")
+    try:
+        return replies.decode(signed.effective, body)
+    except Rejected as error:
+        if "duplicate nonce" in error.text and not isinstance(signed.effective, Noop):
+            raise unconfirmed(signed, "The nonce is used up, perhaps by this very action.") from None
+        raise rejection(signed, error.text, signer) from None
+    except (msgspec.DecodeError, RecursionError) as error:
+        raise NetworkError(f"The API's reply makes no sense: {error}.") from error
+
+
 def _is_refusal(status: int) -> bool:
-    return 400 <= status < 500 and status != TIMED_OUT
+    return 400 <= status < 500 and status != HTTPStatus.REQUEST_TIMEOUT
 
 
 def _excerpt(body: bytes) -> str:

@@ -110,7 +110,7 @@ class Feed(Generic[E]):
 
 
 class Repeats:
-    """Takes out the rows that were delivered before: the server starts every subscription with recent ones."""
+    """Takes out rows that were delivered before: the server starts each subscription with recent ones."""
 
     def __init__(self, subscription: Subscription[Any]) -> None:
         self._is_trades = isinstance(subscription, subscriptions.Trades)

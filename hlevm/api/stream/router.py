@@ -6,6 +6,7 @@ import re
 import threading
 from collections import deque
 from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -29,6 +30,10 @@ _log = logging.getLogger("hlevm")
 class _Frame(msgspec.Struct):
     channel: str
     data: msgspec.Raw = msgspec.Raw(b"null")
+
+
+class _Echo(msgspec.Struct):
+    method: str = "subscribe"
 
 
 class _Response(msgspec.Struct):
@@ -137,7 +142,7 @@ class Router:
             if frame.channel == "post":
                 self._answer_post(record.decode(frame.data, _Posted))
             elif frame.channel == "subscriptionResponse":
-                self._acknowledge()
+                self._acknowledge(record.decode(frame.data, _Echo))
             elif frame.channel == "error":
                 self._refuse(str(record.decode(frame.data, Any)))
             else:
@@ -180,8 +185,14 @@ class Router:
     def _send(self, request: object) -> None:
         self.link.send(msgspec.json.encode(request).decode())
 
-    def _acknowledge(self) -> None:
-        entry = self._unanswered.popleft() if self._unanswered else None
+    def _acknowledge(self, echo: _Echo) -> None:
+        if echo.method != "subscribe":
+            with suppress(ValueError):
+                self._unanswered.remove(None)
+            return
+        entry = None
+        while entry is None and self._unanswered:
+            entry = self._unanswered.popleft()
         if entry is None or entry.feed.ended:
             return
         if entry.down_since is not None:
@@ -212,7 +223,9 @@ class Router:
                 self.unsubscribe(each.feed, failure)
             return
         entry = self._entries.get(sample.topic_of(event))
-        if entry and (new := entry.repeats.remove(event)) is not None:
+        if entry is None or (None in self._unanswered and entry in self._unanswered):
+            return  # it belongs to a subscription that has just been ended
+        if (new := entry.repeats.remove(event)) is not None:
             entry.feed.put(new)
 
     def _answer_post(self, posted: _Posted) -> None:

@@ -1,6 +1,7 @@
 """The answer that gives the fee schedule and an account's place in it. Rates are fractions of one."""
 
 from decimal import Decimal
+from typing import Any
 
 from hlevm.protocol.api.record import Absent, Record
 
@@ -61,7 +62,7 @@ class UserFees(Record, frozen=True, kw_only=True):
     user_spot_cross_rate: Decimal
     user_spot_add_rate: Decimal
     active_referral_discount: Decimal
-    trial: object = None
+    trial: Any = None
     fee_trial_escrow: Decimal = Decimal("0.0")
     next_trial_available_timestamp: int | None = None
     staking_link: StakingLink | None = None

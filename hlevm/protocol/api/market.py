@@ -1,7 +1,7 @@
 """Answers about markets: books, trades, candles, prices and funding rates."""
 
 from decimal import Decimal
-from typing import Literal
+from typing import Any, Literal
 
 from msgspec import field
 
@@ -102,4 +102,4 @@ class PredictedFunding(Record, frozen=True):
 
 class ExchangeStatus(Record, frozen=True):
     time: int
-    special_statuses: object = None
+    special_statuses: Any = None

@@ -1,0 +1,210 @@
+"""Deposits of USDC from Arbitrum through Bridge2, which Hyperliquid has deprecated in favour of CCTP."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import TYPE_CHECKING
+
+import eth_abi
+
+from hlevm.api.exchange import Exchange
+from hlevm.api.info import Info
+from hlevm.clock import Clock, attempts
+from hlevm.errors import Dropped, NetworkError, Refused, Unconfirmed
+from hlevm.evm import erc20
+from hlevm.evm.calls import Call, EvmReceipt
+from hlevm.evm.rpc import Rpc
+from hlevm.evm.transactions import Sender, gas_limit
+from hlevm.protocol import abi, addresses, logs, signing, units
+from hlevm.protocol.api import ledger
+from hlevm.protocol.keys import Signature, Signer
+from hlevm.protocol.networks import MINUTE_MS, Network
+from hlevm.protocol.units import USDC_EVM_DECIMALS, Amount
+
+if TYPE_CHECKING:
+    from web3 import Web3
+
+MIN_DEPOSIT_E6 = 5_000_000
+PERMIT_SECONDS = 3600
+CREDIT_SECONDS = 300
+
+_DEPOSITS = "(address,uint64,uint64,(uint256,uint256,uint8))[]"
+
+
+@dataclass(frozen=True)
+class Deployment:
+    """The bridge and its USDC on one Arbitrum network."""
+
+    chain_id: int
+    bridge: str
+    usdc: str
+    permit_name: str
+    permit_version: str
+
+
+DEPLOYMENTS = {
+    "mainnet": Deployment(
+        chain_id=42161,
+        bridge="0x2df1c51e09aecf9cacb7bc98cb1742757f163df7",
+        usdc="0xaf88d065e77c8cc2239327c5edb3a432268e5831",
+        permit_name="USD Coin",
+        permit_version="2",
+    ),
+    "testnet": Deployment(
+        chain_id=421614,
+        bridge="0x08cfc1b6b2dcf36a1480b99353a354aa8ac56f89",
+        usdc="0x1baabb04529d43a73232b713c0fe471f7c7334d5",
+        permit_name="USDC2",
+        permit_version="1",
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Permit:
+    """Lets anyone pay the gas for a deposit of the owner's, until the deadline in unix seconds."""
+
+    owner: str
+    usd_e6: int
+    deadline: int
+    signature: Signature
+
+
+@dataclass(frozen=True)
+class Deposit:
+    user: str
+    amount: Decimal
+    tx_hash: str
+    """On Arbitrum."""
+    credit: ledger.LedgerUpdate | None
+    """Core's entry for it. None if it was not waited for."""
+
+
+def deployment_of(network: Network) -> Deployment:
+    if network.name not in DEPLOYMENTS:
+        raise Refused(
+            f"The {network.name} network has no bridge to Arbitrum.", "On a devnet, use net.fund()."
+        )
+    return DEPLOYMENTS[network.name]
+
+
+class Bridge2:
+    """`arbitrum` is connected to Arbitrum One for mainnet, or to Arbitrum Sepolia for testnet."""
+
+    def __init__(
+        self,
+        arbitrum: "Web3",
+        deployment: Deployment,
+        signer: Signer | None,
+        info: Info,
+        exchange: Exchange,
+        clock: Clock,
+    ) -> None:
+        self.deployment = deployment
+        self._rpc = Rpc(arbitrum.provider)
+        self._sender = Sender(self._rpc, deployment.chain_id, signer, clock, before_signing=lambda: None)
+        self._info = info
+        self._exchange = exchange
+        self._clock = clock
+
+    def deposit(self, amount: Amount, *, wait: bool = True) -> Deposit:
+        """Transfer USDC to the bridge, and wait for Core to credit it to the same address."""
+        usd_e6 = self._own_deposit(amount)
+        call = erc20.transfer(self.deployment.usdc, self.deployment.bridge, usd_e6)
+        return self._send(call, self._sender.address, usd_e6, wait)
+
+    def permit(self, amount: Amount) -> Permit:
+        """Sign a deposit for `deposit_with_permit`, which takes no ETH of the owner's."""
+        usd_e6, owner, at = self._own_deposit(amount), self._sender.address, self.deployment
+        deadline = int(self._clock.now()) + PERMIT_SECONDS
+        members = [
+            ("address", "owner", owner),
+            ("address", "spender", at.bridge),
+            ("uint256", "value", usd_e6),
+            ("uint256", "nonce", self._usdc_number("nonces(address)", owner)),
+            ("uint256", "deadline", deadline),
+        ]
+        domain = signing.domain_separator(at.permit_name, at.permit_version, at.chain_id, at.usdc)
+        signature = self._sender.signer.sign_typed(domain, signing.struct_hash("Permit", members))
+        return Permit(owner, usd_e6, deadline, signature)
+
+    def deposit_with_permit(self, permit: Permit, *, wait: bool = True) -> Deposit:
+        """Pay the gas for a permit's deposit, and wait for Core to credit it to the permit's owner."""
+        self._check(permit.owner, permit.usd_e6)
+        if permit.deadline <= self._clock.now():
+            raise Refused(
+                "The permit has expired.", "Have its owner sign a new one.", deadline=permit.deadline
+            )
+        deposits = [(permit.owner, permit.usd_e6, permit.deadline, permit.signature)]
+        data = abi.selector(f"batchedDepositWithPermit({_DEPOSITS})") + eth_abi.encode(
+            [_DEPOSITS], [deposits]
+        )
+        return self._send(Call(self.deployment.bridge, data), permit.owner, permit.usd_e6, wait)
+
+    def _own_deposit(self, amount: Amount) -> int:
+        usd_e6 = units.to_wire(amount, USDC_EVM_DECIMALS, "USDC amount")
+        self._check(self._sender.address, usd_e6)
+        if self._exchange.is_api_wallet():
+            raise Refused("The key is an API wallet, and a deposit would go to it, not to its account.")
+        return usd_e6
+
+    def _check(self, owner: str, usd_e6: int) -> None:
+        if usd_e6 < MIN_DEPOSIT_E6:
+            raise Refused(
+                f"A deposit of {_human(usd_e6):f} USDC is under the minimum of {_human(MIN_DEPOSIT_E6)}, "
+                "and would be lost.",
+                amount=_human(usd_e6),
+                minimum=_human(MIN_DEPOSIT_E6),
+            )
+        if (chain_id := self._rpc.number("eth_chainId")) != self.deployment.chain_id:
+            reason = (
+                f"The bridge is on chain {self.deployment.chain_id}, but the node is of chain {chain_id}."
+            )
+            raise Refused(
+                reason, "Connect to Arbitrum One for mainnet, or Sepolia for testnet.", chain_id=chain_id
+            )
+        if (balance := self._usdc_number("balanceOf(address)", owner)) < usd_e6:
+            reason = f"{owner} has {_human(balance):f} native USDC on Arbitrum, less than {_human(usd_e6):f}."
+            raise Refused(reason, balance=_human(balance), amount=_human(usd_e6))
+
+    def _usdc_number(self, signature: str, owner: str) -> int:
+        call = Call(self.deployment.usdc, abi.call(signature, owner))
+        return self._rpc.number("eth_call", call.to_rpc(owner), "latest")
+
+    def _send(self, call: Call, user: str, usd_e6: int, wait: bool) -> Deposit:
+        since_ms = round(self._clock.now() * 1000) - 10 * MINUTE_MS  # Core's clock is not ours
+        gas, payer = gas_limit(self._sender.estimate(call)), self._sender.address
+        if self._rpc.balance(payer) < gas * self._sender.fee_cap():
+            raise Refused(
+                f"{payer} has too little ETH on Arbitrum for gas.", "Or have another pay, by a permit."
+            )
+        receipt = self._sender.wait(self._sender.broadcast(call, gas))
+        if not self._reached_bridge(receipt, user):
+            # The bridge passes over a bad permit without reverting.
+            reason = f"The transaction {receipt.tx_hash} moved no USDC: the permit is used up or not valid."
+            raise Dropped(reason, "Only its gas was spent.", tx_hash=receipt.tx_hash)
+        credit = self._credit(user, receipt.tx_hash, since_ms) if wait else None
+        return Deposit(user, _human(usd_e6), receipt.tx_hash, credit)
+
+    def _reached_bridge(self, receipt: EvmReceipt, user: str) -> bool:
+        return any(
+            (log.address, log.topics[:1]) == (self.deployment.usdc, (logs.TRANSFER,))
+            and [addresses.from_bytes(topic) for topic in log.topics[1:]] == [user, self.deployment.bridge]
+            for log in receipt.logs
+        )
+
+    def _credit(self, user: str, tx_hash: str, since_ms: int) -> ledger.LedgerUpdate:
+        """Core files a deposit under its hash on Arbitrum."""
+        for _ in attempts(self._clock, CREDIT_SECONDS, first=2, longest=10):
+            with suppress(NetworkError, Refused):
+                for update in self._info.user_non_funding_ledger_updates(user, since_ms):
+                    if update.hash == tx_hash and isinstance(update.delta, ledger.Deposit):
+                        return update
+        reason = f"The bridge has the USDC of {tx_hash}, and Core showed no credit within {CREDIT_SECONDS} s."
+        raise Unconfirmed(
+            reason, "Do not send it again: look at the account's ledger later.", tx_hash=tx_hash
+        )
+
+
+def _human(usd_e6: int) -> Decimal:
+    return units.from_wire(usd_e6, USDC_EVM_DECIMALS)

@@ -1,0 +1,202 @@
+import json
+from decimal import Decimal, localcontext
+
+import pytest
+
+from hlevm.api.exchange.orders import Order, Placed
+from hlevm.api.transport import Unreachable
+from hlevm.errors import Inexact, InvalidInput, NetworkError, Refused, Rejected, Unconfirmed
+from hlevm.protocol import actions, addresses
+from hlevm.protocol.api import message
+from hlevm.protocol.api.exchange import accounts, envelope, replies
+from hlevm.protocol.networks import MAINNET
+from hlevm.protocol.rules.orders import Fault
+from tests.support import recorded
+from tests.support.api import ADDRESS, KITE_ERC20, NOW_MS, OK, OTHER, FakeApi, reply, statuses
+
+ORDER = Order("ETH", "buy", size="0.01", price=2000)
+TOO_SMALL = {"error": "Order must have minimum value of $10. asset=1"}
+
+
+def error(text):
+    return {"status": "err", "response": text}
+
+
+def buy(exchange):
+    return exchange.order("ETH", "buy", size="0.01", price=2000)
+
+
+def test_d5_an_error_inside_ok_is_returned_for_its_order_and_raised_for_a_single_one():
+    exchange = FakeApi(statuses({"resting": {"oid": 7}}, TOO_SMALL), statuses(TOO_SMALL)).connect().exchange
+
+    accepted, rejected = exchange.orders([ORDER, ORDER])
+    assert accepted == Placed("resting", 7)
+    assert (type(rejected), rejected.fault, rejected.text) == (Rejected, Fault.MIN_VALUE, TOO_SMALL["error"])
+    with pytest.raises(Rejected, match="minimum value") as raised:
+        buy(exchange)
+    assert raised.value.nonce == NOW_MS + 1
+
+
+def test_one_error_can_stand_for_a_whole_batch():
+    exchange = FakeApi(statuses({"error": Fault.TICK.template})).connect().exchange
+    assert [each.fault for each in exchange.orders([ORDER] * 3)] == [Fault.TICK] * 3
+
+
+def test_fills_and_waiting_children_are_typed():
+    filled = {"filled": {"totalSz": "0.01", "avgPx": "1999.5", "oid": 8}}
+    exchange = FakeApi(statuses(filled, "waitingForTrigger")).connect().exchange
+    assert exchange.orders([ORDER, ORDER], grouping="normalTpsl") == [
+        Placed("filled", 8, None, Decimal("0.01"), Decimal("1999.5")),
+        Placed("waitingForTrigger"),
+    ]
+
+
+def test_a_twap_error_is_raised():
+    exchange = FakeApi(reply("twapOrder", {"status": {"error": "Invalid TWAP duration"}})).connect().exchange
+    with pytest.raises(Rejected, match="duration"):
+        exchange.twap_order("ETH", "buy", size=1, minutes=1)
+
+
+@pytest.mark.parametrize("row", recorded.each_row("exchange/responses.jsonl"))
+def test_a_recorded_reply_keeps_its_values(row):
+    fields = json.loads(json.dumps(row["request"]["action"]).replace('"06c6', '"0x06c6'))
+    action, body = message.convert(fields, envelope.ACTIONS, "action"), json.dumps(row["response"])
+    try:
+        again = replies.encode(action, replies.decode(action, body))
+    except Rejected as rejected:
+        again = replies.encode_error(rejected.text)
+    assert json.loads(again) == row["response"]
+
+
+@pytest.mark.parametrize(
+    "text", ["User or API Wallet {} does not exist.", "Must deposit before performing actions. User: {}"]
+)
+def test_a2_a_stranger_in_the_error_means_that_network_or_encoding_differ(text):
+    exchange = FakeApi(error(text.format(OTHER)), error(text.format(ADDRESS))).connect().exchange
+    with pytest.raises(Rejected, match="network or the encoding") as raised:
+        buy(exchange)
+    assert raised.value.recovered == OTHER
+    assert "does not exist" not in str(raised.value)
+    with pytest.raises(Rejected, match="Activate it"):
+        buy(exchange)
+
+
+@pytest.mark.parametrize(
+    "answer",
+    [
+        NetworkError("It timed out."),
+        (500, b"null"),
+        (504, b"<html>"),
+        (200, b'{"status": "ok", '),
+        {"status": "later", "response": None},
+        OK,
+        statuses(),
+        statuses({"parked": {}}),
+        statuses("queued"),
+    ],
+)
+def test_an_action_without_a_clear_answer_is_unconfirmed_and_not_sent_again(answer):
+    server = FakeApi(answer)
+    with pytest.raises(Unconfirmed) as raised:
+        buy(server.connect().exchange)
+    assert [request["nonce"] for request in server.requests] == [raised.value.nonce]
+
+
+def test_an_action_that_was_not_let_in_is_sent_again_unchanged():
+    server = FakeApi((429, b"null"), Unreachable("No route."), (429, b"null"))
+    assert buy(server.connect().exchange).oid == 1
+    assert server.requests == [server.requests[0]] * 4
+    assert server.clock.slept == [1, 0.25, 2]
+
+
+def test_an_error_after_a_429_may_come_of_the_first_attempt_having_landed():
+    with pytest.raises(Unconfirmed, match="Multi-sig required"):
+        FakeApi((429, b""), error("Multi-sig required")).connect().exchange.convert_to_multi_sig_user(
+            [OTHER], 1
+        )
+
+
+def test_a_lasting_429_is_given_up_on():
+    server = FakeApi(*[(429, b"")] * 7)
+    with pytest.raises(Unconfirmed, match="rate limit"):
+        buy(server.connect().exchange)
+    assert sum(server.clock.slept) > 60
+
+
+def test_a_signed_action_shows_its_nonce_before_it_is_sent():
+    server = FakeApi()
+    exchange = server.connect().exchange
+    signed = exchange.sign(accounts.Noop())
+    assert (signed.nonce, server.requests) == (NOW_MS, [])
+    exchange.submit(signed)
+    assert server.requests == [json.loads(signed.encode())]
+
+
+@pytest.mark.parametrize("told", [True, False])
+def test_an_api_wallet_reads_its_master_and_cannot_move_funds(told):
+    server = FakeApi([])
+    if not told:
+        server.role = {"role": "agent", "data": {"user": OTHER}}
+    api = server.connect(account=OTHER if told else None)
+
+    api.info.open_orders()
+    with pytest.raises(Refused, match="API wallet, which cannot sign usdSend"):
+        api.exchange.usd_send(OTHER, 1)
+    buy(api.exchange)
+
+    assert server.requests[0] == {"type": "openOrders", "user": OTHER}
+    assert [request["action"]["type"] for request in server.requests[1:]] == ["order"]
+
+
+@pytest.mark.parametrize(("side", "bound"), [("buy", "2020.5"), ("sell", "1980.6")])
+def test_a_market_order_stays_inside_its_slippage(side, bound):
+    server = FakeApi({"ETH": "2000.55"})
+    with localcontext(prec=2):
+        server.connect().exchange.market_order("ETH", side, size=1, slippage="1%")
+    (order,) = server.requests[-1]["action"]["orders"]
+    assert (order["p"], order["t"]) == (bound, {"limit": {"tif": "Ioc"}})
+
+
+@pytest.mark.parametrize(
+    ("call", "kind", "match"),
+    [
+        (lambda e: e.spot_send(addresses.token_system(200), "LINKED", 1), Refused, "not the system address"),
+        (lambda e: e.send_asset(addresses.HYPE_SYSTEM, "LINKED", 1), Refused, "not the system address"),
+        (lambda e: e.send_asset(addresses.token_system(150), "HYPE", 1), Refused, "not the system address"),
+        (lambda e: e.send_asset(addresses.token_system(200), "KITE", 1), Refused, "not linked"),
+        (lambda e: e.send_asset(addresses.token_system(201), "LINKED", "1.0000001"), Inexact, "EVM side"),
+        (lambda e: e.spot_send(KITE_ERC20, "LINKED", 1), Refused, "lost"),
+        (lambda e: e.usd_send(addresses.token_system(0), 1), Refused, "lost"),
+        (lambda e: e.usd_send(addresses.ZERO, 1), Refused, "lost"),
+        (lambda e: e.usd_send(OTHER, "1.0000001"), Inexact, "decimal places"),
+        (lambda e: e.usd_send(OTHER, 0), Refused, "zero"),
+        (lambda e: e.withdraw3(1), Refused, "fee"),
+        (lambda e: e.on_behalf_of(OTHER).usd_send(OTHER, 1), Refused, "signer's own account"),
+        (lambda e: e.expires_after(NOW_MS).c_deposit(1), InvalidInput, "no expiry"),
+        (lambda e: e.order("BTC", "buy", size=1, price="117365.5"), Inexact, "117365 and 117366"),
+        (lambda e: e.order("BTC", "sell", size=0, price=1, reduce_only=True), InvalidInput, "size is 0"),
+        (lambda e: e.market_order("BTC", "buy", size=1, slippage=0.01), InvalidInput, "percentage"),
+        (lambda e: e.update_leverage("HYPE/USDC", 2), InvalidInput, "spot pair"),
+        (lambda e: e.schedule_cancel(NOW_MS // 1000), InvalidInput, "seconds"),
+        (lambda e: e.convert_to_multi_sig_user([OTHER], 2), Refused, "threshold"),
+        (lambda e: e.finalize_evm_contract("KITE", "create"), InvalidInput, "create_nonce"),
+        (lambda e: e.send(actions.StakingDeposit(1)), InvalidInput, "hl.writer"),
+    ],
+)
+def test_a_plain_mistake_is_refused_before_anything_is_sent(call, kind, match):
+    server = FakeApi()
+    with pytest.raises(kind, match=match):
+        call(server.connect(network=MAINNET).exchange)
+    assert server.requests == []
+
+
+def test_nothing_is_signed_without_a_key_or_past_the_guard():
+    def guard():
+        raise Refused("Wrong network.")
+
+    server = FakeApi()
+    with pytest.raises(Refused, match="no key"):
+        buy(server.connect(key=None).exchange)
+    with pytest.raises(Refused, match="Wrong network"):
+        buy(server.connect(before_signing=guard).exchange)
+    assert server.requests == []

@@ -1,0 +1,134 @@
+"""The actions that the official SDK lacks are held to @nktkas/hyperliquid."""
+
+import json
+import subprocess
+from pathlib import Path
+
+import pytest
+from eth_account import Account
+
+from hlevm.protocol.api.exchange import deploy, trading
+from tests.support.api import ADDRESS, KEY, KITE_ERC20, NOW_MS, OTHER, FakeApi
+
+USDC = f"USDC:0x{0:032x}"
+SPEC = trading.OrderSpec(1, True, "2000.5", "0.1", False, trading.OrderType(trading.Limit("Alo")))
+WIRE_SPEC = {"a": 1, "b": True, "p": "2000.5", "s": "0.1", "r": False, "t": {"limit": {"tif": "Alo"}}}
+
+CASES = [
+    (
+        lambda e: e.send(trading.Modify(5_000_000_000, SPEC)),
+        "modify",
+        {"oid": 5_000_000_000, "order": WIRE_SPEC},
+    ),
+    (
+        lambda e: e.send(trading.Order([SPEC], trading.Priority(80))),
+        "order",
+        {"orders": [WIRE_SPEC], "grouping": {"p": 80}},
+    ),
+    (
+        lambda e: e.send(trading.Cancel([trading.OidCancel(1, 2)], fast=True)),
+        "cancel",
+        {"cancels": [{"a": 1, "o": 2}], "f": True},
+    ),
+    (
+        lambda e: e.top_up_isolated_only_margin("ETH", "2.50"),
+        "topUpIsolatedOnlyMargin",
+        {"asset": 1, "leverage": "2.5"},
+    ),
+    (
+        lambda e: e.twap_order("xyz:NVDA", "sell", size="1.5", minutes=30, randomize=True),
+        "twapOrder",
+        {"twap": {"a": 110001, "b": False, "s": "1.5", "r": False, "m": 30, "t": True}},
+    ),
+    (lambda e: e.twap_cancel("ETH", 77), "twapCancel", {"a": 1, "t": 77}),
+    (lambda e: e.c_deposit(19), "cDeposit", {"wei": 1_900_000_000}),
+    (lambda e: e.c_withdraw("0.5"), "cWithdraw", {"wei": 50_000_000}),
+    (lambda e: e.reserve_request_weight(300), "reserveRequestWeight", {"weight": 300}),
+    (
+        lambda e: e.send_to_evm_with_data(
+            "LINKED", 2, recipient=OTHER, chain_id=3, gas_limit=200_000, data=b"\xab"
+        ),
+        "sendToEvmWithData",
+        {
+            "token": f"LINKED:0x{201:032x}",
+            "amount": "2",
+            "sourceDex": "spot",
+            "destinationRecipient": OTHER,
+            "addressEncoding": "hex",
+            "destinationChainId": 3,
+            "gasLimit": 200_000,
+            "data": "0xab",
+        },
+    ),
+    (
+        lambda e: e.agent_send_asset("USDC", 5, source_dex="spot", destination_dex="xyz"),
+        "agentSendAsset",
+        {"destination": ADDRESS, "sourceDex": "spot", "destinationDex": "xyz", "token": USDC, "amount": "5"},
+    ),
+    (
+        lambda e: e.perp_dex_class_transfer("xyz", 5, to_perp=False),
+        "sendAsset",
+        {"destination": ADDRESS, "sourceDex": "xyz", "destinationDex": "spot", "token": USDC, "amount": "5"},
+    ),
+    (
+        lambda e: e.borrow_lend("withdraw", "USDC", "all"),
+        "borrowLend",
+        {"operation": "withdraw", "token": 0, "amount": None},
+    ),
+    (
+        lambda e: e.create_vault("Fund", "Buys low, sells high", 100),
+        "createVault",
+        {"name": "Fund", "description": "Buys low, sells high", "initialUsd": 100_000_000, "nonce": NOW_MS},
+    ),
+    (
+        lambda e: e.vault_modify(OTHER, allow_deposits=False),
+        "vaultModify",
+        {"vaultAddress": OTHER, "allowDeposits": False},
+    ),
+    (lambda e: e.convert_to_normal_user(), "convertToMultiSigUser", {"signers": None}),
+    (
+        lambda e: e.approve_agent(OTHER, "bot", valid_until=NOW_MS + 1),
+        "approveAgent",
+        {"agentAddress": OTHER, "agentName": f"bot valid_until {NOW_MS + 1}"},
+    ),
+    (
+        lambda e: e.spot_deploy(deploy.RequestEvmContract(200, KITE_ERC20, -2)),
+        "spotDeploy",
+        {"requestEvmContract": {"token": 200, "address": KITE_ERC20, "evmExtraWeiDecimals": -2}},
+    ),
+    (
+        lambda e: e.spot_deploy(deploy.DisableQuoteToken(200)),
+        "spotDeploy",
+        {"disableQuoteToken": {"token": 200}},
+    ),
+    (
+        lambda e: e.finalize_evm_contract("KITE", "create", create_nonce=0),
+        "finalizeEvmContract",
+        {"token": 200, "input": {"create": {"nonce": 0}}},
+    ),
+    (
+        lambda e: e.finalize_evm_contract("KITE", "custom_storage_slot"),
+        "finalizeEvmContract",
+        {"token": 200, "input": "customStorageSlot"},
+    ),
+]
+
+
+@pytest.fixture(scope="module")
+def theirs():
+    job = {"address": ADDRESS, "nonce": NOW_MS, "calls": [case[1:] for case in CASES]}
+    script = Path(__file__).with_name("nktkas.mjs")
+    done = subprocess.run(["node", script], input=json.dumps(job), capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
+
+
+@pytest.mark.parametrize("index", range(len(CASES)), ids=[case[1] for case in CASES])
+def test_the_request_equals_that_of_nktkas(index, theirs):
+    server = FakeApi()
+    CASES[index][0](server.connect().exchange)
+
+    (request,) = server.requests
+    signed = Account.sign_typed_data(KEY, full_message=theirs[index]["typedData"])
+    assert request["action"] == theirs[index]["action"]
+    assert request["signature"] == {"r": hex(signed.r), "s": hex(signed.s), "v": signed.v}

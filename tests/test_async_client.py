@@ -1,0 +1,91 @@
+import asyncio
+import inspect
+import socket
+
+import pytest
+
+import hlevm
+from hlevm.api import delivery
+from hlevm.api.transport import Unreachable
+from tests.support.api import KEY
+from tests.support.faults import Fault, proxy
+from tests.support.node import serve
+
+
+def test_a_devnet_in_this_process_serves_tasks_that_wait_for_each_other():
+    async def main():
+        async with hlevm.connect_async("local") as hl:
+            assert inspect.iscoroutinefunction(hl.exchange.order)
+            feed = await hl.stream.subscribe("orderUpdates")
+            update, placed = await asyncio.gather(anext(feed), hl.exchange.market_order("ETH", "buy", size=1))
+            assert update[0].order.oid == placed.oid
+        return [event async for event in feed]
+
+    assert all(update.order.coin == "ETH" for event in asyncio.run(main()) for update in event)
+
+
+def test_a_burst_of_actions_lands_once_each_and_fetches_the_markets_once():
+    async def main(url):
+        async with hlevm.connect_async(url, key=net.accounts[0]) as hl:
+            placed = await asyncio.gather(
+                *(hl.exchange.market_order("ETH", "buy", size=1) for _ in range(20))
+            )
+            return {each.oid for each in placed}, (await hl.info.clearinghouse_state()).positions["ETH"].szi
+
+    net = hlevm.Devnet()
+    with serve(net) as url, proxy(url) as between:
+        oids, size = asyncio.run(main(between.url))
+    assert (len(oids), size, between.seen.count("meta")) == (20, 20, 1)
+
+
+def test_the_network_is_verified_before_anything_is_signed():
+    async def main(url):
+        async with hlevm.connect_async("mainnet", key=KEY, rpc_url=f"{url}/evm", api_url=url) as hl:
+            await hl.exchange.noop()
+
+    with serve(hlevm.Devnet()) as url, pytest.raises(hlevm.Refused, match="chain id 31337"):
+        asyncio.run(main(url))
+
+
+@pytest.mark.parametrize("is_async", [False, True])
+def test_a_lost_answer_is_unconfirmed_and_the_transfer_is_made_once(is_async):
+    async def awaited(kind):
+        async with hlevm.connect_async(between.url, key=net.accounts[0], account=net.accounts[0]) as hl:
+            await hl.exchange.noop()
+            between.arm(Fault(0, after=True, kind=kind))
+            await hl.exchange.usd_send(net.accounts[1], 1)
+
+    def blocking(kind):
+        with hlevm.connect(between.url, key=net.accounts[0], account=net.accounts[0]) as hl:
+            hl.exchange.noop()
+            between.arm(Fault(0, after=True, kind=kind))
+            hl.exchange.usd_send(net.accounts[1], 1)
+
+    net = hlevm.Devnet()
+    with serve(net) as url, proxy(url) as between:
+        for kind in ("reset", "cut", "500"):
+            between.arm(None)
+            with pytest.raises(hlevm.Unconfirmed):
+                asyncio.run(awaited(kind)) if is_async else blocking(kind)
+            assert between.seen == ["usdSend"]
+    assert hlevm.connect(net).info.clearinghouse_state(net.accounts[1]).withdrawable == 100_003
+
+
+def test_a_closed_port_is_known_to_have_received_nothing(monkeypatch):
+    async def awaited():
+        async with hlevm.connect_async("testnet", rpc_url=url, api_url=url) as hl:
+            await hl.info.all_mids()
+
+    monkeypatch.setattr(delivery, "RETRY_PAUSES", ())
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        url = f"http://user:secret@127.0.0.1:{closed.getsockname()[1]}/secret"
+        hl = hlevm.connect("testnet", rpc_url=url, api_url=url)
+        for call in (
+            hl.info.all_mids,
+            lambda: hl.stream.subscribe("allMids"),
+            lambda: asyncio.run(awaited()),
+        ):
+            with pytest.raises(Unreachable) as raised:
+                call()
+            assert "secret" not in str(raised.value)
