@@ -12,7 +12,7 @@ COUNT = 10
 
 
 @cache
-def keys() -> dict[str, PrivateKey]:
+def private_keys() -> dict[str, PrivateKey]:
     """By address, in the order of derivation."""
     seed = seed_from_mnemonic(MNEMONIC, "")
     derived = (PrivateKey(key_from_seed(seed, f"m/44'/60'/0'/0/{index}")) for index in range(COUNT))
@@ -21,4 +21,4 @@ def keys() -> dict[str, PrivateKey]:
 
 @cache
 def signers() -> tuple[LocalAccount, ...]:
-    return tuple(Account.from_key(key) for key in keys().values())
+    return tuple(Account.from_key(key) for key in private_keys().values())

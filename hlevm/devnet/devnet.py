@@ -17,7 +17,7 @@ from hlevm.devnet.core.records import Outcome
 from hlevm.devnet.core.state import Core
 from hlevm.devnet.drops import Expectations
 from hlevm.devnet.evm import genesis as evm_genesis
-from hlevm.devnet.evm.chain import LAST_TIMESTAMP, Chain
+from hlevm.devnet.evm.chain import Chain
 from hlevm.devnet.evm.ledger import Ledger
 from hlevm.devnet.evm.view import EvmView
 from hlevm.devnet.evm.world import World
@@ -34,7 +34,8 @@ from hlevm.protocol.units import Amount
 
 START = 1_767_225_600
 """2026-01-01 00:00 UTC."""
-MAX_BLOCKS_AT_ONCE = 100_000
+LATEST_START = 10**10
+MAX_BLOCKS_AT_ONCE = 10_000
 
 
 class Devnet:
@@ -52,15 +53,15 @@ class Devnet:
         metas: Iterable[saved_metas.MetaLike] = (),
         start: float = START,
     ) -> None:
-        if not 0 < start <= LAST_TIMESTAMP:
-            raise OutOfRange("The start time", start, 1, LAST_TIMESTAMP, "It is in seconds.")
+        if not 0 < start <= LATEST_START:
+            raise OutOfRange("The start time", start, 1, LATEST_START, "It is in seconds.")
         listed = [saved_metas.read(meta) for meta in metas]
         self._assemble(networks.DEVNET, rules or Rules())
         self.chain.ledger.start(0, int(start))
         core_genesis.create(
-            self.core, int(start) * 1000, list(accounts.keys()), metas=listed, house=liquidity
+            self.core, int(start) * 1000, list(accounts.private_keys()), metas=listed, house=liquidity
         )
-        evm_genesis.create(self.chain.world, self.core, accounts.keys())
+        evm_genesis.create(self.chain.world, self.core, accounts.private_keys())
 
     def _assemble(self, network: Network, rules: Rules) -> None:
         """Declare every table, and leave them empty."""
@@ -106,7 +107,7 @@ class Devnet:
     def _fund_accounts(self, fork: forking.Fork) -> None:
         """What these addresses have on a public network is of no use: anyone may have changed it."""
         hype, usdc = core_genesis.ACCOUNT_HYPE, core_genesis.ACCOUNT_USDC
-        for user in accounts.keys():
+        for user in accounts.private_keys():
             fork.local_addresses.add(user)
             self.fund(user, core={"HYPE": hype, "USDC": usdc}, perp=usdc, evm={"HYPE": evm_genesis.USER_HYPE})
 
@@ -156,13 +157,14 @@ class Devnet:
             for token, amount in _amounts(evm, "evm"):
                 funding.on_evm(self.chain, user, markets.token(token), amount)
 
-    def set_price(self, market: MarketLike, price: Amount) -> None:
-        """Move a market's mark and oracle price. The house's quotes follow."""
+    def set_price(self, market: MarketLike, price: Amount, *, oracle: Amount | None = None) -> None:
+        """Move a market's mark, and the house's quotes with it. The oracle price follows unless it is given."""
         px_e8 = units.to_wire(price, units.ORDER_DECIMALS, "price")
+        oracle_e8 = None if oracle is None else units.to_wire(oracle, units.ORDER_DECIMALS, "oracle price")
         found = listings.markets(self.core).market(market)
         stock = (found.base, found.quote) if isinstance(found, Pair) else ()
         with self.store.atomic(), funding.kept_backed(self.chain, *stock):
-            controls.set_price(self.core, found, px_e8)
+            controls.set_price(self.core, found, px_e8, oracle_e8)
 
     def set_vault_equity(self, vault: AddressLike, usd: Amount) -> None:
         """Set what a whole vault is worth, and so what each depositor's share is."""
@@ -185,6 +187,16 @@ class Devnet:
     @automine.setter
     def automine(self, enabled: bool) -> None:
         self.chain.automine = enabled
+
+    @property
+    def liquidity(self) -> bool:
+        """Whether the house quotes both sides around each price."""
+        return self.core.trading.house_is_on.value
+
+    @liquidity.setter
+    def liquidity(self, enabled: bool) -> None:
+        with self.store.atomic():
+            controls.set_house(self.core, enabled)
 
     def mine(self, blocks: int = 1, *, big: bool = False) -> None:
         """A small block adds a second, and a big one goes to the next minute."""

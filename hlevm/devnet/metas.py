@@ -7,7 +7,7 @@ from typing import Any
 
 import msgspec
 
-from hlevm import files
+from hlevm import files, nesting
 from hlevm.errors import DecodeError
 from hlevm.protocol.api.meta import Meta, SpotMeta
 
@@ -24,7 +24,9 @@ def read(source: MetaLike) -> Meta | SpotMeta:
     try:
         document: Any = source
         if isinstance(source, str | os.PathLike):
-            document = msgspec.json.decode(files.read_text(Path(source), limit=MAX_BYTES))
+            text = files.read_text(Path(source), limit=MAX_BYTES)
+            nesting.check(text, str(source))
+            document = msgspec.json.decode(text)
         if isinstance(document, dict):  # saved beside its request
             document = document.get("response", document)
         if isinstance(document, list) and document:  # metaAndAssetCtxs and its spot twin
@@ -32,7 +34,7 @@ def read(source: MetaLike) -> Meta | SpotMeta:
         return msgspec.convert(
             document, SpotMeta if isinstance(document, dict) and "tokens" in document else Meta
         )
-    except (msgspec.MsgspecError, RecursionError) as error:
+    except msgspec.MsgspecError as error:
         raise DecodeError(
             f"{source if is_file else 'This'} is not an answer to meta or spotMeta: {error}.",
             "Save one with `hlevm info meta --json` or `hlevm info spotMeta --json`.",

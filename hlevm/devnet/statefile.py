@@ -7,7 +7,7 @@ from typing import Any
 
 import msgspec
 
-from hlevm import files
+from hlevm import files, nesting
 from hlevm.devnet.store import Store
 from hlevm.errors import DecodeError, InvalidInput
 from hlevm.protocol.networks import Network
@@ -52,7 +52,9 @@ def write(path: Path, network: Network, rules: Rules, store: Store) -> None:
 
 
 def read(path: Path) -> State:
-    file = _decode(path, files.read_text(path, limit=MAX_BYTES), _File)
+    text = files.read_text(path, limit=MAX_BYTES)
+    nesting.check(text, str(path))
+    file = _decode(path, text, _File)
     if file.format != FORMAT:
         raise _unreadable(path, "it has another format")
     if file.version != VERSION:
@@ -82,7 +84,7 @@ def restore(path: Path, state: State, store: Store) -> None:
 def _decode(path: Path, content: str | msgspec.Raw, kind: Any) -> Any:
     try:
         return msgspec.json.decode(content, type=kind)
-    except (msgspec.DecodeError, RecursionError) as error:
+    except msgspec.DecodeError as error:
         raise _unreadable(path, str(error)) from error
 
 

@@ -9,7 +9,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 from msgspec.structs import replace
 
-from hlevm.devnet.core import accounts, blocks
+from hlevm.devnet.core import accounts, blocks, journal
 from hlevm.devnet.core.state import Core
 from hlevm.devnet.evm import deliveries, precompiles
 from hlevm.devnet.evm.ledger import Ledger
@@ -19,9 +19,10 @@ from hlevm.devnet.evm.records import Block, InvalidTransaction, Receipt, Transac
 from hlevm.devnet.evm.world import World
 from hlevm.devnet.store import Cell, Table
 from hlevm.errors import HlevmError, OutOfRange
+from hlevm.protocol.networks import DAY_MS
 
-LAST_TIMESTAMP = 7_258_118_400
-"""The year 2200. A later one is most likely in milliseconds."""
+MAX_JUMP_SECONDS = 5 * 366 * DAY_MS // 1000
+"""Core pays funding for every hour that passes, so a time given in milliseconds would never be reached."""
 
 
 class BlockIsOpen(HlevmError):
@@ -52,9 +53,9 @@ class Chain:
         return -(-earliest // period) * period
 
     def set_next_timestamp(self, timestamp: int) -> None:
-        low = self.ledger.head.timestamp + 1
-        if not low <= timestamp <= LAST_TIMESTAMP:
-            raise OutOfRange("The timestamp", timestamp, low, LAST_TIMESTAMP, "It is in seconds.")
+        now = self.ledger.head.timestamp
+        if not now < timestamp <= now + MAX_JUMP_SECONDS:
+            raise OutOfRange("The timestamp", timestamp, now + 1, now + MAX_JUMP_SECONDS, "It is in seconds.")
         self._earliest.value = timestamp
 
     def pending_block(self, big: bool = False) -> Block:
@@ -100,8 +101,8 @@ class Chain:
         """Mine the blocks that have something in them on the way, and the last one."""
         self.check_closed()
         last = time_ms // 1000
-        if last > LAST_TIMESTAMP:
-            raise OutOfRange("The time", last, self.ledger.head.timestamp, LAST_TIMESTAMP)
+        if (jump := last - self.ledger.head.timestamp) > MAX_JUMP_SECONDS:
+            raise OutOfRange("The seconds to pass at once", jump, 0, MAX_JUMP_SECONDS, "That is five years.")
         while self.ledger.head.timestamp < last:
             self._mine_second(min(self._next_busy_second() or last, last))
         with self.core.store.atomic():
@@ -173,6 +174,9 @@ class Chain:
         outcome = self.machine.run(transaction.call, block, gas_price)
         self.world.apply(outcome.changes)
         self.mempool.remove(transaction)
+        if outcome.not_modelled:
+            self.core.begin(tx_hash="0x" + transaction.hash.hex())
+            journal.record(self.core, transaction.sender, "read", "not modelled", outcome.not_modelled.reason)
         self.ledger.receipts[transaction.hash] = Receipt(
             transaction=transaction,
             block=block.number,

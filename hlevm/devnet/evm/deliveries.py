@@ -7,7 +7,6 @@ from hlevm.devnet.evm import senders
 from hlevm.devnet.evm.machine import Machine
 from hlevm.devnet.evm.records import Block, InvalidTransaction, Transaction
 from hlevm.devnet.evm.world import World
-from hlevm.errors import NotModelled
 from hlevm.evm.reverts import ErrorDecoder
 from hlevm.protocol.abi import WORD
 
@@ -53,8 +52,8 @@ def _run(transaction: Transaction, world: World, machine: Machine, block: Block)
     try:
         call.check(call.value, 0)
         outcome = machine.run(call, block)
-    except (InvalidTransaction, NotModelled) as error:
-        return f"The transfer could not run: {error.reason.rstrip('.')}."
+    except InvalidTransaction as error:
+        return f"The transfer could not run: {error.reason}."
     del outcome.changes["nonce", call.sender]
     world.apply(outcome.changes)
     if outcome.error == "Revert":

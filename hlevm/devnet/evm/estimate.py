@@ -23,7 +23,9 @@ def needed_gas(machine: Machine, call: Call, block: Block, ample: Outcome) -> in
 
     def suffices(gas: int) -> bool:
         outcome = machine.run(replace(call, gas=gas), block)
-        return outcome.error is None and len(outcome.logs) >= len(ample.logs)
+        # A caller may carry on after a call that ran out of gas, so success alone is not enough.
+        did_as_much = len(outcome.logs) >= len(ample.logs) and len(outcome.changes) >= len(ample.changes)
+        return outcome.error is None and did_as_much
 
     low = high = min((ample.gas_spent + _STIPEND) * 64 // 63, call.gas)
     while high < call.gas and not suffices(high):

@@ -1,5 +1,6 @@
 """Runs one call on py-evm's Cancun computation. No other module imports `eth`."""
 
+import inspect
 from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import Any, ClassVar, cast
@@ -15,12 +16,13 @@ from eth_typing import Address
 from hlevm.devnet.evm.records import Block, Call, Outcome
 from hlevm.devnet.evm.scratch import Scratch
 from hlevm.devnet.evm.world import World
+from hlevm.errors import NotModelled
 from hlevm.protocol import addresses
 from hlevm.protocol.abi import WORD
 from hlevm.protocol.logs import Log
 
 Precompile = Callable[[bytes], tuple[int, bytes] | None]
-"""From calldata to the gas and the reply, or to None for bad input."""
+"""From calldata to the gas and the reply, or to None for bad input. It may raise `NotModelled`."""
 
 _MAX_REFUND_QUOTIENT = 5  # EIP-3529
 
@@ -81,6 +83,7 @@ class Machine:
             created=created,
             changes=state.changes,
             slots_read=state.slots_read,
+            not_modelled=state.not_modelled,
             depends_on_gas=state.saw_gas or bool(computation.children),
         )
 
@@ -112,8 +115,16 @@ def _gas_opcode(computation: Any) -> None:
     CANCUN_OPCODES[opcode_values.GAS](computation)
 
 
+_OPCODES = {
+    **CANCUN_OPCODES,
+    opcode_values.GAS: _gas_opcode,
+    # Without py-evm's DeprecationWarning, which is about a contract and not about the caller's Python.
+    opcode_values.SELFDESTRUCT: inspect.unwrap(CANCUN_OPCODES[opcode_values.SELFDESTRUCT]),
+}
+
+
 class _Computation(CancunComputation):
-    opcodes: ClassVar[Any] = {**CANCUN_OPCODES, opcode_values.GAS: _gas_opcode}  # type: ignore[misc]
+    opcodes: ClassVar[Any] = _OPCODES  # type: ignore[misc]
 
     def __init__(self, state: Any, message: Any, context: Any) -> None:
         super().__init__(state, message, context)
@@ -134,7 +145,10 @@ def _jump_analysis(code: bytes) -> tuple[set[int], set[int]]:
 
 def _charging(precompile: Precompile) -> Callable[[Any], None]:
     def run(computation: Any) -> None:
-        answer = precompile(computation.msg.data_as_bytes)
+        try:
+            answer = precompile(computation.msg.data_as_bytes)
+        except NotModelled as error:
+            computation.state.not_modelled, answer = error, None
         if answer is None:
             raise PrecompileError
         gas, reply = answer

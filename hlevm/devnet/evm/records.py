@@ -3,7 +3,7 @@
 import msgspec
 
 from hlevm.devnet.evm.world import Changes, Slot
-from hlevm.errors import Refused
+from hlevm.errors import NotModelled, Refused
 from hlevm.protocol import networks
 from hlevm.protocol.logs import Log
 from hlevm.protocol.transactions import Access, SignedTransaction
@@ -84,6 +84,8 @@ class Outcome(msgspec.Struct, frozen=True, kw_only=True):
     created: str | None
     changes: Changes
     slots_read: list[Slot]
+    not_modelled: NotModelled | None
+    """Set if a read failed only because the devnet cannot answer it."""
     depends_on_gas: bool
     """Whether the code looked at its gas or passed some on, so that it might act otherwise with less."""
 

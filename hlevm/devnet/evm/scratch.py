@@ -12,6 +12,7 @@ from eth_hash.auto import keccak
 from hlevm.devnet.evm.records import Block
 from hlevm.devnet.evm.world import Changes, Slot, World
 from hlevm.devnet.store import Store
+from hlevm.errors import NotModelled
 from hlevm.protocol.abi import WORD
 
 _BLOCK_HASH_DEPTH = 256
@@ -40,6 +41,7 @@ class Scratch:
         self.changes: Changes = {}
         self.slots_read: list[Slot] = []
         self.saw_gas = False
+        self.not_modelled: NotModelled | None = None
 
         self._world = world
         self._block_hash = block_hash

@@ -20,8 +20,7 @@ from hlevm.protocol.api.orders import OrderDetails
 from hlevm.protocol.assets import Market, Pair, Perp
 
 _LEVEL_OIDS = 10**13
-_NEW_OIDS = 10**14
-"""The source's own oids are far below both."""
+"""Far above the network's own oids."""
 _OIDS_PER_BOOK = 1000
 _MAKERS = 0xF02C << 32
 _MAKER_CASH_E6 = 10**18
@@ -45,7 +44,7 @@ def attach(fork: Fork) -> None:
         len(core.spot[user])  # spot orders come with the balances that they hold
         touch_perp_orders(user)
 
-    trading.last_oid.value = _NEW_OIDS
+    trading.last_oid.value = core.now * 1000  # above those too, and above those of an earlier fork
     trading.book.on_touch = touch_book
     trading.resting.on_touch = touch_perp_orders
     trading.user_orders.on_touch = touch_orders
@@ -84,7 +83,7 @@ def _book(fork: Fork, asset: int) -> None:
     maker = _open_maker(fork, market)
     oid = _LEVEL_OIDS + asset * _OIDS_PER_BOOK
     for is_buy, levels in ((True, snapshot.bids), (False, snapshot.asks)):
-        known = [order for order in book.resting(core, market, is_buy) if order.oid < _LEVEL_OIDS]
+        known = [order for order in book.resting(core, market, is_buy) if order.user != maker]
         for level in levels:
             oid, px_e8 = oid + 1, e8(level.px)
             sz_e8 = e8(level.sz) - sum(order.sz_e8 for order in known if order.px_e8 == px_e8)

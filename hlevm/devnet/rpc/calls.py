@@ -36,6 +36,8 @@ def succeed(chain: Chain, call: Call, block: Block) -> Outcome:
     """Try a call, free of charge, and raise what reth would answer if it fails."""
     call.check(call.value and chain.world.balance(call.sender), 0)
     outcome = chain.machine.run(call, block)
+    if outcome.not_modelled:
+        raise outcome.not_modelled
     if outcome.error == "Revert":
         raise failure(REVERTED, _revert_message(outcome.output), views.data(outcome.output))
     if outcome.error == "OutOfGas":

@@ -46,7 +46,7 @@ def syncing(net: "Devnet") -> bool:
 
 @method("eth_accounts")
 def unlocked_accounts(net: "Devnet") -> list[str]:
-    return [*accounts.keys(), *sorted(net.impersonated - set(accounts.keys()))]
+    return [*accounts.private_keys(), *sorted(net.impersonated - set(accounts.private_keys()))]
 
 
 @method("eth_gasPrice")
@@ -114,7 +114,7 @@ def send_raw_transaction(net: "Devnet", transaction: Data) -> str:
 @method("eth_sendTransaction")
 def send_transaction(net: "Devnet", transaction: Fields) -> str:
     sender = calls.parse_call(transaction).sender
-    key = accounts.keys().get(sender)
+    key = accounts.private_keys().get(sender)
     if key is None and sender not in net.impersonated:
         raise InvalidTransaction("unknown account", "Impersonate it, or use eth_sendRawTransaction.")
     filled = calls.complete(net.chain, transaction)

@@ -1,0 +1,24 @@
+"""Refusing JSON that is nested too deep, before it is parsed.
+
+web3's dependencies raise Python's recursion limit to 100,000. A parser then runs out of C stack before it
+raises `RecursionError`, and the process dies.
+"""
+
+from array import array
+from itertools import accumulate
+
+from hlevm.errors import DecodeError
+
+MAX_DEPTH = 200
+
+_STEPS = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")
+_IGNORED = bytes(set(range(256)) - set(b'[{]}"'))
+
+
+def check(text: bytes | str, what: str, limit: int = MAX_DEPTH) -> None:
+    """`what` starts the error's sentence."""
+    data = text.encode(errors="replace") if isinstance(text, str) else text
+    marks = data.replace(b"\\\\", b"").replace(b'\\"', b"").translate(_STEPS, _IGNORED)
+    outside_strings = b"".join(marks.split(b'"')[::2])
+    if max(accumulate(array("b", outside_strings)), default=0) > limit:
+        raise DecodeError(f"{what} is nested more than {limit} deep.", limit=limit)
