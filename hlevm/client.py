@@ -22,6 +22,7 @@ from hlevm.flows import transfers
 from hlevm.flows.account import Account, account
 from hlevm.flows.audit import Audit, audit
 from hlevm.flows.big_blocks import BigBlocks
+from hlevm.flows.bridge2 import Bridge2, deployment_of
 from hlevm.flows.check import Verdict, check
 from hlevm.flows.confirm import Effect, Receipt, TransferEffect
 from hlevm.flows.context import Context
@@ -59,7 +60,7 @@ def connect(
     """Connect to "mainnet", "testnet", the URL of `hlevm node`, a `Devnet`, or "local" for a new one.
 
     Without a key the client only reads, except on a `Devnet`, where it signs as the first account.
-    `account` is whose balances to read by default, if not the key's: an API wallet's master, say.
+    `account` is whose balances are read by default. With a key, the key is its API wallet.
     `rate_limit` applies the public limits to other hosts too, or with False to none.
     """
     if network == "local":
@@ -267,6 +268,11 @@ class Client:
     def audit(self, token: TokenLike) -> Audit:
         """Whether each side of a linked token is backed, and by how much it is short."""
         return audit(self._ctx, token)
+
+    def bridge2(self, arbitrum: Web3) -> Bridge2:
+        """Deposits from Arbitrum, by the deprecated bridge."""
+        deployment = deployment_of(self.network)
+        return Bridge2(arbitrum, deployment, self._signer, self.info, self.exchange, self._ctx.clock)
 
     @contextmanager
     def rehearsal(self, address: AddressLike | None = None) -> Iterator["Client"]:

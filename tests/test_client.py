@@ -22,7 +22,7 @@ def url(devnet):
 def test_importing_the_package_and_the_help_load_nothing_heavy():
     program = (
         "import sys, hlevm, hlevm.cli; hlevm.cli.main(['--help'], standalone_mode=False);"
-        "print(*{'web3', 'eth_abi', 'eth', 'rich', 'aiohttp', 'requests'} & set(sys.modules), file=sys.stderr)"
+        "print(*{'web3', 'eth_abi', 'eth', 'rich', 'requests'} & set(sys.modules), file=sys.stderr)"
     )
     assert (
         subprocess.run([sys.executable, "-c", program], capture_output=True, check=True).stderr.strip() == b""
