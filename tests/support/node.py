@@ -4,6 +4,8 @@ import asyncio
 import threading
 from contextlib import AsyncExitStack, contextmanager
 
+import requests
+
 from hlevm.devnet.server.node import Node
 
 
@@ -45,3 +47,11 @@ def serve(net, *, port=0, block_time=None, **options):
         loop.call_soon_threadsafe(loop.stop)
         thread.join()
         loop.close()
+
+
+def rpc(url, method, *params):
+    """The result of a JSON-RPC call that must succeed."""
+    call = {"jsonrpc": "2.0", "id": 1, "method": method, "params": params}
+    answer = requests.post(f"{url}/evm", json=call, timeout=60).json()
+    assert "error" not in answer, answer
+    return answer["result"]

@@ -1,16 +1,23 @@
 """Which function answers which info request."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any, TypeVar, cast
 
 from hlevm.devnet.core.state import Core
 from hlevm.errors import NotModelled
-from hlevm.protocol.api import message
-from hlevm.protocol.api.queries import Query
+from hlevm.protocol.api import message, queries
 
 Answer = TypeVar("Answer")
 Answerer = TypeVar("Answerer", bound=Callable[[Core, Any], object])
 
+_SURVEYS = (
+    queries.AllMids,
+    queries.MetaAndAssetCtxs,
+    queries.SpotMetaAndAssetCtxs,
+    queries.PredictedFundings,
+)
+"""The requests that go over every market."""
 _ANSWERERS: dict[type, Callable[[Core, Any], object]] = {}
 
 
@@ -24,7 +31,8 @@ def answers(*request_types: type) -> Callable[[Answerer], Answerer]:
     return register
 
 
-def answer(core: Core, request: Query[Answer]) -> Answer:
+def answer(core: Core, request: queries.Query[Answer]) -> Answer:
     if type(request) not in _ANSWERERS:
         raise NotModelled(f"The devnet has no answer to {message.kind(request)}.")
-    return cast(Answer, _ANSWERERS[type(request)](core, request))
+    with core.store.surveying() if isinstance(request, _SURVEYS) else nullcontext():
+        return cast(Answer, _ANSWERERS[type(request)](core, request))

@@ -9,7 +9,7 @@ import msgspec
 
 from hlevm.devnet.api import bodies, feeds
 from hlevm.devnet.core.state import Core
-from hlevm.errors import DecodeError, InvalidInput, NotModelled, Refused, UnknownName
+from hlevm.errors import DecodeError, InvalidInput, NetworkError, NotModelled, Refused, UnknownName
 from hlevm.protocol import units
 from hlevm.protocol.api import limits, record, subscriptions
 from hlevm.protocol.api.subscriptions import Subscription
@@ -39,8 +39,8 @@ class Session:
                 return self._handle(bodies.parse(text))
         except DecodeError:
             return [error(f"Error parsing JSON into valid websocket request: {text[:_MAX_ECHO]}")]
-        except Refused as refusal:
-            return [error(refusal.reason)]
+        except (Refused, NetworkError) as failure:
+            return [error(failure.reason)]
 
     def updates(self) -> list[str]:
         """What the subscriptions have to tell since they were last asked."""
@@ -49,7 +49,8 @@ class Session:
         self._version = self._core.store.version
         frames = []
         for subscription, feed in self.feeds.items():
-            with units.exact(), suppress(UnknownName):  # a revert can take a market away
+            # A revert can take a market away, and a fork's upstream can be down.
+            with units.exact(), suppress(UnknownName, NetworkError):
                 frames += [_frame(subscription.channel, data) for data in feed()]
         return frames
 
@@ -85,7 +86,10 @@ class Session:
 
     def _answer(self, request: dict[str, Any]) -> dict[str, Any]:
         kind, payload = request["type"], request["payload"]
-        status, body = self._post(_PATHS[kind], msgspec.json.encode(payload))
+        try:
+            status, body = self._post(_PATHS[kind], msgspec.json.encode(payload))
+        except NetworkError as failure:
+            status, body = HTTPStatus.BAD_GATEWAY, str(failure).encode()
         if status != HTTPStatus.OK:
             return {"type": "error", "payload": f"{status} {HTTPStatus(status).phrase}: {body.decode()}"}
         answer = msgspec.Raw(body)

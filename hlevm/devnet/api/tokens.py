@@ -34,11 +34,8 @@ def exchange_status(core: Core, request: queries.ExchangeStatus) -> ExchangeStat
 @answers(queries.SpotDeployState)
 def deploy_state(core: Core, request: queries.SpotDeployState) -> tokens.SpotDeployState:
     """A token leaves the list with its last step."""
-    states = [
-        _deployment(core, core.tokens[index])
-        for index, deployment in sorted(core.deployments.items())
-        if deployment.deployer == request.user and not deployment.is_trading
-    ]
+    unfinished = [index for index in core.deployed[request.user] if not core.deployments[index].is_trading]
+    states = [_deployment(core, core.tokens[index]) for index in unfinished]
     return tokens.SpotDeployState(states, markets.auction_status(core, core.auction))
 
 

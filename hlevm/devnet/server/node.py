@@ -24,7 +24,7 @@ from hlevm.devnet.server.keeper import Keeper
 from hlevm.devnet.server.origins import Origins
 from hlevm.devnet.server.quotas import Quotas, RateLimited
 from hlevm.devnet.server.sockets import Sockets
-from hlevm.errors import DecodeError, HlevmError, Refused
+from hlevm.errors import DecodeError, NetworkError, Refused
 from hlevm.protocol import networks
 
 LOOPBACK = "127.0.0.1"
@@ -101,11 +101,11 @@ class Node:
             await asyncio.sleep(due - loop.time())
             try:
                 self._net.mine()
-            except HlevmError as error:  # a fork's upstream may be back for the next block
-                log.warning("No block was mined: %s", error)
+                self.sockets.publish()
+            except Exception as error:  # the next block may do better, as when a fork's upstream is back
+                log.exception("The block failed: %s", error)
             if self._keeper:
                 self._keeper.save_now_and_then()
-            self.sockets.publish()
 
     @web.middleware
     async def _guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
@@ -120,6 +120,8 @@ class Node:
             response = _rate_limited(request, error)
         except bodies.TooLarge as error:
             response = web.Response(status=HTTPStatus.REQUEST_ENTITY_TOO_LARGE, text=str(error))
+        except NetworkError as error:  # of a fork's upstream
+            response = web.Response(status=HTTPStatus.BAD_GATEWAY, text=str(error))
         if origin is not None and not response.prepared:
             response.headers.update({hdrs.ACCESS_CONTROL_ALLOW_ORIGIN: origin, hdrs.VARY: hdrs.ORIGIN})
         return response

@@ -1,0 +1,196 @@
+import json
+import time
+
+import pytest
+from eth_account import Account
+from hyperliquid.utils import signing as sdk
+
+from hlevm.devnet.devnet import Devnet
+from hlevm.protocol import keys, signing
+from hlevm.protocol.api.exchange import accounts, transfers
+from hlevm.protocol.networks import DAY_MS
+from tests.support import invariants
+from tests.support.wire import BTC, OK, Wire, error, order
+
+STRANGER = Account.from_key("0x" + "11" * 32)
+NOOP = accounts.Noop()
+
+
+def send_usd(to, amount="5"):
+    return transfers.UsdSend(destination=to.address, amount=amount)
+
+
+def test_an_unknown_signer_is_named_and_leaves_no_trace(net, wire, alice):
+    before, address = invariants.dump(net.store), STRANGER.address.lower()
+    assert wire.send(STRANGER, NOOP) == error(f"User or API Wallet {address} does not exist.")
+    assert wire.send(STRANGER, send_usd(alice)) == error(
+        f"Must deposit before performing actions. User: {address}"
+    )
+    assert invariants.dump(net.store) == before
+
+
+def test_what_is_signed_for_mainnet_is_not_valid(net, wire, alice, bob):
+    before = invariants.dump(net.store)
+    response = wire.send(alice, NOOP, mainnet=True)["response"]
+    assert response.startswith("User or API Wallet 0x")
+    assert alice.address.lower() not in response
+    assert wire.send(alice, send_usd(bob), mainnet=True) == error(
+        "Mainnet and testnet require different signature."
+    )
+    assert invariants.dump(net.store) == before
+
+
+def test_an_action_changed_after_signing_is_a_strangers(wire, alice, bob):
+    request = wire.signed(alice, send_usd(bob))
+    request["action"]["amount"] = "500"
+    assert wire.post("exchange", request)["response"].startswith("Must deposit")
+
+
+def test_the_two_nonces_of_a_user_signed_action_must_agree(wire, alice, bob):
+    request = wire.signed(alice, send_usd(bob))
+    assert wire.post("exchange", {**request, "nonce": request["nonce"] + 1}) == error("Nonce mismatch.")
+
+
+def test_a_request_cannot_be_replayed_even_if_core_refused_it(wire, alice, bob):
+    for amount, status in (("5", "ok"), ("5000000", "err")):
+        request = wire.signed(alice, send_usd(bob, amount))
+        assert wire.post("exchange", request)["status"] == status
+        assert wire.post("exchange", request) == error(f"Invalid nonce: duplicate nonce {request['nonce']}")
+    assert wire.ask("clearinghouseState", user=bob.address)["withdrawable"] == "100005.0"
+
+
+def test_a_nonce_may_be_near_the_devnets_time_or_the_wall_clock(alice):
+    wall_ms, net = int(time.time() * 1000), Devnet(start=time.time() + 30 * 86_400)
+    wire = Wire(net)
+    assert wire.send(alice, NOOP, nonce=wall_ms) == OK
+    assert wire.send(alice, NOOP, nonce=net.core.now) == OK
+    assert "nonce too low" in wire.send(alice, NOOP, nonce=wall_ms - 3 * DAY_MS)["response"]
+    assert "nonce too high" in wire.send(alice, NOOP, nonce=net.core.now + 2 * DAY_MS)["response"]
+
+
+def test_a_revert_frees_the_nonces_used_since(net, wire, alice):
+    snapshot, request = net.snapshot(), wire.signed(alice, NOOP)
+    assert wire.post("exchange", request) == OK
+    net.revert(snapshot)
+    assert wire.post("exchange", request) == OK
+
+
+@pytest.mark.parametrize("clock", ["devnet", "wall"])
+def test_expiry_goes_by_the_clock_of_the_nonce(net, wire, alice, clock):
+    now = net.core.now if clock == "devnet" else int(time.time() * 1000)
+    assert wire.send(alice, NOOP, nonce=now, expires_after=now - 1) == error("Action already expired")
+    assert wire.send(alice, NOOP, nonce=now, expires_after=now + 60_000) == OK
+
+
+def test_an_api_wallet_trades_for_its_master_and_cannot_send_its_funds(net, wire, alice, bob):
+    wire.do(alice, accounts.ApproveAgent(agent_address=STRANGER.address, agent_name="bot"))
+    wire.do(STRANGER, order(BTC, "buy", "0.001", "90000"))
+    assert len(wire.ask("openOrders", user=alice.address)) == 1
+    assert wire.ask("openOrders", user=STRANGER.address) == []
+    assert wire.send(STRANGER, send_usd(bob))["response"].startswith("Must deposit")
+
+    net.advance(days=91)
+    assert wire.send(STRANGER, NOOP)["response"].endswith("does not exist.")
+
+
+def test_only_the_master_acts_for_a_sub_account(wire, alice, bob):
+    sub = wire.do(alice, accounts.CreateSubAccount("desk"))
+    wire.do(alice, transfers.SubAccountTransfer(sub, True, 100_000_000))
+    bid = order(BTC, "buy", "0.001", "90000")
+    assert wire.send(bob, bid, vault_address=sub) == error(f"Vault not registered: {sub}")
+    wire.do(alice, bid, vault_address=sub)
+    assert len(wire.ask("openOrders", user=sub)) == 1
+    assert wire.ask("openOrders", user=alice.address) == []
+
+
+def test_a_leader_cannot_move_a_vaults_money_by_naming_the_vault(net, wire, alice):
+    vault = wire.do(alice, accounts.CreateVault("Fund", "A fund for tests", 1_000_000_000))
+    reply = wire.send(alice, transfers.VaultTransfer(net.network.hlp, True, 10_000_000), vault_address=vault)
+    assert reply == error("vaultTransfer cannot be sent for a vault or a sub-account.")
+
+
+def test_an_impersonator_is_taken_only_while_its_address_is_impersonated(net, wire, alice, bob):
+    mask = keys.Impersonator(alice)
+    assert "does not impersonate" in wire.send(mask, send_usd(bob))["response"]
+    net.impersonate(alice)
+    assert wire.send(mask, send_usd(bob)) == OK
+    net.stop_impersonating(alice)
+    assert wire.send(mask, send_usd(bob))["status"] == "err"
+    assert wire.ask("clearinghouseState", user=bob.address)["withdrawable"] == "100005.0"
+
+
+def test_what_is_not_modelled_says_so(net, wire, alice):
+    assert "not modelled" in wire.send(alice, transfers.BorrowLend("borrow", 0, "5"))["response"]
+    unknown = {**wire.signed(alice, NOOP), "action": {"type": "gossipPriorityBid"}}
+    for path, request in (("exchange", unknown), ("info", {"type": "legalCheck"})):
+        status, body = net.transport.post(path, json.dumps(request).encode())
+        assert (status, b"not modelled" in body) == (422, True)
+
+
+class TestMultiSig:
+    """The account is the first, and any two of the next three sign for it."""
+
+    @pytest.fixture(autouse=True)
+    def _convert(self, net, wire):
+        signers = {
+            "authorizedUsers": sorted(each.address.lower() for each in net.accounts[1:4]),
+            "threshold": 2,
+        }
+        wire.do(net.accounts[0], accounts.ConvertToMultiSigUser(signers=json.dumps(signers)))
+
+    def request(self, net, *, leader, approvers, account=0):
+        """Signed by the official SDK."""
+        user, outer = (net.accounts[number].address.lower() for number in (account, leader))
+        nonce, action = net.core.now, {"type": "updateLeverage", "asset": BTC, "isCross": True, "leverage": 3}
+        signatures = [
+            sdk.sign_multi_sig_l1_action_payload(
+                net.accounts[each], action, False, None, nonce, None, user, outer
+            )
+            for each in approvers
+        ]
+        payload = {"multiSigUser": user, "outerSigner": outer, "action": action}
+        wrapped = {
+            "type": "multiSig",
+            "signatureChainId": "0x66eee",
+            "signatures": signatures,
+            "payload": payload,
+        }
+        signature = sdk.sign_multi_sig_action(net.accounts[leader], wrapped, False, None, nonce, None)
+        return {"action": wrapped, "nonce": nonce, "signature": signature}
+
+    def test_enough_signers_act_for_the_account(self, net, wire, alice):
+        assert wire.post("exchange", self.request(net, leader=1, approvers=[1, 3])) == OK
+        assert wire.ask("activeAssetData", user=alice.address, coin="BTC")["leverage"]["value"] == 3
+        assert wire.ask("userToMultiSigSigners", user=alice.address)["threshold"] == 2
+
+    def test_its_own_key_no_longer_does(self, wire, alice):
+        assert wire.send(alice, NOOP) == error("Multi-sig required")
+
+    @pytest.mark.parametrize(
+        ("who", "text"),
+        [
+            ({"leader": 1, "approvers": [1]}, "Multi-sig threshold not met"),
+            ({"leader": 1, "approvers": [1, 1]}, "Multi-sig threshold not met"),
+            ({"leader": 1, "approvers": [1, 4]}, "Invalid multi-sig inner signer"),
+            ({"leader": 4, "approvers": [1, 2]}, "Invalid multi-sig outer signer"),
+            ({"leader": 1, "approvers": [1, 2], "account": 5}, "Invalid multi-sig user"),
+            ({"leader": 1, "approvers": [1, 2] * 6}, "Too many multi-sig signers"),
+        ],
+    )
+    def test_other_signers_do_not(self, net, wire, who, text):
+        assert wire.post("exchange", self.request(net, **who)) == error(text)
+
+    def test_a_rehearsal_may_impersonate_some_of_the_signers(self, net, wire, alice, bob):
+        leader, mask = keys.to_signer(bob), keys.Impersonator(net.accounts[2])
+        terms, user = signing.Terms(nonce=net.core.now, mainnet=False), alice.address.lower()
+        action = send_usd(bob)
+        approvals = [
+            signing.cosign(each, action, terms, account=user, leader=leader.address)
+            for each in (leader, mask)
+        ]
+        request = json.loads(
+            signing.sign_multi_sig(leader, action, terms, account=user, signatures=approvals).encode()
+        )
+        assert "does not impersonate" in wire.post("exchange", request)["response"]
+        net.impersonate(mask)
+        assert wire.post("exchange", request) == OK
