@@ -143,7 +143,7 @@ def _answer(name: str, status: int, body: bytes, answer_type: Any) -> Any:
         raise failure(f"The API answered {name} with HTTP {status}: {text.rstrip('.')}.", status=status)
     try:
         return record.decode(body, answer_type)
-    except (msgspec.DecodeError, RecursionError) as error:
+    except msgspec.DecodeError as error:
         raise NetworkError(f"The API's answer to {name} makes no sense: {error}.") from error
 
 
@@ -158,7 +158,7 @@ def _result(signed: SignedAction, signer: str, status: int, body: bytes) -> Any:
         if "duplicate nonce" in error.text and not isinstance(signed.effective, Noop):
             raise unconfirmed(signed, "The nonce is used up, perhaps by this very action.") from None
         raise rejection(signed, error.text, signer) from None
-    except (msgspec.DecodeError, RecursionError) as error:
+    except msgspec.DecodeError as error:
         raise NetworkError(f"The API's reply makes no sense: {error}.") from error
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import click
 
+from hlevm import nesting
 from hlevm.cli.frame import Run, connected
 from hlevm.errors import InvalidInput, UnknownName
 from hlevm.protocol.api import message, queries, record
@@ -93,9 +94,10 @@ def _value(name: str, text: str) -> object:
 
 
 def _json_value(text: str) -> object:
+    nesting.check(text, "A value")
     try:
         return json.loads(text, parse_float=str)
-    except (ValueError, RecursionError):
+    except ValueError:
         return text
 
 

@@ -87,6 +87,8 @@ def test_a2_a_stranger_in_the_error_means_that_network_or_encoding_differ(text):
         NetworkError("It timed out."),
         (500, b"null"),
         (504, b"<html>"),
+        pytest.param((200, b'{"status": "ok", "response": ' + b"[" * 200_000), id="deep"),
+        (200, b'{"status": "\xff", "response": null}'),
         (200, b'{"status": "ok", '),
         {"status": "later", "response": None},
         OK,

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 from eth_account import Account
 
+from hlevm import Order
 from hlevm.protocol.api.exchange import deploy, trading
 from tests.support.api import ADDRESS, KEY, KITE_ERC20, NOW_MS, OTHER, FakeApi
 
@@ -41,6 +42,12 @@ CASES = [
         {"twap": {"a": 110001, "b": False, "s": "1.5", "r": False, "m": 30, "t": True}},
     ),
     (lambda e: e.twap_cancel("ETH", 77), "twapCancel", {"a": 1, "t": 77}),
+    (
+        lambda e: e.modify(7, Order("ETH", "buy", size="0.1", price="2000.5", tif="alo"), always_place=True),
+        "batchModify",
+        {"modifies": [{"oid": 7, "order": WIRE_SPEC}], "a": True},
+    ),
+    (lambda e: e.claim_rewards(), "claimRewards", {}),
     (lambda e: e.c_deposit(19), "cDeposit", {"wei": 1_900_000_000}),
     (lambda e: e.c_withdraw("0.5"), "cWithdraw", {"wei": 50_000_000}),
     (lambda e: e.reserve_request_weight(300), "reserveRequestWeight", {"weight": 300}),

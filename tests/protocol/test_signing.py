@@ -7,7 +7,7 @@ from hyperliquid.utils.signing import sign_l1_action
 
 from hlevm.errors import DecodeError, InvalidInput, NotModelled, OutOfRange
 from hlevm.protocol import keys, signing
-from hlevm.protocol.api.exchange import deploy, envelope, trading, transfers
+from hlevm.protocol.api.exchange import accounts, deploy, envelope, trading, transfers
 from hlevm.protocol.signing import Terms
 from tests.support import recorded
 
@@ -99,6 +99,14 @@ def test_a_user_signed_action_must_agree_with_its_request(outer, inner, message)
 def test_a_request_that_cannot_be_hashed_is_refused(action, error):
     with pytest.raises(error):
         envelope.decode(json.dumps(body(order()) | {"action": action}))
+
+
+def test_deep_json_is_refused_before_it_is_parsed():
+    deep = '{"spare": ' + "[" * 200_000
+    with pytest.raises(DecodeError, match="nested"):
+        envelope.decode(deep.encode())
+    with pytest.raises(DecodeError, match="nested"):
+        _ = accounts.ConvertToMultiSigUser(signers=deep).parsed
 
 
 def test_an_action_is_checked_when_it_is_made():

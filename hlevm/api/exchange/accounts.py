@@ -82,6 +82,11 @@ class AccountActions(Sender):
         return self._send(accounts.AgentSetAbstraction(accounts.SHORT_ABSTRACTIONS[_mode(mode)]))
 
     @operation
+    def claim_rewards(self) -> Steps[None]:
+        """Move builder fees and referral rewards to the spot balance."""
+        return self._send(accounts.ClaimRewards())
+
+    @operation
     def set_referrer(self, code: str) -> Steps[None]:
         """Name the referral code that brought this account."""
         return self._send(accounts.SetReferrer(code))

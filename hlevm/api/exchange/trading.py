@@ -106,14 +106,19 @@ class TradingActions(Sender):
         return _only((yield from self._place([order], "na", builder)))
 
     @operation
-    def modify(self, oid: int | str, order: Order) -> Steps[Placed]:
-        """Replace the order that has this oid, or this cloid in hex. The new one has a new oid."""
-        return _only((yield from self._modify([(oid, order)])))
+    def modify(self, oid: int | str, order: Order, *, always_place: bool = False) -> Steps[Placed]:
+        """Replace the order that has this oid, or this cloid in hex. The new one has a new oid.
+
+        It must be a limit order that rests, unless `always_place` has it placed whatever became of the old.
+        """
+        return _only((yield from self._modify([(oid, order)], always_place)))
 
     @operation
-    def batch_modify(self, changes: Iterable[tuple[int | str, Order]]) -> Steps[list[Placed | HlevmError]]:
+    def batch_modify(
+        self, changes: Iterable[tuple[int | str, Order]], *, always_place: bool = False
+    ) -> Steps[list[Placed | HlevmError]]:
         """Replace orders in one action."""
-        return self._modify(changes)
+        return self._modify(changes, always_place)
 
     @operation
     def cancel(self, market: MarketLike, oid: int) -> Steps[None]:
@@ -211,10 +216,12 @@ class TradingActions(Sender):
         specs = [order.spec(self._session.markets, whole_position=whole_position) for order in batch]
         return self._placing(trading.Order(specs, grouping, builder and _builder(*builder)))
 
-    def _modify(self, changes: Iterable[tuple[int | str, Order]]) -> Steps[list[Placed | HlevmError]]:
+    def _modify(
+        self, changes: Iterable[tuple[int | str, Order]], always_place: bool
+    ) -> Steps[list[Placed | HlevmError]]:
         markets = self._session.markets
         modifies = [trading.Modification(oid, order.spec(markets)) for oid, order in changes]
-        return self._placing(trading.BatchModify(modifies))
+        return self._placing(trading.BatchModify(modifies, always_place))
 
     def _by_oid(self, batch: Iterable[tuple[MarketLike, int]]) -> trading.Cancel:
         find = self._session.markets.market

@@ -56,7 +56,8 @@ class AsyncFeed(Generic[E]):
 
     async def close(self) -> None:
         """Unsubscribe. What has arrived can still be read."""
-        await self._driver.wait_for(self._feed.close)
+        if not self._feed.ended:
+            await self._driver.wait_for(self._feed.close)
 
     async def _next(self) -> E | Gap | Overflow | None:
         while True:

@@ -147,7 +147,7 @@ class Router:
                 self._refuse(str(record.decode(frame.data, Any)))
             else:
                 self._deliver(frame)
-        except (msgspec.DecodeError, RecursionError):
+        except msgspec.DecodeError:
             _log.debug("Ignored a message of the API: %.200r", text)
 
     def _add(self, entry: _Entry) -> None:

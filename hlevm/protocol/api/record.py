@@ -6,6 +6,8 @@ from typing import Annotated, Any, NamedTuple, TypeAlias, TypeVar
 
 import msgspec
 
+from hlevm import nesting
+from hlevm.errors import DecodeError
 from hlevm.protocol import units
 
 T = TypeVar("T")
@@ -44,7 +46,12 @@ def encode(answer: object) -> bytes:
 
 def decode(data: bytes | str | msgspec.Raw, answer_type: Any) -> Any:
     """Read JSON as a type. It raises `msgspec.DecodeError`, for the caller to say whose fault that is."""
-    return _decoder(answer_type).decode(data)
+    try:
+        if not isinstance(data, msgspec.Raw):  # which is a part of something that has been checked
+            nesting.check(data, "it")
+        return _decoder(answer_type).decode(data)
+    except (DecodeError, UnicodeError) as error:
+        raise msgspec.DecodeError(str(error).rstrip(".")) from error
 
 
 def plain(value: Any) -> Any:

@@ -7,6 +7,7 @@ import msgspec
 
 from hlevm.errors import DecodeError
 from hlevm.protocol.abi import Address, Uint32, Uint64
+from hlevm.protocol.api import record
 from hlevm.protocol.api.exchange.base import Action, Part, UserSigned
 
 Abstraction = Literal["disabled", "unifiedAccount", "portfolioMargin"]
@@ -53,8 +54,8 @@ class ConvertToMultiSigUser(UserSigned, frozen=True, kw_only=True):
     @property
     def parsed(self) -> Signers | None:
         try:
-            signers: Signers | None = msgspec.json.decode(self.signers, type=Signers | None)
-        except (msgspec.DecodeError, RecursionError) as error:
+            signers: Signers | None = record.decode(self.signers, Signers | None)
+        except msgspec.DecodeError as error:
             raise DecodeError(f"The multi-sig signers are not valid: {error}.") from error
         return signers
 
@@ -112,6 +113,10 @@ class VaultModify(Action[None], frozen=True):
     vault_address: Address
     allow_deposits: bool | None
     always_close_on_withdraw: bool | None
+
+
+class ClaimRewards(Action[None], frozen=True):
+    """Moves builder fees and referral rewards to the spot balance."""
 
 
 class SetReferrer(Action[None], frozen=True):

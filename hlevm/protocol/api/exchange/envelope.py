@@ -7,7 +7,7 @@ import msgspec
 
 from hlevm.errors import DecodeError, InvalidInput
 from hlevm.protocol.abi import Address, Uint8, Uint64
-from hlevm.protocol.api import message
+from hlevm.protocol.api import message, record
 from hlevm.protocol.api.exchange import accounts, deploy, trading, transfers
 from hlevm.protocol.api.exchange.base import Action, Part, UserSigned
 from hlevm.protocol.keys import Signature
@@ -110,8 +110,8 @@ class _Body(message.Message, frozen=True):
 def decode(body: bytes) -> SignedAction:
     """A request in canonical form. It raises `DecodeError`, or `NotModelled` for an undeclared action."""
     try:
-        parsed = msgspec.json.decode(body, type=_Body)
-    except (msgspec.DecodeError, RecursionError, UnicodeError) as error:
+        parsed = record.decode(body, _Body)
+    except msgspec.DecodeError as error:
         raise DecodeError(f"The request is not a signed action: {error}.") from error
     action = message.convert(parsed.action, ACTIONS | message.by_kind([MultiSig]), "action")
     if isinstance(action, MultiSig):

@@ -110,6 +110,8 @@ class ScheduleCancel(Trading[None], frozen=True):
 class Modify(Trading[None], frozen=True):
     oid: Uint64 | Cloid
     order: OrderSpec
+    always_place: bool = field(name="a", default=False)
+    """Place the new order even if the old one is gone. Without this, the new one must be able to rest."""
 
 
 class Modification(Part, frozen=True):
@@ -121,6 +123,7 @@ class BatchModify(Trading[Statuses], frozen=True):
     reply_type: ClassVar[str] = "order"
 
     modifies: list[Modification]
+    always_place: bool = field(name="a", default=False)
 
     @property
     def batch_size(self) -> int:
