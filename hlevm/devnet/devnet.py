@@ -158,7 +158,7 @@ class Devnet:
                 funding.on_evm(self.chain, user, markets.token(token), amount)
 
     def set_price(self, market: MarketLike, price: Amount, *, oracle: Amount | None = None) -> None:
-        """Move a market's mark, and the house's quotes with it. The oracle price follows unless it is given."""
+        """Move the mark and the house's quotes, and the oracle price too unless another is given."""
         px_e8 = units.to_wire(price, units.ORDER_DECIMALS, "price")
         oracle_e8 = None if oracle is None else units.to_wire(oracle, units.ORDER_DECIMALS, "oracle price")
         found = listings.markets(self.core).market(market)

@@ -101,5 +101,6 @@ def _condition(order: Order) -> str:
 
 def _order_type(order: Order) -> str:
     if trigger := order.trigger:
-        return f"{'Take Profit' if trigger.is_take_profit else 'Stop'} {'Market' if trigger.is_market else 'Limit'}"
+        purpose = "Take Profit" if trigger.is_take_profit else "Stop"
+        return f"{purpose} {'Market' if trigger.is_market else 'Limit'}"
     return "Market" if order.tif in ("FrontendMarket", "LiquidationMarket") else "Limit"

@@ -41,8 +41,8 @@ def _check_pair(core: Core, user: str, pair: Pair) -> None:
     balances.check_not_frozen(core, user, pair.quote)
 
 
-def prevalidate(core: Core, order: Order) -> None:
-    """What fails a whole batch, and leaves no trace in the order history."""
+def prevalidate(core: Core, order: Order, ahead: int) -> None:
+    """What fails a whole batch, and leaves no trace in the history. So many orders are `ahead` in it."""
     market = markets.market(core, order.asset)
     check_trader(core, order.user, market)
     rules.check_lot(market, order.sz_e8)
@@ -57,11 +57,9 @@ def prevalidate(core: Core, order: Order) -> None:
         approved = core.builder_fees[order.user].get(order.builder.address, 0)
         trade_fees.check_builder_fee(market, order.builder.rate_e5, approved)
     if order.can_rest:
-        count, volume = (
-            len(core.trading.user_orders[order.user]),
-            core.trading.total_volumes.get(order.user, 0),
-        )
-        rules.check_open_orders(count, volume, is_plain=not (order.reduce_only or order.trigger))
+        count = len(core.trading.user_orders[order.user]) + ahead
+        volume_e6 = core.trading.total_volumes.get(order.user, 0)
+        rules.check_open_orders(count, volume_e6, is_plain=not (order.reduce_only or order.trigger))
 
 
 def admit(core: Core, market: Market, order: Order) -> Order:

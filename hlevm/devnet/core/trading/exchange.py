@@ -30,17 +30,14 @@ def order(core: Core, user: str, action: trading.Order) -> Statuses:
         raise NotModelled("The devnet does not model priority fees.")
     builder = Builder(action.builder.address, action.builder.fee_tenths_bp) if action.builder else None
     try:
-        results = placing.place(
-            core, [_order(user, spec, builder) for spec in action.orders], action.grouping
-        )
+        batch = [_order(user, spec, builder) for spec in action.orders]
+        results = placing.place(core, batch, action.grouping)
     except Refused as error:
         # What is wrong with an order comes as one status for the batch; anything else fails the request.
         if "fault" not in error.facts:
             raise
         return Statuses([Status(error=error.text)])
-    return Statuses(
-        [_status(result, spec.asset) for result, spec in zip(results, action.orders, strict=True)]
-    )
+    return Statuses([_status(result, sent.asset) for result, sent in zip(results, batch, strict=True)])
 
 
 def modify(core: Core, user: str, action: trading.Modify) -> None:

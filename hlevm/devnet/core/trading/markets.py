@@ -15,9 +15,9 @@ _UNPRICED = Prices()
 def market(core: Core, asset: int) -> Market:
     if asset >= assets.OUTCOME_ASSET_BASE:
         raise NotModelled("The devnet does not model outcome markets.", asset=asset)
-    if (index := assets.pair_index(asset)) in core.pairs:
+    if (index := assets.pair_index(asset)) is not None and index in core.pairs:
         return core.pairs[index]
-    if (index := assets.perp_index(asset)) in core.perps:
+    if (index := assets.perp_index(asset)) is not None and index in core.perps:
         return core.perps[index]
     raise Refused(f"No perp or pair has the asset id {asset}.", asset=asset, text="Invalid asset")
 

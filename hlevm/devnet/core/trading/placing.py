@@ -28,8 +28,8 @@ class Placed(NamedTuple):
 
 def place(core: Core, batch: Sequence[Order], grouping: Grouping = "na") -> list[Placed | Refused]:
     _check_grouping(batch, grouping)
-    for order in batch:
-        checks.prevalidate(core, order)
+    for ahead, order in enumerate(batch):
+        checks.prevalidate(core, order, ahead)
     if grouping == "normalTpsl":
         for child in batch[1:]:
             checks.check_trigger_ticks(markets.market(core, child.asset), child)
@@ -54,9 +54,8 @@ def modify(core: Core, id: int | str, new: Order, *, always_place: bool = False)
     with core.store.atomic():
         if old:
             orders.cancel(core, old.oid, "canceled")
-        (result,) = place(
-            core, [new], "positionTpsl" if old and old.is_position_tpsl and new.trigger else "na"
-        )
+        follows_position = old and old.is_position_tpsl and new.trigger
+        (result,) = place(core, [new], "positionTpsl" if follows_position else "na")
         if isinstance(result, Refused):
             raise result
     return result
@@ -91,6 +90,7 @@ def _wait(core: Core, order: Order) -> Placed:
 
 
 def _trade(core: Core, market: Market, order: Order) -> Placed | Refused:
+    """The self-trades and unfunded makers that an order cancels stay cancelled even if nothing fills."""
     match = matching.take(core, market, order)
     if not match.sz_e8 and (match.is_cut_short or not order.can_rest):
         return _reject(core, order, checks.unmatched(core, market, order, is_cut_short=match.is_cut_short))

@@ -21,7 +21,7 @@ def open_markets(core: Core, metas: Mapping[int, Meta], prices_e8: Mapping[int, 
     for user in UNMARGINED:
         core.accounts[user] = Account()
     for dex, meta in metas.items():
-        _load_margin(core, dex, meta)
+        load_margin(core, dex, meta)
     for asset, px_e8 in prices_e8.items():
         market = markets.market(core, asset)
         if px_e8 := markets.round_px_e8(market, px_e8):
@@ -62,10 +62,11 @@ def check_price(market: Market, px_e8: int) -> None:
 def _store(core: Core, market: Market, px_e8: int, oracle_e8: int) -> None:
     if isinstance(market, Pair):
         house.stock(core, market, px_e8)
-    markets.store_prices(core, market, Prices(px_e8, oracle_e8, house_e8=px_e8))
+    is_delisted = isinstance(market, Perp) and market.is_delisted
+    markets.store_prices(core, market, Prices(px_e8, oracle_e8, house_e8=0 if is_delisted else px_e8))
 
 
-def _load_margin(core: Core, dex: int, meta: Meta) -> None:
+def load_margin(core: Core, dex: int, meta: Meta) -> None:
     tables = margin.tables_from_meta(meta)
     for table_id, table in meta.margin_tables:
         core.trading.margin_tables.put(dex, table_id, tables[table_id])

@@ -31,8 +31,9 @@ def advance(core: Core, until_ms: int) -> None:
 def _pay_funding(core: Core) -> None:
     priced = (markets.market(core, asset) for asset in sorted(core.trading.prices))
     perps = [market for market in priced if isinstance(market, Perp) and not market.is_delisted]
-    for perp in perps:
-        funding.pay(core, perp)
+    with core.store.surveying():
+        for perp in perps:
+            funding.pay(core, perp)
     liquidation.check_holders(core, perps)
 
 
