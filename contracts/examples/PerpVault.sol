@@ -59,7 +59,7 @@ contract PerpVault is ERC4626, Ownable(msg.sender) {
 
     /// @notice USD x 1e6 that has left the EVM and that reads of Core do not show yet. A vault that forgot it would
     /// sell shares too cheaply for the rest of the block.
-    function inFlight() public view returns (uint256) {
+    function inFlight() public view virtual returns (uint256) {
         return CoreRead.l1BlockNumber() == sentAtHeight ? sentE6 : 0;
     }
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-pragma solidity ^0.8.24;
+pragma solidity ^0.8.25;
 
 /// @notice Finds the CoreWriter actions of a call without sending it, since `eth_call` returns no logs.
 /// It is never deployed: a state override puts this code in place of CoreWriter, and at the caller's address.

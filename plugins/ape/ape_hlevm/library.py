@@ -1,0 +1,54 @@
+"""Solidity sources that are already on this machine, as Ape dependencies."""
+
+import hashlib
+import shutil
+from pathlib import Path
+from typing import Literal
+
+from ape.api import DependencyAPI
+from ape.exceptions import ProjectError
+
+from hlevm.evm.compiler import LIBRARY
+from hlevm.evm.compiler.sources import search_folders
+
+
+class LibraryDependency(DependencyAPI):
+    hlevm: Literal["library", "openzeppelin"]
+    """hlevm's library, or the OpenZeppelin from npm that its LinkedToken needs.
+
+    Ape's own `npm` dependency would copy OpenZeppelin's artifacts too. That takes the contracts folder
+    past 500 files, after which Ape overlooks the project's own sources.
+    """
+
+    @property
+    def package_id(self) -> str:
+        return f"hlevm-{self.hlevm}"
+
+    @property
+    def version_id(self) -> str:
+        """Ape keeps a copy of each version for good, so this changes whenever the sources do."""
+        content = b"".join(path.read_bytes() for path in self._files())
+        return "sha-" + hashlib.sha256(content).hexdigest()[:12]
+
+    @property
+    def uri(self) -> str:
+        return self._folder().as_uri()
+
+    def fetch(self, destination: Path) -> None:
+        folder = self._folder()
+        for path in self._files():
+            copy = destination / "contracts" / path.relative_to(folder)
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(path, copy)
+
+    def _folder(self) -> Path:
+        if self.hlevm == "library":
+            return LIBRARY
+        for folder in search_folders(Path.cwd()):
+            if (package := folder / "node_modules/@openzeppelin/contracts").is_dir():
+                return package
+        raise ProjectError("OpenZeppelin is not installed. Run `npm install @openzeppelin/contracts`.")
+
+    def _files(self) -> list[Path]:
+        patterns = ["*.sol", "internal/*.sol"] if self.hlevm == "library" else ["**/*.sol"]
+        return sorted(path for pattern in patterns for path in self._folder().glob(pattern))

@@ -1,0 +1,27 @@
+"""Deploys the TokenFactory example and activates it on Core. Run it with `python` or `ape run`."""
+
+import os
+from pathlib import Path
+
+import hlevm
+
+CONTRACTS = Path(__file__).parent.parent / "contracts/examples"
+
+
+def deploy(hl: hlevm.Client) -> None:
+    factory = hl.deploy(hlevm.compile(CONTRACTS)["TokenFactory"])
+    print(f"TokenFactory is at {factory.address}")
+
+    hl.writer.spot_send(factory.address, "USDC", "1")
+    print(f"It is active on Core, with {hl.read.spot_balance('USDC', user=factory.address).total} USDC")
+
+
+def main() -> None:
+    """What `ape run` calls."""
+    import ape_hlevm
+
+    deploy(ape_hlevm.connect())
+
+
+if __name__ == "__main__":
+    deploy(hlevm.connect(os.environ.get("HLEVM_NETWORK", "local"), key=os.environ.get("HLEVM_PRIVATE_KEY")))
