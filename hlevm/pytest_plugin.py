@@ -106,7 +106,9 @@ def _each_example_judged(test: Any, item: pytest.Item) -> Iterator[None]:
 
 
 def _drop_report(net: "Devnet") -> str:
-    lines = [f"  {drop.action} of {drop.user} was {drop.status}: {drop.reason}" for drop in net.unexpected_drops]
+    lines = [
+        f"  {drop.action} of {drop.user} was {drop.status}: {drop.reason}" for drop in net.unexpected_drops
+    ]
     return "\n".join(["HyperCore did not do all that this test sent:", *lines]) if lines else ""
 
 

@@ -1,0 +1,117 @@
+"""Real transactions, explained from the answers that the real networks gave about them."""
+
+import json
+from decimal import Decimal
+from types import SimpleNamespace
+
+import eth_abi
+import pytest
+
+import hlevm
+from hlevm.clock import SystemClock
+from hlevm.flows.confirm.search import is_amount
+from hlevm.protocol import addresses, logs, precompiles
+from hlevm.protocol.networks import MAINNET, TESTNET
+from tests.support import recorded
+
+METAS = {
+    999: {"meta": "meta.mainnet.2025-12-13.json", "spotMeta": "spotMeta.mainnet.2026-03-16.json"},
+    998: {"meta": "meta.testnet.2025-08-23.json", "spotMeta": "spotMeta.testnet.2025-08-23.json"},
+}
+
+
+class Replay:
+    """A node and an API that know one transaction. All else about its sender is empty."""
+
+    def __init__(self, effect, block, log):
+        self.effect, self.block = effect, block
+        self.log = {**log, "blockNumber": hex(block), "logIndex": "0x0"}
+
+    def explain(self):
+        network = MAINNET if self.effect["chain_id"] == MAINNET.chain_id else TESTNET
+        ends = SimpleNamespace(
+            network=network, provider=self, transport=self, clock=SystemClock(), accounts=[None]
+        )
+        (explained,) = hlevm.connect(ends).explain(self.effect["tx_hash"])
+        return explained
+
+    def make_request(self, method, params):
+        answers = {
+            "eth_getTransactionReceipt": lambda tx_hash: {
+                "transactionHash": tx_hash,
+                "status": "0x1",
+                "from": addresses.ZERO,
+                "blockNumber": hex(self.block),
+                "gasUsed": "0x1",
+                "logs": [self.log],
+            },
+            "eth_getBlockByNumber": lambda number, _: {
+                "timestamp": hex(self.effect["evm_block_timestamp"] + int(number, 16) - self.block)
+            },
+            "eth_blockNumber": lambda: hex(self.block + 100),
+            "eth_getLogs": lambda _: [self.log],
+            "eth_call": lambda call, _: {precompiles.CoreUserExists.address: f"0x{1:064x}"}[call["to"]],
+        }
+        return {"result": answers[method](*params)}
+
+    def post(self, _, body):
+        kind, answers = json.loads(body)["type"], self.effect["info"]
+        if kind in METAS[self.effect["chain_id"]]:
+            meta = recorded.load(f"meta/{METAS[self.effect['chain_id']][kind]}")
+            return 200, json.dumps(meta.get("response", meta)).encode()
+        if kind == "orderStatus" and kind not in answers:
+            answers = {kind: {"status": "order", "order": answers["historicalOrders"][0]}}
+        return 200, json.dumps(answers.get(kind, [])).encode()
+
+
+def topic(address):
+    return "0x" + address[2:].rjust(64, "0")
+
+
+def replay(row):
+    effect = recorded.rows("core_effects.jsonl")[row]
+    (action,) = [
+        each for each in recorded.rows("corewriter_actions.jsonl") if each["tx_hash"] == effect["tx_hash"]
+    ]
+    log = {
+        "address": addresses.CORE_WRITER,
+        "topics": ["0x" + logs.RAW_ACTION.hex(), topic(action["sender"])],
+        "data": "0x" + eth_abi.encode(["bytes"], [bytes.fromhex(action["payload"][2:])]).hex(),
+    }
+    return Replay(effect, action["block"], log)
+
+
+def test_an_ioc_order_that_filled():
+    order = replay(0).explain()
+    assert (order.status, order.description) == ("applied", "buy 0.005 ETH at 2667.1 (ioc)")
+    assert (order.oid, order.filled, order.average_price) == (
+        558821730696,
+        Decimal("0.005"),
+        Decimal("2653.8"),
+    )
+
+
+def test_a_spot_order_that_rested():
+    order = replay(1).explain()
+    assert (order.status, order.oid, order.order_status) == ("applied", 61269158128, "open")
+
+
+def test_the_cancel_of_that_order():
+    cancel = replay(2).explain()
+    assert (cancel.status, cancel.evidence[0].status_timestamp) == ("applied", 1790588028384)
+
+
+def test_a_class_transfer_beside_a_later_send():
+    transfer = replay(3).explain()
+    assert (transfer.status, [entry.time for entry in transfer.evidence]) == ("applied", [1790592141437])
+
+
+def test_a_cancel_is_not_confirmed_by_one_from_before_its_block():
+    later = replay(2)
+    later.effect["evm_block_timestamp"] += 1
+    assert later.explain().status == "dropped"
+
+
+@pytest.mark.parametrize(("usd_e6", "expected"), [(2684105_010000, True), (2684105_009999, False)])
+def test_an_amount_is_recognised_through_float_noise(usd_e6, expected):
+    assert is_amount(Decimal("2684105.0099999998"), usd_e6, 6) is expected

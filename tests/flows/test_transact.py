@@ -1,0 +1,196 @@
+from decimal import Decimal
+
+import pytest
+from web3.logs import DISCARD
+
+from hlevm import actions
+from hlevm.errors import Dropped, InvalidInput, Lost, Refused, Reverted, RpcError, Unconfirmed
+from hlevm.protocol import addresses
+from tests.support.scenes import (
+    STRANGER,
+    VALIDATOR,
+    deploy_kite,
+    erc20,
+    register_kite,
+    relay,
+    relayed,
+    statuses,
+)
+
+HYPE = 10**18
+
+
+def test_the_receipt_serves_as_web3s(devnet, hl):
+    devnet.fund(hl.address, evm={"PURR": 5})
+    purr = erc20(hl, hl.markets.token("PURR").erc20)
+    receipt = hl.transact(purr.functions.transfer(devnet.accounts[1].address, 3))
+
+    assert dict(receipt) == dict(hl.w3.eth.get_transaction_receipt(receipt.transactionHash))
+    assert (receipt["status"], receipt.status, receipt.effects) == (1, 1, [])
+    assert purr.events.Transfer().process_receipt(receipt, DISCARD)[0].args.value == 3
+
+
+def test_a_contract_that_bridges_and_stakes_has_each_step_confirmed(devnet, hl):
+    contract = relay(hl)
+    devnet.fund(contract, core={"USDC": 1})
+    steps = hl.build.staking_deposit(10), hl.build.token_delegate(VALIDATOR, 10)
+
+    receipt = hl.transact(relayed(contract, *steps, bridged_wei=10 * HYPE), value="10")
+
+    assert [effect.kind for effect in receipt.effects] == ["to_core", "staking_deposit", "token_delegate"]
+    assert statuses(receipt.effects) == ["applied"] * 3
+    assert {effect.user for effect in receipt.effects} == {contract.address.lower()}
+
+
+def test_a_lone_action_may_spend_what_the_same_call_bridges(devnet, hl):
+    contract = relay(hl)
+    devnet.fund(contract, core={"USDC": 1})
+    hl.transact(relayed(contract, hl.build.staking_deposit(1), bridged_wei=HYPE), value=1)
+    with pytest.raises(Refused, match="short by 1 HYPE"):
+        hl.transact(relayed(contract, hl.build.staking_withdraw(2)))
+
+
+def test_d6_a_new_contract_cannot_bridge_and_stake_at_once(devnet, hl):
+    contract = relay(hl)
+    call = relayed(contract, hl.build.staking_deposit(10), bridged_wei=10 * HYPE)
+
+    def held():
+        escrows = hl.info.spot_clearinghouse_state(contract).evm_escrows
+        spot, staked = hl.read.spot_balance("HYPE", contract), hl.read.delegator_summary(contract)
+        return spot.total, staked.undelegated, sum(escrow.total for escrow in escrows)
+
+    with pytest.raises(Refused, match="not activated"):
+        hl.transact(call, value="10")
+    assert held() == (0, 0, 0)
+
+    with devnet.expect_drop("not activated"), pytest.raises(Dropped) as raised:
+        hl.transact(call, value="10", check=False)
+    deposit, stake = raised.value.receipt.effects
+    assert (deposit.status, stake.status, held()) == ("pending", "dropped", (0, 0, 10))
+    assert "escrow" in deposit.reason
+
+    hl.exchange.spot_send(contract, "USDC", 1)
+    assert held() == (10, 0, 0)
+    deposit, stake = hl.explain(raised.value.tx_hash)
+    assert (deposit.status, deposit.amount, stake.status) == ("applied", 10, "dropped")
+    assert "activated on Core only after" in stake.reason
+
+
+def test_a_node_without_state_overrides_still_sends_and_confirms(devnet, hl, monkeypatch):
+    contract, ask = relay(hl), devnet.provider.make_request
+
+    def without_overrides(method, params):
+        if method == "eth_call" and len(params) > 2:
+            raise RpcError("Too many parameters.", code=-32602, message="too many parameters", data=None)
+        return ask(method, params)
+
+    monkeypatch.setattr(devnet.provider, "make_request", without_overrides)
+    with devnet.expect_drop("not activated"), pytest.raises(Dropped, match="not activated"):
+        hl.transact(relayed(contract, hl.build.staking_deposit(1)))
+
+
+def test_a_contracts_off_tick_order_is_refused_among_other_actions(devnet, hl):
+    contract = relay(hl)
+    devnet.fund(contract, core={"USDC": 100})
+    fund, order = (
+        hl.build.usd_class_transfer(50, to_perp=True),
+        actions.LimitOrder(1, True, 2600_12 * 10**6, 10**6, False, 2),
+    )
+    with pytest.raises(Refused, match="not on a tick"):
+        hl.transact(relayed(contract, fund, order))
+
+
+def test_t1_a_deposit_shows_on_core_only_after_its_block(devnet, hl):
+    devnet.fund(hl.address, evm={"PURR": 100})
+    purr = erc20(hl, hl.markets.token("PURR").erc20)
+
+    def both():
+        return purr.functions.balanceOf(hl.address).call() // HYPE, hl.read.spot_balance("PURR").total
+
+    with devnet.same_block():
+        sent = hl.to_core("PURR", 40, wait=False)
+        assert both() == (60, 0)
+    assert both() == (60, 40)
+    assert statuses([sent, *hl.explain(sent.tx_hash)]) == ["pending", "applied"]
+
+
+@pytest.mark.parametrize(
+    ("token", "destination", "cause"),
+    [
+        ("WHYPE", addresses.HYPE_SYSTEM, "does not credit WHYPE"),
+        ("PURR", addresses.HYPE_SYSTEM, "not linked to the ERC-20"),
+        ("PURR", addresses.token_system(197), "not linked to the ERC-20"),
+        ("PURR", addresses.token_system(9999), "not linked to the ERC-20"),
+        ("USDC", addresses.token_system(0), "deposit wallet"),
+    ],
+)
+def test_t4_an_erc20_sent_to_a_wrong_system_address(devnet, hl, token, destination, cause):
+    devnet.fund(hl.address, evm={"PURR": 1, "USDC": 1})
+    hl.whype.wrap(1)
+    contract = erc20(hl, addresses.WHYPE if token == "WHYPE" else hl.markets.token(token).erc20)
+    call = contract.functions.transfer(addresses.checksum(destination), 10**6)
+
+    with pytest.raises(Refused, match=cause):
+        hl.transact(call)
+    with devnet.expect_drop(), pytest.raises(Lost, match=cause) as raised:
+        hl.transact(call, check=False)
+    assert raised.value.receipt.status == 1
+
+
+def test_t4_an_erc20_sent_before_its_link(devnet, hl):
+    kite = register_kite(hl, {None: 100})
+    call = deploy_kite(hl, hl.address, 100).functions.transfer(addresses.checksum(kite.system_address), HYPE)
+    with pytest.raises(Refused, match="Link the token first"):
+        hl.transact(call)
+    with devnet.expect_drop("not linked"), pytest.raises(Lost):
+        hl.transact(call, check=False)
+
+
+def test_t4_losses_that_log_nothing_for_core(devnet, hl):
+    devnet.fund(hl.address, evm={"USDC": 1})
+    wallet = addresses.checksum(hl.network.deposit_wallet)
+    for call in (
+        {"to": addresses.token_system(hl.network.hype_token), "value": HYPE},
+        erc20(hl, hl.network.usdc).functions.transfer(wallet, 10**6),
+    ):
+        with pytest.raises(Refused, match="would be lost"):
+            hl.transact(call)
+        with pytest.raises(Lost) as raised:
+            hl.transact(call, check=False)
+        assert statuses(hl.explain(raised.value.tx_hash)) == ["lost"]
+
+
+def test_u2_dust_in_a_plain_transaction(devnet, hl):
+    with pytest.raises(Refused, match=r"1 and 1\.00000001"):
+        hl.transact({"to": addresses.HYPE_SYSTEM}, value="1.000000005")
+    with devnet.expect_drop("burned"):
+        (effect,) = hl.transact({"to": addresses.HYPE_SYSTEM}, value="1.000000005", check=False).effects
+    assert (effect.amount, effect.burned) == (1, Decimal("0.000000005"))
+    with devnet.expect_drop("burned"), pytest.raises(Lost, match="burned"):
+        hl.transact({"to": addresses.HYPE_SYSTEM, "value": 5}, check=False)
+
+
+def test_hype_for_a_contract_that_cannot_accept_it(devnet, hl):
+    contract = relay(hl)
+    devnet.fund(contract, core={"HYPE": 1})
+    call = relayed(contract, hl.build.spot_send(addresses.HYPE_SYSTEM, "HYPE", 1))
+    with pytest.raises(Refused, match="cannot accept HYPE"):
+        hl.transact(call)
+    with devnet.expect_drop("reverted"), pytest.raises(Unconfirmed, match=r"may be lost.*cannot accept HYPE"):
+        hl.transact(call, check=False, timeout=2)
+
+
+def test_a_transaction_that_reverts_raises_unless_it_is_not_waited_for(hl):
+    call = relay(hl).functions.relay([(addresses.CORE_WRITER, 0, b"?")])
+    with pytest.raises(Reverted):
+        hl.transact(call, gas=100_000)
+    assert hl.transact(call, gas=100_000, wait=False).status == 0
+
+
+def test_a_transaction_is_not_quietly_changed(hl):
+    with pytest.raises(InvalidInput, match="value already"):
+        hl.transact({"to": STRANGER, "value": 1}, value=1)
+    with pytest.raises(InvalidInput, match="is from"):
+        hl.transact({"to": STRANGER, "from": STRANGER})
+    sent = hl.transact({"to": STRANGER, "gas": 30_000, "gasPrice": 10**9})
+    assert (hl.w3.eth.get_transaction(sent.tx_hash).gas, sent.effectiveGasPrice) == (30_000, 10**9)
