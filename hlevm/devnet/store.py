@@ -140,7 +140,8 @@ class Table(_Typed, MutableMapping[K, V]):
         store.tables[name] = self
 
     def __getitem__(self, key: K) -> V:
-        if (value := self.get(key, _ABSENT)) is _ABSENT:
+        value: V = self.get(key, _ABSENT)
+        if value is _ABSENT:
             raise KeyError(key)
         return value
 

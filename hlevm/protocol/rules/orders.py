@@ -1,4 +1,4 @@
-"""Tick, lot, value, price band and count of orders. Prices and sizes are integers at 1e8, as in CoreWriter."""
+"""Tick, lot, value, price band and count of orders. Prices and sizes are at 1e8, as in CoreWriter."""
 
 from decimal import Decimal
 from enum import Enum

@@ -10,7 +10,7 @@ from hlevm.devnet.core.trading.placing import Placed
 from hlevm.devnet.core.trading.records import Builder, Leverage, Order, Trigger, Twap
 from hlevm.errors import Inexact, NotModelled, Refused
 from hlevm.protocol import units
-from hlevm.protocol.api.exchange import deploy, trading
+from hlevm.protocol.api.exchange import accounts, deploy, trading
 from hlevm.protocol.api.exchange.replies import (
     SUCCESS,
     Filled,
@@ -41,13 +41,13 @@ def order(core: Core, user: str, action: trading.Order) -> Statuses:
 
 
 def modify(core: Core, user: str, action: trading.Modify) -> None:
-    placing.modify(core, action.oid, _order(user, action.order))
+    placing.modify(core, action.oid, _order(user, action.order), always_place=action.always_place)
 
 
 def batch_modify(core: Core, user: str, action: trading.BatchModify) -> Statuses:
     def modify_one(entry: trading.Modification) -> Status | str:
         new = _order(user, entry.order)
-        return _status(placing.modify(core, entry.oid, new), new.asset)
+        return _status(placing.modify(core, entry.oid, new, always_place=action.always_place), new.asset)
 
     return Statuses([_attempt(partial(modify_one, entry), entry.order.asset) for entry in action.modifies])
 
@@ -96,7 +96,7 @@ def twap_cancel(core: Core, user: str, action: trading.TwapCancel) -> TwapStatus
     return TwapStatus(_attempt(partial(twaps.cancel, core, user, action.asset, action.twap_id), action.asset))
 
 
-def claim_rewards(core: Core, user: str, action: object) -> None:
+def claim_rewards(core: Core, user: str, action: accounts.ClaimRewards) -> None:
     fees.claim_rewards(core, user)
 
 
@@ -175,5 +175,6 @@ HANDLERS: dict[type, Callable[[Core, str, Any], object]] = {
     trading.TopUpIsolatedOnlyMargin: top_up_isolated_only_margin,
     trading.TwapOrder: twap_order,
     trading.TwapCancel: twap_cancel,
+    accounts.ClaimRewards: claim_rewards,
     deploy.PerpDeploy: perp_deploy,
 }
