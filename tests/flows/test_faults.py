@@ -25,14 +25,17 @@ class Rig:
 
     def __init__(self, net, url, front):
         self.net, self.url, self.proxy = net, url, front
-        self.clock = SimpleNamespace(
-            now=net.clock.now, sleep=lambda seconds: url.call(net.clock.sleep, seconds)
-        )
         self.direct = hlevm.connect(net)
 
+    def now(self):
+        return self.net.clock.now()
+
+    def sleep(self, seconds):
+        self.url.call(self.net.clock.sleep, seconds)
+
     def connect(self):
-        provider, transport = HttpProvider(f"{self.proxy.url}/evm", self.clock), HttpTransport(self.proxy.url)
-        ends = {"network": self.net.network, "accounts": self.net.accounts, "clock": self.clock}
+        provider, transport = HttpProvider(f"{self.proxy.url}/evm", self), HttpTransport(self.proxy.url)
+        ends = {"network": self.net.network, "accounts": self.net.accounts, "clock": self}
         return hlevm.connect(SimpleNamespace(provider=provider, transport=transport, **ends))
 
     def writes(self):
