@@ -7,18 +7,23 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Annotated, Any, Protocol
 
-from hlevm import files
+import msgspec
+
+from hlevm import files, nesting
 from hlevm.errors import DecodeError, InvalidInput, UnknownName
 
 BUILTIN_FOLDER = Path(__file__).parent.parent / "artifacts"
 MAX_FILE_BYTES = 64 * 2**20
+MAX_DEPTH = 1000
+"""An artifact may hold the syntax tree, which is as deep as the longest expression."""
 
 # Where each tool keeps the code: Foundry, Hardhat and Vyper; Ape; solc.
 _BYTECODE = ("bytecode", "deploymentBytecode", "evm.bytecode")
 _RUNTIME = ("deployedBytecode", "bytecode_runtime", "runtimeBytecode", "evm.deployedBytecode")
 _LIBRARY_PLACEHOLDER = re.compile(r"__.{36}__")
+_REMEDY = "Give the JSON of one contract, as Foundry, Hardhat or Ape writes it."
 
 
 @dataclass(frozen=True, repr=False)
@@ -44,6 +49,24 @@ class ApeContainer(Protocol):
 
 
 ArtifactLike = Artifact | str | os.PathLike[str] | Mapping[str, Any] | ApeContainer
+
+
+class _Parameter(msgspec.Struct):
+    type: str
+    components: "list[_Parameter] | None" = None
+
+
+class _Entry(msgspec.Struct):
+    """As much of the ABI's shape as encoding relies on."""
+
+    type: str = "function"
+    inputs: list[_Parameter] = []
+    outputs: list[_Parameter] | None = None
+
+
+class _Variable(msgspec.Struct):
+    label: str
+    slot: int | Annotated[str, msgspec.Meta(pattern="^[0-9]{1,78}$")]
 
 
 @cache
@@ -91,16 +114,16 @@ def read(source: ArtifactLike) -> Artifact:
 def parse(document: Mapping[str, Any], default_name: str) -> Artifact:
     """Read one contract's JSON, in the layout of any of the tools."""
     name = str(document.get("contractName") or default_name)
-    abi = document.get("abi")
-    if not isinstance(abi, list) or not all(isinstance(entry, dict) for entry in abi):
-        raise DecodeError(
-            f"{name} has no ABI, so it is not an artifact.",
-            "Give the JSON of one contract, as Foundry, Hardhat or Ape writes it.",
-        )
+    if (abi := document.get("abi")) is None:
+        raise DecodeError(f"{name} has no ABI, so it is not an artifact.", _REMEDY)
     creation, runtime = _first(document, _BYTECODE), _first(document, _RUNTIME)
-    if _LIBRARY_PLACEHOLDER.search(_digits(creation)):
-        return Artifact(name, abi, b"", libraries=_libraries(document, creation))
-    return Artifact(name, abi, _code(creation, name), _code(runtime, name), _slots(document))
+    try:
+        msgspec.convert(abi, list[_Entry])
+        if _LIBRARY_PLACEHOLDER.search(_digits(creation)):
+            return Artifact(name, abi, b"", libraries=_libraries(document, creation))
+        return Artifact(name, abi, _code(creation, name), _code(runtime, name), _slots(document))
+    except msgspec.ValidationError as error:
+        raise DecodeError(f"{name} is a damaged artifact: {error}.", _REMEDY) from error
 
 
 def _read_file(path: Path) -> Artifact:
@@ -109,11 +132,11 @@ def _read_file(path: Path) -> Artifact:
             f"{path} is source code, not an artifact.",
             "Compile Solidity with hlevm.compile(), and Vyper with Ape.",
         )
+    text = files.read_text(path, limit=MAX_FILE_BYTES, lossy=True)
+    nesting.check(text, str(path), MAX_DEPTH)
     try:
-        document = json.loads(files.read_text(path, limit=MAX_FILE_BYTES, lossy=True))
-    except (ValueError, RecursionError) as error:
-        if isinstance(error, InvalidInput):
-            raise
+        document = json.loads(text)
+    except ValueError as error:
         raise DecodeError(f"{path} is not JSON: {error}.", path=path) from error
     return parse(document if isinstance(document, dict) else {}, path.stem)
 
@@ -143,10 +166,12 @@ def _code(code: Any, name: str) -> bytes:
 
 def _libraries(document: Mapping[str, Any], creation: Any) -> tuple[str, ...]:
     references = _at(creation, "linkReferences") or document.get("linkReferences")
-    if isinstance(references, Mapping):
-        return tuple(sorted(name for names in references.values() for name in names))
+    if references:
+        by_file = msgspec.convert(references, dict[str, dict[str, Any]])
+        return tuple(sorted(name for names in by_file.values() for name in names))
     return tuple(sorted(set(_LIBRARY_PLACEHOLDER.findall(_digits(creation)))))
 
 
 def _slots(document: Mapping[str, Any]) -> dict[str, int]:
-    return {entry["label"]: int(entry["slot"]) for entry in _at(document, "storageLayout.storage") or ()}
+    variables = msgspec.convert(_at(document, "storageLayout.storage") or [], list[_Variable])
+    return {variable.label: int(variable.slot) for variable in variables}
