@@ -28,7 +28,7 @@ def hlevm_devnet() -> "Devnet":
 
 @pytest.fixture
 def devnet(hlevm_devnet: "Devnet", request: pytest.FixtureRequest) -> Iterator["Devnet"]:
-    """A local Hyperliquid, put back as it was after the test. The test fails if Core drops or loses anything."""
+    """A local Hyperliquid, put back after the test. The test fails if Core drops or loses anything."""
     request.node.stash[_DEVNET] = hlevm_devnet
     with _isolated(hlevm_devnet):
         yield hlevm_devnet

@@ -1,4 +1,4 @@
-"""mypy must find in both forms the signatures that each method was given once. This is never run."""
+"""The signatures that test_typing.py has mypy find. This is never run."""
 
 from decimal import Decimal
 from typing import assert_type

@@ -145,7 +145,7 @@ def test_u5_u8_u9_prices_and_sizes_of_orders(ticks):
         117366,
     ]
     assert [ticks.call("roundPerpPx", 9_460_500, 1, buy) for buy in (True, False)] == [9_460_000, 9_461_000]
-    with pytest.raises(RevertedError, match="BelowOneLot.szE8=2000000, lotE8=100000000"):
+    with pytest.raises(RevertedError, match=r"BelowOneLot\(szE8=2000000, lotE8=100000000"):
         ticks.call("roundSize", 2_000_000, 0)
 
 

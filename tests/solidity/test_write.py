@@ -79,5 +79,5 @@ def test_the_call_to_core_writer_is_the_standard_encoding(devnet, write, payload
 
 def test_a_chain_without_core_writer_reverts_instead_of_doing_nothing(devnet, write):
     devnet.provider.make_request("anvil_setCode", [addresses.CORE_WRITER, "0x"])
-    with pytest.raises(RevertedError, match="CoreWriteFailed.payload=0x01000004"):
+    with pytest.raises(RevertedError, match=r"CoreWriteFailed\(payload=0x01000004"):
         write.call("stakingDeposit", 1)

@@ -5,7 +5,7 @@ is made: addresses and cloids in lower case, prices without trailing zeros, keys
 """
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache, partial
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
@@ -61,7 +61,7 @@ def by_kind(classes: Iterable[type[M]]) -> dict[str, type[M]]:
     return {kind(declared): declared for declared in classes}
 
 
-def find(name: str, declared: dict[str, type[M]], what: str) -> type[M]:
+def find(name: str, declared: Mapping[str, type[M]], what: str) -> type[M]:
     """A message class by its `type`, in any letter case and with any word separator."""
     for key, message in declared.items():
         if key.lower() == re.sub("[-_]", "", str(name)).lower():
@@ -69,7 +69,7 @@ def find(name: str, declared: dict[str, type[M]], what: str) -> type[M]:
     raise UnknownName(what, name, declared)
 
 
-def convert(fields: object, declared: dict[str, type[M]], what: str) -> M:
+def convert(fields: object, declared: Mapping[str, type[M]], what: str) -> M:
     """The message that parsed JSON stands for. A `type` that is not declared raises `NotModelled`."""
     if not isinstance(fields, dict) or not isinstance(name := fields.get("type"), str):
         raise DecodeError(f"The {what} must be an object with a type.")

@@ -7,7 +7,7 @@ from ape import plugins
 from ape_hlevm import hooks
 
 if TYPE_CHECKING:
-    from ape.api import AccountAPI
+    from ape.api.accounts import AccountAPI
 
     from hlevm import Client, Devnet
 

@@ -2,7 +2,7 @@
 
 from typing import ClassVar
 
-from ape.api import PluginConfig
+from ape.api.config import PluginConfig
 from ape_ethereum.ecosystem import Ethereum, NetworkConfig
 from ape_ethereum.transactions import TransactionType
 
@@ -11,7 +11,7 @@ from hlevm.protocol.networks import SMALL_BLOCK_SECONDS
 
 
 class HyperEVMNetworkConfig(NetworkConfig):
-    """The gas limit is estimated on the local network too: Ape's usual "max" would hide the need for a big block."""
+    """Gas is estimated on the local network too: Ape's usual "max" would hide the need for a big block."""
 
     default_provider: str | None = "hlevm"
     base_fee_multiplier: float = FEE_HEADROOM

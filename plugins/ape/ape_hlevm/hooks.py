@@ -26,7 +26,7 @@ def ecosystems() -> Iterator[Any]:
 
 @plugins.register(plugins.NetworkPlugin)
 def networks() -> Iterator[tuple[str, str, Any]]:
-    from ape.api import NetworkAPI, create_network_type
+    from ape.api.networks import NetworkAPI, create_network_type
 
     from hlevm.protocol.networks import PUBLIC
 

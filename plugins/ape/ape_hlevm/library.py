@@ -5,7 +5,7 @@ import shutil
 from pathlib import Path
 from typing import Literal
 
-from ape.api import DependencyAPI
+from ape.api.projects import DependencyAPI
 from ape.exceptions import ProjectError
 
 from hlevm.evm.compiler import LIBRARY

@@ -6,7 +6,9 @@ from contextlib import nullcontext
 from typing import Any, NoReturn, cast
 
 from ape import networks
-from ape.api import AccountAPI, ReceiptAPI, TestProviderAPI, TransactionAPI
+from ape.api.accounts import AccountAPI
+from ape.api.providers import TestProviderAPI
+from ape.api.transactions import ReceiptAPI, TransactionAPI
 from ape.cli import select_account
 from ape.exceptions import (
     APINotImplementedError,
@@ -60,9 +62,9 @@ class HyperEVMProvider(Web3Provider):
     def estimate_gas_cost(self, txn: TransactionAPI, block_id: BlockID | None = None) -> int:
         """Allowed a big block's gas and no price, a transaction is judged by its code alone."""
         call = {"from": txn.sender, "to": txn.receiver, "value": txn.value, "data": HexBytes(txn.data)}
-        given: Any = {name: value for name, value in call.items() if value}
+        given: Any = {name: value for name, value in call.items() if value} | {"gas": BIG_BLOCK_GAS}
         try:
-            return gas_limit(self.web3.eth.estimate_gas({**given, "gas": BIG_BLOCK_GAS}, block_id))
+            return gas_limit(self.web3.eth.estimate_gas(given, block_id))
         except Exception as error:
             raise self.get_virtual_machine_error(error, txn=txn, set_ape_traceback=False) from error
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ape.api import AccountAPI
+from ape.api.accounts import AccountAPI
 from eth_account.messages import SignableMessage
 
 from hlevm.errors import Refused
