@@ -55,6 +55,8 @@ class Devnet:
     ) -> None:
         if not 0 < start <= LATEST_START:
             raise OutOfRange("The start time", start, 1, LATEST_START, "It is in seconds.")
+        if isinstance(metas, str | os.PathLike | Mapping):
+            raise InvalidInput('metas must be a list, as in metas=["meta.json"].')
         listed = [saved_metas.read(meta) for meta in metas]
         self._assemble(networks.DEVNET, rules or Rules())
         self.chain.ledger.start(0, int(start))

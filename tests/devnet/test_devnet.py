@@ -6,8 +6,9 @@ import json
 import pytest
 
 import hlevm
+from hlevm.devnet import metas
 from hlevm.devnet.devnet import START, Devnet
-from hlevm.errors import DecodeError, Inexact, Refused, Unconfirmed, UnknownName
+from hlevm.errors import DecodeError, Inexact, InvalidInput, Refused, Unconfirmed, UnknownName
 from hlevm.protocol import actions, precompiles
 from hlevm.protocol.rules import Rules
 from tests.support import recorded
@@ -170,3 +171,39 @@ def test_what_is_no_meta_is_refused(tmp_path, text):
     (path := tmp_path / "meta.json").write_text(text)
     with pytest.raises(DecodeError, match=r"meta\.json"):
         Devnet(metas=[path])
+
+
+@pytest.mark.parametrize("path", recorded.each_file("meta/*[mM]eta*.json"))
+def test_every_recorded_meta_is_read(path):
+    assert metas.read(path).universe
+
+
+def perps(**changes):
+    return {"universe": [{"name": "KITE", "szDecimals": 1, "maxLeverage": 3} | changes]}
+
+
+def tokens(**changes):
+    token = {"name": "KITE", "szDecimals": 1, "weiDecimals": 8, "index": 9, "tokenId": "0x09"}
+    return {"universe": [], "tokens": [token | changes]}
+
+
+@pytest.mark.parametrize(
+    ("meta", "cause"),
+    [
+        ({"universe": []}, "number of perps"),
+        (perps(szDecimals=2**63), "szDecimals of 'KITE' must be from 0 to 6"),
+        (perps(maxLeverage=0), "maxLeverage of 'KITE'"),
+        (perps(name="xyz:KITE") | {"collateralToken": 360}, "'xyz' is token 360.*Give a spotMeta"),
+        (tokens(weiDecimals=-1), "weiDecimals of 'KITE'"),
+        (tokens(evmContract={"address": "0x12", "evm_extra_wei_decimals": 0}), "contract of 'KITE'"),
+        (tokens(), "lacks USDC"),
+    ],
+)
+def test_a_meta_that_no_network_would_give_is_refused_with_its_cause(meta, cause):
+    with pytest.raises(InvalidInput, match=cause):
+        Devnet(metas=[meta])
+
+
+def test_one_path_is_not_taken_for_a_list_of_letters():
+    with pytest.raises(InvalidInput, match="must be a list"):
+        Devnet(metas="meta.json")

@@ -106,10 +106,16 @@ def _open_markets(core: Core, saved: Sequence[SpotMeta | Meta], *, house: bool) 
     for meta in saved:
         if isinstance(meta, SpotMeta):
             spot_meta = meta
-        elif meta.universe:
+        else:
             by_name[meta.universe[0].name.rpartition(":")[0]] = meta
     metas = dict(enumerate(by_name.values()))
     list_markets(core, spot_meta, metas, [PerpDex(name=name) for name in by_name])
+    for name, meta in by_name.items():
+        if meta.collateral_token not in core.tokens:
+            raise InvalidInput(
+                f"The collateral of the dex {name!r} is token {meta.collateral_token}, which is not listed.",
+                "Give a spotMeta that has it as well.",
+            )
     if not metas[MAIN_DEX].universe:
         core.perps.update({perp.index: perp for perp in defaults.PERPS})
     listed: list[Market] = [*core.perps.values(), *core.pairs.values()]
