@@ -5,11 +5,7 @@ from collections.abc import Collection
 from hlevm.devnet.core import accounts, agents
 from hlevm.devnet.core.state import Core
 from hlevm.errors import Refused
-from hlevm.protocol.networks import DAY_MS
-
-KEPT_NONCES = 100
-NONCE_PAST_MS = 2 * DAY_MS
-NONCE_FUTURE_MS = DAY_MS
+from hlevm.protocol.api.limits import NONCE_FUTURE_MS, NONCE_PAST_MS, NONCES_KEPT
 
 
 def principal(core: Core, signer: str, *, user_signed: bool) -> str:
@@ -57,7 +53,7 @@ def use_nonce(core: Core, signer: str, nonce: int, wall_ms: int) -> None:
         if nonce > latest:
             raise Refused(f"Invalid nonce: nonce too high {nonce} > {latest + NONCE_FUTURE_MS}")
         raise Refused(f"Invalid nonce: nonce too low {nonce} < {latest - NONCE_PAST_MS}")
-    if len(kept) >= KEPT_NONCES:
+    if len(kept) >= NONCES_KEPT:
         lowest = next(iter(kept))
         if nonce < lowest:
             raise Refused(f"Invalid nonce: nonce too low {nonce} < {lowest}")
