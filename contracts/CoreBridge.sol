@@ -19,7 +19,8 @@ library CoreBridge {
     error CoreBridgeCallFailed(address target, bytes reply);
 
     /// @notice Credits this contract's spot balance at the end of the block, before its actions run. So they can
-    /// spend it, but until the next block it shows on neither side.
+    /// spend it, but until the next block it shows on neither side. On testnet, USDC is lost unless this address
+    /// has an account on mainnet too.
     /// @param evmAmount The amount x 10^decimals of the EVM side: 18 for HYPE, 6 for USDC.
     /// @return amountWei The credit, x 10^weiDecimals.
     function toCore(uint32 token, uint256 evmAmount) internal returns (uint64 amountWei) {

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.25;
 
-import {Ownable} from "@openzeppelin/contracts/access/Ownable.sol";
 import {ERC20, IERC20} from "@openzeppelin/contracts/token/ERC20/ERC20.sol";
 import {ERC4626} from "@openzeppelin/contracts/token/ERC20/extensions/ERC4626.sol";
 import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
@@ -12,10 +11,12 @@ import {CoreRead} from "hlevm/CoreRead.sol";
 import {MAIN_DEX, Tif, USDC_TOKEN} from "hlevm/CoreTypes.sol";
 import {CoreUnits} from "hlevm/CoreUnits.sol";
 import {CoreWrite} from "hlevm/CoreWrite.sol";
+import {Recoverable} from "./Recoverable.sol";
 
 /// @notice An ERC-4626 vault of USDC whose owner trades one perp of the main dex. Activate it first, by sending it
-/// USDC on Core. Depositors trust the owner to trade well, and to bring funds back to the EVM, where they redeem.
-contract PerpVault is ERC4626, Ownable(msg.sender) {
+/// USDC on Core. Shares are bought and redeemed on the EVM, while no position is open. Depositors must trust the
+/// owner fully, who can keep their funds on Core, or lose them to an accomplice by trading at a bad price.
+contract PerpVault is ERC4626, Recoverable {
     uint32 public immutable perp;
     uint8 private immutable szDecimals;
 
@@ -24,6 +25,7 @@ contract PerpVault is ERC4626, Ownable(msg.sender) {
     uint64 private sentAtHeight;
 
     error PerpVaultNotMainDex(uint32 perp);
+    error PerpVaultUsdcBacksShares();
 
     constructor(uint32 perp_) ERC20("Perp vault share", "PVS") ERC4626(IERC20(CoreAddresses.usdc())) {
         if (CoreOrders.perpAsset(perp_) != perp_) revert PerpVaultNotMainDex(perp_);
@@ -57,8 +59,21 @@ contract PerpVault is ERC4626, Ownable(msg.sender) {
         CoreBridge.toEvm(USDC_TOKEN, CoreUnits.usdToWei(usdE6));
     }
 
+    /// @notice Gives back any other token than USDC, such as the HYPE that was sent for fees.
+    function sendBack(uint64 token, uint64 amountWei) public override {
+        if (token == USDC_TOKEN) revert PerpVaultUsdcBacksShares();
+        super.sendBack(token, amountWei);
+    }
+
+    /// @notice Whether no position is open. One is valued at the mark price, which lags the market by seconds, so
+    /// anyone could buy shares just before it rises and redeem just after, at the other holders' cost.
+    function isFlat() public view returns (bool) {
+        return CoreRead.position2(address(this), perp).sziLots == 0;
+    }
+
     /// @notice USD x 1e6 that has left the EVM and that reads of Core do not show yet. A vault that forgot it would
     /// sell shares too cheaply for the rest of the block.
+    /// @dev This relies on Core crediting a deposit by the next block, as documented. No read shows one that is late.
     function inFlight() public view virtual returns (uint256) {
         return CoreRead.l1BlockNumber() == sentAtHeight ? sentE6 : 0;
     }
@@ -70,8 +85,21 @@ contract PerpVault is ERC4626, Ownable(msg.sender) {
         return _idle() + inFlight() + spotE6 + (perpE6 > 0 ? uint64(perpE6) : 0);
     }
 
-    /// @dev Only what is on the EVM can be paid out. `maxWithdraw` follows from this.
+    function maxDeposit(address) public view override returns (uint256) {
+        return isFlat() ? type(uint256).max : 0;
+    }
+
+    function maxMint(address receiver) public view override returns (uint256) {
+        return maxDeposit(receiver);
+    }
+
+    function maxWithdraw(address holder) public view override returns (uint256) {
+        return previewRedeem(maxRedeem(holder));
+    }
+
+    /// @dev Only what is on the EVM can be paid out.
     function maxRedeem(address holder) public view override returns (uint256) {
+        if (!isFlat()) return 0;
         uint256 shares = balanceOf(holder);
         return previewRedeem(shares) <= _idle() ? shares : _convertToShares(_idle(), Math.Rounding.Floor);
     }

@@ -1,17 +1,17 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.25;
 
-import {Ownable} from "@openzeppelin/contracts/access/Ownable.sol";
 import {Address} from "@openzeppelin/contracts/utils/Address.sol";
 import {CoreAddresses} from "hlevm/CoreAddresses.sol";
 import {CoreBridge} from "hlevm/CoreBridge.sol";
 import {CoreRead} from "hlevm/CoreRead.sol";
 import {Delegation, DelegatorSummary} from "hlevm/CoreTypes.sol";
 import {CoreWrite} from "hlevm/CoreWrite.sol";
+import {Recoverable} from "./Recoverable.sol";
 
 /// @notice Stakes its owner's HYPE with one validator. Activate it first, by sending it USDC on Core.
 /// The way out is `unstake`, a wait of seven days, `bringBack`, and in a later block `withdraw`.
-contract Staker is Ownable(msg.sender) {
+contract Staker is Recoverable {
     uint64 private constant MAX_PENDING_WITHDRAWALS = 5;
 
     address public immutable validator;
@@ -63,12 +63,6 @@ contract Staker is Ownable(msg.sender) {
     /// @notice Pays the owner all the HYPE that is on the EVM.
     function withdraw() external onlyOwner {
         Address.sendValue(payable(owner()), address(this).balance);
-    }
-
-    /// @notice Sends a Core spot balance to the owner, such as the USDC that activated this contract.
-    /// @param amountWei The amount x 10^weiDecimals.
-    function sendBack(uint64 token, uint64 amountWei) external onlyOwner {
-        CoreWrite.spotSend(owner(), token, amountWei);
     }
 
     /// @notice What is staked, with its rewards, and until when it is locked.

@@ -45,11 +45,12 @@ def test_each_step_out_of_turn_reverts(devnet, hl, factory, kite):
             client.transact(call)
 
     stranger, functions = hlevm.connect(devnet, key=devnet.accounts[1]), factory.functions
-    refused(stranger, functions.create(kite, "Kite"), "FactoryNotTheDeployer")
+    refused(stranger, functions.create(kite, "Kite"), "OwnableUnauthorizedAccount")
+    refused(hl, functions.create(hl.markets.token("PURR").index, "Purr"), "FactoryNotTheDeployer")
     refused(hl, functions.finalize(kite), "FactoryHasNoErc20")
     hl.transact(functions.create(kite, "Kite"))
     refused(hl, functions.create(kite, "Again"), "FactoryHasErc20")
-    refused(stranger, functions.finalize(kite), "FactoryNotTheDeployer")
+    refused(stranger, functions.finalize(kite), "OwnableUnauthorizedAccount")
     refused(hl, functions.finalize(kite), "CoreBridgeInactive")
     refused(stranger, functions.sendBack(0, 1), "OwnableUnauthorizedAccount")
 

@@ -72,3 +72,10 @@ def test_only_the_owner_acts(devnet, staker):
     ):
         with pytest.raises(hlevm.Reverted, match="OwnableUnauthorizedAccount"):
             stranger.transact(call)
+
+
+def test_it_is_never_left_without_an_owner(devnet, hl, staker):
+    with pytest.raises(hlevm.Reverted, match="RecoverableNeedsOwner"):
+        hl.transact(staker.functions.renounceOwnership())
+    hl.transact(staker.functions.transferOwnership(devnet.accounts[1].address))
+    assert staker.functions.owner().call() == hl.address

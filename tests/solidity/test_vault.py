@@ -92,12 +92,39 @@ def test_it_trades_at_a_profit_and_all_of_it_comes_out(devnet, hl, usdc, open_va
     assert usdc.functions.balanceOf(hl.address).call() >= total - 1 > 119 * USD
 
 
+def test_no_share_changes_hands_at_the_lagging_price_of_an_open_position(hl, bob, open_vault):
+    functions = open_vault().functions
+    hl.transact(functions.moveToCore(50 * USD))
+    hl.transact(functions.trade(True, 2700 * 10**8, 10**7, False))
+    for client, call in (
+        (bob, functions.deposit(USD, bob.address)),
+        (bob, functions.mint(1, bob.address)),
+        (hl, functions.withdraw(USD, hl.address, hl.address)),
+        (hl, functions.redeem(1, hl.address, hl.address)),
+    ):
+        with pytest.raises(hlevm.Reverted, match="ERC4626ExceededMax"):
+            client.transact(call)
+
+    hl.transact(functions.trade(False, 2600 * 10**8, 10**7, True))
+    bob.transact(functions.deposit(USD, bob.address))
+    assert functions.maxWithdraw(bob.address).call() == pytest.approx(USD, abs=1)
+
+
+def test_the_owner_gets_back_its_hype_but_never_the_usdc(hl, open_vault):
+    vault = open_vault()
+    hl.transact(vault.functions.sendBack(hl.markets.token("HYPE").index, 10**8))
+    assert hl.read.spot_balance("HYPE", user=vault.address).total == 0
+    with pytest.raises(hlevm.Reverted, match="PerpVaultUsdcBacksShares"):
+        hl.transact(vault.functions.sendBack(0, 1))
+
+
 def test_only_the_owner_moves_or_trades(bob, open_vault):
     functions = open_vault().functions
     for call in (
         functions.moveToCore(1),
         functions.moveToSpot(1),
         functions.moveToEvm(1),
+        functions.sendBack(1, 1),
         functions.trade(True, 1, 1, True),
     ):
         with pytest.raises(hlevm.Reverted, match="OwnableUnauthorizedAccount"):
