@@ -56,19 +56,21 @@ class Delivery:
         self._window = window
 
     def ask(self, query: queries.Query[A]) -> Steps[A]:
-        answer: A = yield from self.ask_raw(
-            query, kind(query), query.weight, queries.answer_type(type(query))
-        )
+        answer: A = yield from self.ask_raw(query, kind(query), queries.answer_type(type(query)))
         return answer
 
-    def ask_raw(self, request: object, name: str, weight: int, answer_type: Any) -> Steps[Any]:
-        post = Post("info", msgspec.json.encode(request))
+    def ask_raw(self, request: object, name: str, answer_type: Any) -> Steps[Any]:
+        post, declared = Post("info", msgspec.json.encode(request)), queries.QUERIES.get(name, queries.Query)
         pauses = _Pauses()
         while True:
             try:
-                return _answer(name, *(yield from self._post(post, weight)), answer_type)
+                answer = _answer(name, *(yield from self._post(post, declared.weight)), answer_type)
+                break
             except NetworkError as error:
                 yield pauses.after(error)
+        if self._window:
+            self._window.owe(declared.weight_of_rows(answer))
+        return answer
 
     def submit(self, signed: SignedAction, signer: str) -> Steps[Any]:
         """The result of an action that `signer` signed."""

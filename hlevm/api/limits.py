@@ -23,6 +23,7 @@ class Window:
     def __init__(self, limit: int) -> None:
         self.limit = limit
         self._bucket = InMemoryBucket([Rate(limit, limits.WINDOW_SECONDS * 1000)])
+        self._owed = 0
         self._lock = threading.Lock()
 
     def admit(self, weight: int, clock: Clock) -> Steps[None]:
@@ -34,6 +35,11 @@ class Window:
         while pause := self.try_take(weight, clock):
             clock.sleep(pause)
 
+    def owe(self, weight: int) -> None:
+        """Add a weight that only an answer showed. The next request bears it, so the answer does not wait."""
+        with self._lock:
+            self._owed += weight
+
     def try_take(self, weight: int, clock: Clock) -> float:
         """Use a weight and return 0, or return the seconds until there will be room for it."""
         if weight > self.limit:
@@ -44,9 +50,11 @@ class Window:
                 limit=self.limit,
             )
         with self._lock:
-            item = RateItem("", round(clock.now() * 1000), weight)
+            repaid = min(self._owed, self.limit - weight)
+            item = RateItem("", round(clock.now() * 1000), weight + repaid)
             self._bucket.leak(item.timestamp)
             if self._bucket.put(item):
+                self._owed -= repaid
                 return 0
             wait_ms = self._bucket.waiting(item)
         assert isinstance(wait_ms, int)  # only buckets that are kept elsewhere answer with an awaitable

@@ -4,7 +4,7 @@ from hlevm.api import limits
 from hlevm.api.exchange.orders import Order
 from hlevm.errors import Refused
 from hlevm.protocol.networks import MAINNET, TESTNET
-from tests.support.api import FakeApi, FakeClock
+from tests.support.api import ADDRESS, FakeApi, FakeClock, fill
 
 
 def test_a4_the_61st_request_of_weight_20_in_a_minute_waits():
@@ -25,6 +25,17 @@ def test_a4_a_batch_weighs_one_more_for_each_forty(orders, weight):
     left = 1200 - 20 - weight  # the list of perps weighs 20
     assert shared.rest.try_take(left + 1, server.clock) > 0
     assert shared.rest.try_take(left, server.clock) == 0
+
+
+def test_a_long_answer_weighs_one_more_for_each_twenty_rows():
+    server = FakeApi(*[[fill(tid) for tid in range(2000)]] * 10, [])
+    info = server.connect(limits=limits.Limits()).info
+    for _ in range(10):  # 120 each
+        info.user_fills(ADDRESS)
+    assert server.clock.slept == []
+
+    info.validator_summaries()
+    assert sum(server.clock.slept) == pytest.approx(60, abs=0.01)
 
 
 def test_limits_are_shared_by_host_and_apply_to_other_hosts_only_on_request():

@@ -32,8 +32,7 @@ class Asker(Face):
     @operation
     def raw(self, type: str, /, **fields: Any) -> Steps[Any]:
         """Send any request, with the API's own keys and values, and get its JSON."""
-        weight = queries.QUERIES.get(type, queries.Query).weight
-        return self._delivery.ask_raw({"type": type, **fields}, type, weight, Any)
+        return self._delivery.ask_raw({"type": type, **fields}, type, Any)
 
     def _about(self, user: User, query: Callable[..., queries.Query[A]], *fields: object) -> Steps[A]:
         address = yield from self._session.user(self._delivery, user)

@@ -11,17 +11,25 @@ A_co = TypeVar("A_co", covariant=True)
 Row = TypeVar("Row")
 
 LIGHT = 2
+ROWS_PER_WEIGHT = 20
 
 
 class Query(Message, Generic[A_co], frozen=True, tag=message.api_name):
     weight: ClassVar[int] = 20
     """What it counts toward the rate limit of an IP address."""
+    rows_per_weight: ClassVar[int | None] = None
+    """If set, each this many rows of the answer count one more."""
+
+    @classmethod
+    def weight_of_rows(cls, answer: object) -> int:
+        return len(answer) // cls.rows_per_weight if cls.rows_per_weight and isinstance(answer, list) else 0
 
 
 class Ranged(Query[list[Row]], frozen=True, kw_only=True):
     """A request for the rows between two times, both included. The answer holds the oldest of them."""
 
     page_size: ClassVar[int] = 500
+    rows_per_weight: ClassVar[int] = ROWS_PER_WEIGHT
 
     start_time: Uint64
     end_time: Uint64 | None = None
@@ -94,6 +102,8 @@ class L2Book(Query[market.Book | None], frozen=True):
 
 
 class RecentTrades(Query[list[market.Trade]], frozen=True):
+    rows_per_weight: ClassVar[int] = ROWS_PER_WEIGHT
+
     coin: str
 
 
@@ -106,6 +116,8 @@ class CandleRange(Message, frozen=True):
 
 class CandleSnapshot(Query[list[market.Candle]], frozen=True):
     """Only the latest 5,000 candles are kept, and one answer can hold them all."""
+
+    rows_per_weight: ClassVar[int] = 60
 
     req: CandleRange
 
@@ -160,10 +172,14 @@ class OrderStatus(Query[orders.OrderLookup], frozen=True):
 
 
 class HistoricalOrders(Query[list[orders.HistoricalOrder]], frozen=True):
+    rows_per_weight: ClassVar[int] = ROWS_PER_WEIGHT
+
     user: Address
 
 
 class UserFills(Query[list[orders.Fill]], frozen=True):
+    rows_per_weight: ClassVar[int] = ROWS_PER_WEIGHT
+
     user: Address
     aggregate_by_time: bool = False
 
@@ -176,10 +192,14 @@ class UserFillsByTime(Ranged[orders.Fill], frozen=True):
 
 
 class UserTwapSliceFills(Query[list[orders.TwapSliceFill]], frozen=True):
+    rows_per_weight: ClassVar[int] = ROWS_PER_WEIGHT
+
     user: Address
 
 
 class TwapHistory(Query[list[orders.TwapEvent]], frozen=True):
+    rows_per_weight: ClassVar[int] = ROWS_PER_WEIGHT
+
     user: Address
 
 
@@ -248,10 +268,14 @@ class DelegatorSummary(Query[staking.DelegatorSummary], frozen=True):
 
 
 class DelegatorHistory(Query[list[staking.StakingUpdate]], frozen=True):
+    rows_per_weight: ClassVar[int] = ROWS_PER_WEIGHT
+
     user: Address
 
 
 class DelegatorRewards(Query[list[staking.StakingReward]], frozen=True):
+    rows_per_weight: ClassVar[int] = ROWS_PER_WEIGHT
+
     user: Address
 
 
