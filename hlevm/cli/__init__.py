@@ -21,6 +21,7 @@ COMMANDS = {
     "send": "Check, send and confirm a CoreWriter action.",
     "explain": "Say what Core did about a transaction.",
     "deploy": "Deploy a contract, in a big block if need be.",
+    "remappings": "Show forge where the Solidity library is.",
     "big-blocks": "Show or switch the big-block flag.",
     "whype": "Wrap or unwrap HYPE.",
     "bridge": "Move funds between Core and the EVM.",
