@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from hlevm.errors import InvalidInput
-from hlevm.evm.calls import Call, quantity
+from hlevm.evm.calls import Call, overrides, quantity
 from hlevm.flows.check import Review
 from hlevm.flows.check.calls import check_call, direct_action
 from hlevm.flows.check.sends import Send, as_send_asset, owner_of
@@ -18,8 +18,6 @@ from hlevm.protocol.units import Amount
 
 if TYPE_CHECKING:
     from web3.contract.contract import ContractFunction
-
-_PASSED_ON = ("nonce", "gasPrice", "maxFeePerGas", "maxPriorityFeePerGas")
 
 
 def transact(
@@ -51,8 +49,7 @@ def transact(
     else:
         verdict, sent = None, list(filter(None, [direct_action(call, ctx.address)]))
     baseline = _baseline(ctx, sent, checked=check) if wait else None
-    fields = {name: quantity(given[name]) for name in _PASSED_ON if name in given}
-    receipt = Receipt(ctx, ctx.blocks.submit(call, gas, fields), verdict, baseline)
+    receipt = Receipt(ctx, call, ctx.blocks.submit(call, gas, overrides(given)), verdict, baseline)
     return receipt.wait(timeout) if wait else receipt
 
 

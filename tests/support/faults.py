@@ -31,7 +31,7 @@ class Proxy(ThreadingHTTPServer):
         self.arm(None)
 
     def arm(self, fault):
-        """Count from 0 again. `seen` names each request, and `delivered` holds the bodies that got through."""
+        """Count from 0 again. `seen` names each request; `delivered` has the bodies that got through."""
         self.fault = fault
         self.seen = []
         self.delivered = []

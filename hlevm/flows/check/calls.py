@@ -1,24 +1,21 @@
 """What a transaction will ask of Core, as far as that can be seen before it is sent."""
 
+from functools import cache
 from typing import Any
 
 import eth_abi
 from eth_abi.exceptions import DecodingError
 
-from hlevm.errors import RpcError
-from hlevm.evm import artifacts, erc20
 from hlevm.evm.calls import Call
 from hlevm.flows.check import crossings
 from hlevm.flows.check.actions import check_action, check_form
+from hlevm.flows.check.dry_run import DryRun
 from hlevm.flows.check.review import Review, Verdict
 from hlevm.flows.context import Context
 from hlevm.protocol import abi, actions, addresses
+from hlevm.protocol.functions import DEPOSIT, DEPOSIT_FOR, TRANSFER, TRANSFER_FROM
 from hlevm.protocol.logs import RawAction, ToCore
 from hlevm.protocol.networks import USDC_TOKEN
-
-DEPOSIT = "deposit(uint256,uint32)"
-DEPOSIT_FOR = "depositFor(address,uint256,uint32)"
-_TRANSFER_FROM = "transferFrom(address,address,uint256)"
 
 
 def check_call(ctx: Context, call: Call) -> tuple[Verdict, list[RawAction]]:
@@ -30,10 +27,11 @@ def check_call(ctx: Context, call: Call) -> tuple[Verdict, list[RawAction]]:
     if deposit := direct_deposit(ctx, call, review.sender):
         crossings.check_deposit(review, deposit)
         return review.verdict, []
-    sent = _dry_run(ctx, call) if call.to else []
+    dry_run = DryRun(ctx, call)
+    sent = dry_run.actions() if call.to else []
     if sent is None:
         return Verdict(unknown=("which actions the call sends: the node would not try it",)), []
-    return _check_sent(ctx, sent), sent
+    return _check_sent(dry_run, sent), sent
 
 
 def direct_action(call: Call, sender: str) -> RawAction | None:
@@ -53,14 +51,15 @@ def direct_deposit(ctx: Context, call: Call, sender: str) -> ToCore | None:
         match _arguments(call, DEPOSIT_FOR) or (sender, *(_arguments(call, DEPOSIT) or ())):
             case (recipient, amount, _):
                 return ToCore(recipient, wallet, addresses.token_system(USDC_TOKEN), amount)
-    match _arguments(call, _TRANSFER_FROM) or (sender, *(_arguments(call, erc20.TRANSFER) or ())):
+    match _arguments(call, TRANSFER_FROM) or (sender, *(_arguments(call, TRANSFER) or ())):
         case (owner, to, amount) if addresses.is_system(to) or (call.to, to) == (ctx.network.usdc, wallet):
             return ToCore(owner, call.to, to, amount)
     return None
 
 
-def _check_sent(ctx: Context, sent: list[RawAction]) -> Verdict:
-    reviews = {one.user: Review(ctx, one.user, may_be_funded=True) for one in sent}
+def _check_sent(dry_run: DryRun, sent: list[RawAction]) -> Verdict:
+    deposited_wei = cache(dry_run.deposited_wei)
+    reviews = {one.user: Review(dry_run.ctx, one.user, deposited_wei) for one in sent}
     for one in sent:
         review, action = reviews[one.user], actions.decode(one.payload)
         if len(sent) == 1:
@@ -74,19 +73,6 @@ def _check_sent(ctx: Context, sent: list[RawAction]) -> Verdict:
         tuple(check for verdict in verdicts for check in verdict.passed),
         tuple(doubt for verdict in verdicts for doubt in verdict.unknown),
     )
-
-
-def _dry_run(ctx: Context, call: Call) -> list[RawAction] | None:
-    """None if the call fails, or if the node has no state overrides."""
-    code = {"code": "0x" + artifacts.builtin("DryRun").runtime.hex()}
-    run = Call(ctx.address, abi.call("run(address,uint256,bytes)", call.to, call.value_wei, call.data))
-    overrides = {ctx.address: code, addresses.CORE_WRITER: code}
-    try:
-        reply = ctx.rpc.data("eth_call", run.to_rpc(ctx.address), "latest", overrides)
-        (sent,) = eth_abi.decode(["(address,bytes)[]"], reply)
-    except (RpcError, DecodingError):
-        return None
-    return [RawAction(user.lower(), payload) for user, payload in sent]
 
 
 def _arguments(call: Call, signature: str) -> tuple[Any, ...] | None:

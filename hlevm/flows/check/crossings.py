@@ -10,10 +10,8 @@ from hlevm.protocol import abi, addresses, units
 from hlevm.protocol import precompiles as wire
 from hlevm.protocol.assets import Token
 from hlevm.protocol.logs import ToCore
-from hlevm.protocol.networks import TESTNET, USDC_TOKEN
+from hlevm.protocol.networks import TESTNET, USDC_TOKEN, Network
 from hlevm.protocol.rules import bridge, transfers
-
-_EVM_FAILURES = ("evm error", "revert", "out of gas")
 
 ACTIVATION_REMEDY = (
     "Activate it first: have an account on Core send it 1 USDC or more there, or deposit 2 USDC "
@@ -82,15 +80,15 @@ def payout(token: Token, user: str, wei: int) -> Call:
 def check_payout(review: Review, token: Token, user: str, wei: int) -> None:
     """Core debits first and does not look back, so its system transaction is tried here."""
     ctx, call = review.ctx, payout(token, user, wei)
-    holder = ctx.network.deposit_wallet if token.index == USDC_TOKEN else token.system_address
-    supply_wei, _ = bridge.evm_to_core(evm_balance(review, token, holder), bridge.extra_decimals(token))
+    held = evm_balance(review, token, evm_reserve(ctx.network, token))
+    supply_wei, _ = bridge.evm_to_core(held, bridge.extra_decimals(token))
     _check_supply(token, wei, supply_wei, "the EVM")
     review.passed.append("the system address holds the amount on the EVM")
     gas = bridge.TO_EVM_GAS if call.data else ctx.rules.hype_delivery_gas
     try:
         reply = ctx.rpc.data("eth_call", {**call.to_rpc(token.system_address), "gas": hex(gas)}, "latest")
     except RpcError as error:
-        if not any(sign in error.message.lower() for sign in _EVM_FAILURES):
+        if not error.is_evm_failure:
             review.unknown.append("whether the payout on the EVM succeeds: the node would not try it")
             return
         reply = None
@@ -100,6 +98,11 @@ def check_payout(review: Review, token: Token, user: str, wei: int) -> None:
     if call.data and reply in (None, bytes(abi.WORD)):
         raise _loss(f"The transfer of {token.name} from its system address to {user} fails on the EVM.")
     review.passed.append("the payout succeeds when it is tried")
+
+
+def evm_reserve(network: Network, token: Token) -> str:
+    """Who holds on the EVM what circulates on Core."""
+    return network.deposit_wallet if token.index == USDC_TOKEN else token.system_address
 
 
 def evm_balance(review: Review, token: Token, user: str) -> int:

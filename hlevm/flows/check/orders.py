@@ -58,11 +58,11 @@ def check_cancel(review: Review, cancel: Cancel) -> None:
     coin, wanted = coin_of(review.ctx.markets, cancel.asset), order_id(cancel)
     review.begin()
     found = review.ctx.info.order_status(wanted, review.sender)
-    if found is None or found.order.coin != coin:
-        raise Fault.MISSING_ORDER.refuse(f"{review.sender} has no order {wanted} on {coin}")
-    # A cloid can be used again, and then the status is only that of its latest order.
-    if found.status != "open" and not (isinstance(wanted, str) and _has_open(review, coin, wanted)):
-        raise Fault.MISSING_ORDER.refuse(f"the order {wanted} is {found.status}")
+    status = found.status if found and found.order.coin == coin else None
+    # A cloid can be used again, on any market, and then the status is only that of its latest order.
+    if status != "open" and not (found and isinstance(wanted, str) and _has_open(review, coin, wanted)):
+        missing = f"{review.sender} has no order {wanted} on {coin}"
+        raise Fault.MISSING_ORDER.refuse(f"the order {wanted} is {status}" if status else missing)
     review.passed.append("the order is open")
 
 
@@ -76,8 +76,8 @@ def check_outcome_operation(review: Review, action: actions.OutcomeOperation) ->
 
 
 def _has_open(review: Review, coin: str, cloid: str) -> bool:
-    dex = coin.rpartition(":")[0]
-    return any(order.cloid == cloid for order in review.ctx.info.frontend_open_orders(review.sender, dex))
+    listed = review.ctx.info.frontend_open_orders(review.sender, dex=coin.rpartition(":")[0])
+    return any((order.coin, order.cloid) == (coin, cloid) for order in listed)
 
 
 def _check_spot_order(review: Review, pair: Pair, order: LimitOrder) -> None:

@@ -27,6 +27,11 @@ class Verdict:
     unknown: tuple[str, ...] = ()
     """What could still go wrong, since it cannot be read in advance."""
 
+    @property
+    def notes(self) -> list[str]:
+        """What is unknown, in sentences."""
+        return [f"Not checked: {doubt}." for doubt in self.unknown]
+
     def to_dict(self) -> dict[str, Any]:
         return {"passed": list(self.passed), "unknown": list(self.unknown)}
 
@@ -43,14 +48,16 @@ def fault_of(check: Callable[..., object], *arguments: object) -> Refused | None
 
 
 class Review:
-    """With `may_be_funded`, spot is never short: a deposit in the same transaction may add to it."""
+    """`deposited_wei` gives what the same transaction bridges of a token, or None if there is no telling."""
 
-    def __init__(self, ctx: Context, sender: str, *, may_be_funded: bool = False) -> None:
+    def __init__(
+        self, ctx: Context, sender: str, deposited_wei: Callable[[Token], int | None] | None = None
+    ) -> None:
         self.ctx = ctx
         self.sender = sender
         self.passed: list[str] = []
         self.unknown: list[str] = []
-        self._may_be_funded = may_be_funded
+        self._deposited_wei = deposited_wei
         self._replies: dict[wire.Precompile[Any], Any] = {}
 
     @property
@@ -86,12 +93,12 @@ class Review:
         return self[wire.CoreUserExists(user)]
 
     def free_wei(self, user: str, token: Token) -> int:
-        """Of the spot balance."""
-        if self._may_be_funded:
-            self.unknown.append("whether the spot balance is enough once the call's own deposits are in")
-            return UINT64_MAX
+        """Of the spot balance. Core credits a transaction's deposits before it runs its actions."""
         balance = self[wire.SpotBalance(user, token.index)]
-        return balance.total_wei - balance.hold_wei
+        deposited_wei = self._deposited_wei(self.with_link(token)) if self._deposited_wei else 0
+        if deposited_wei != 0:
+            self.unknown.append("whether the call's own deposits reach the spot balance that it spends")
+        return UINT64_MAX if deposited_wei is None else balance.total_wei - balance.hold_wei + deposited_wei
 
     def with_link(self, token: Token) -> Token:
         """The token with the link that it has now. The list of markets may be older than the link."""

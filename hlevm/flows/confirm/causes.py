@@ -1,10 +1,9 @@
 """Why a request left no record. Only a cause that certainly held makes it a drop."""
 
-from hlevm.errors import Refused
 from hlevm.flows.check import Review, check_action, check_form, crossings, fault_of
-from hlevm.flows.confirm import deposits
+from hlevm.flows.confirm import deposits, orders
 from hlevm.flows.confirm.effects import Effect
-from hlevm.flows.confirm.search import WINDOW_MS, Search
+from hlevm.flows.confirm.search import Search
 from hlevm.protocol.actions import Action, ReflectEvmSupplyChange
 from hlevm.protocol.api import ledger, queries
 from hlevm.protocol.api.ledger import LedgerUpdate
@@ -16,31 +15,44 @@ _NO_TRACE = "Core shows no trace of it"
 def certain_drop(search: Search, action: Action) -> Effect | None:
     """A fault of form holds at any time, and an account that does not exist today never did."""
     review = search.sources.once(("review", search.user), lambda: Review(search.ctx, search.user))
-    fault = fault_of(check_form, review, action) or fault_of(review.begin)
-    return search.found("dropped", str(fault)) if fault else None
+    if fault := fault_of(check_form, review, action):
+        return search.found("dropped", str(fault))
+    # A node that lags may not know of an activation yet, so the API must agree.
+    if (fault := fault_of(review.begin)) and not _api_knows(search):
+        return search.found("dropped", str(fault))
+    return None
 
 
-def likely_cause(search: Search) -> Effect:
+def likely_cause(search: Search, *, checked: bool) -> Effect:
     """The last word on a request for which there is neither a record nor a certain cause."""
     subject = search.request.subject
     assert isinstance(subject, Action | ToCore)
-    if settled := _by_activation(search, subject):
-        return settled
     if isinstance(subject, ReflectEvmSupplyChange):
         return search.found("unknown", "The action is no longer documented, so its record is not known.")
-    if fault := _fault_today(search, subject):
-        outcome = "lost" if fault.facts.get("loses_funds") and isinstance(subject, ToCore) else "dropped"
-        reason = f"{_NO_TRACE}. Going by today's state, it was likely {outcome}: {fault.reason}"
-        return search.found("unknown", reason, today=True)
-    if not search.is_overdue:
-        return search.effect
-    reason = (
-        f"{_NO_TRACE} within {WINDOW_MS // 1000} s of its block, and it passes every check on today's state."
+    if settled := by_activation(search, subject) or orders.find_forgotten(search):
+        return settled
+    review = Review(search.ctx, search.user)
+    fault = fault_of(
+        crossings.check_deposit if isinstance(subject, ToCore) else check_action, review, subject
     )
+    no_trace = _NO_TRACE if search.is_overdue else f"{_NO_TRACE} yet"
+    if fault and checked:
+        reason = (
+            f"{no_trace}. It passed its checks when it was sent, so it may itself be why it fails one on "
+            f"today's state: {fault.reason}"
+        )
+    elif fault:
+        outcome = "lost" if fault.facts.get("loses_funds") and isinstance(subject, ToCore) else "dropped"
+        reason = f"{no_trace}. Going by today's state, it was likely {outcome}: {fault.reason}"
+    elif search.is_overdue:
+        reason = " ".join([f"{no_trace}, and it passes every check on today's state.", *review.verdict.notes])
+    else:
+        return search.effect
     return search.found("unknown", reason, today=True)
 
 
-def _by_activation(search: Search, subject: Action | ToCore) -> Effect | None:
+def by_activation(search: Search, subject: Action | ToCore) -> Effect | None:
+    """What became of a request whose user was not activated at its block."""
     if isinstance(subject, ToCore) and not Review(search.ctx, search.user).exists(search.user):
         return deposits.find_in_escrow(search, subject)
     rows = _at_activation(search)
@@ -70,6 +82,6 @@ def _activates(delta: ledger.Delta, user: str) -> bool:
     return isinstance(delta, ledger.AccountActivationGas)
 
 
-def _fault_today(search: Search, subject: Action | ToCore) -> Refused | None:
-    review = Review(search.ctx, search.user)
-    return fault_of(crossings.check_deposit if isinstance(subject, ToCore) else check_action, review, subject)
+def _api_knows(search: Search) -> bool:
+    ask, user = search.ctx.info.pre_transfer_check, search.user
+    return search.sources.once(("known", user), lambda: ask(user, user)).user_exists

@@ -11,7 +11,6 @@ from hlevm.flows.confirm.effects import Effect
 from hlevm.flows.confirm.search import Ambiguous, Baseline, Search, Sources
 from hlevm.flows.context import Context
 from hlevm.protocol import actions
-from hlevm.protocol.actions import Action
 from hlevm.protocol.logs import ToCore
 
 CONFIRM_SECONDS = 30
@@ -73,7 +72,7 @@ class Inquiry:
 
     def _conclude(self) -> list[Effect]:
         return [
-            self._found.get(index) or causes.likely_cause(self._search(index))
+            self._found.get(index) or causes.likely_cause(self._search(index), checked=self._checked)
             for index in range(len(self._requests))
         ]
 
@@ -93,15 +92,25 @@ class Inquiry:
         subject = search.request.subject
         if isinstance(subject, DecodeError):
             return search.found("dropped", str(subject))
-        if isinstance(subject, Action) and not self._checked:
-            key = "cause", search.request.position
-            if drop := self._sources.once(key, lambda: causes.certain_drop(search, subject), lasting=True):
-                return drop
-        try:
-            return _FINDERS[type(subject)](search, subject) if type(subject) in _FINDERS else None
-        except Ambiguous:
-            reason = "Core shows fewer records than there were equal requests, and they could be any of them."
-            return search.found("unknown" if search.is_overdue else "pending", reason)
+        if self._checked or isinstance(subject, ToCore):
+            return _find_record(search)
+        key = "cause", search.request.position
+        if drop := self._sources.once(key, lambda: causes.certain_drop(search, subject), lasting=True):
+            return drop
+        found = _find_record(search)
+        if found and found.status == "applied" and found.from_current_state:
+            # Today's state may be the work of a second attempt.
+            return causes.by_activation(search, subject) or found
+        return found
+
+
+def _find_record(search: Search) -> Effect | None:
+    subject = search.request.subject
+    try:
+        return _FINDERS[type(subject)](search, subject) if type(subject) in _FINDERS else None
+    except Ambiguous:
+        reason = "Core shows fewer records than there were equal requests, and they could be any of them."
+        return search.found("unknown" if search.is_overdue else "pending", reason)
 
 
 def poll(ctx: Context, timeout: float, is_done: Callable[[], bool]) -> None:

@@ -16,6 +16,8 @@ from hlevm.protocol.api.orders import Fill, HistoricalOrder
 from hlevm.protocol.rules.orders import Fault
 from hlevm.protocol.units import ORDER_DECIMALS
 
+_HISTORY_ROWS = 2000
+"""The API keeps only an account's latest orders."""
 _SIDES_PER_OUTCOME = 10
 """An outcome's coins are numbered ten times the outcome, plus the side."""
 
@@ -32,6 +34,8 @@ def find_order(search: Search, order: LimitOrder) -> Effect | None:
 
     # A status costs a tenth of the history or less, but shows only the latest order with that cloid.
     rows = _status(search, parse_cloid(order.cloid)) if order.cloid else []
+    if order.cloid and not rows and not search.is_overdue:
+        return None
     row = pick(rows) if rows and _is_only_use_of_cloid(search, order) else None
     row = row or pick(_history(search))
     return _order_effect(search, row) if row else None
@@ -53,6 +57,17 @@ def find_cancel(search: Search, cancel: Cancel) -> Effect | None:
         (row,) = rows
         return search.found("dropped", f"The order {wanted} is {row.status}, and not by this action.", row)
     return None
+
+
+def find_forgotten(search: Search) -> Effect | None:
+    """For an order or a cancel from before the API's history, whose absence from it means nothing."""
+    if not isinstance(search.request.subject, LimitOrder | Cancel):
+        return None
+    rows = _history_rows(search)
+    if len(rows) < _HISTORY_ROWS or min(row.status_timestamp for row in rows) < search.time_ms:
+        return None
+    reason = f"The API keeps an account's latest {_HISTORY_ROWS:,} orders, and they do not reach back to it."
+    return search.found("unknown", reason)
 
 
 def find_outcome_operation(search: Search, action: actions.OutcomeOperation) -> Effect | None:
@@ -141,11 +156,16 @@ def _status(search: Search, wanted: int | str) -> list[HistoricalOrder]:
     return [row] if row else []
 
 
+def _history_rows(search: Search) -> list[HistoricalOrder]:
+    ask = search.ctx.info.historical_orders
+    return search.sources.once(("orders", search.user), lambda: ask(search.user))
+
+
 def _history(search: Search) -> list[HistoricalOrder]:
     """Each order once, with its latest status, oldest first."""
-    ask = search.ctx.info.historical_orders
-    rows = search.sources.once(("orders", search.user), lambda: ask(search.user))
-    in_order = sorted(rows, key=lambda row: (row.order.oid, row.status_timestamp, row.status != "open"))
+    in_order = sorted(
+        _history_rows(search), key=lambda row: (row.order.oid, row.status_timestamp, row.status != "open")
+    )
     return list({row.order.oid: row for row in in_order}.values())
 
 

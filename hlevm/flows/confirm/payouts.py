@@ -8,8 +8,10 @@ from bisect import bisect_left
 from dataclasses import dataclass, replace
 from typing import Any
 
-from hlevm.errors import NetworkError, Refused
+from hlevm.errors import NetworkError, Refused, RpcError
 from hlevm.evm.calls import quantity
+from hlevm.evm.rpc import METHOD_NOT_FOUND
+from hlevm.flows.audit import audit_as_linked
 from hlevm.flows.check import Review, crossings, fault_of
 from hlevm.flows.confirm.effects import TransferEffect
 from hlevm.flows.confirm.search import Baseline, Sources
@@ -46,6 +48,16 @@ class Payout:
 
     def follow(self, debited: TransferEffect, after_block: int, debit_ms: int) -> TransferEffect:
         """What became of funds that left Core at `debit_ms`, some time after that block was built."""
+        try:
+            return self._by_system_transaction(debited, after_block, debit_ms)
+        except RpcError as error:
+            if error.code != METHOD_NOT_FOUND:
+                raise
+        return self._by_balance(debited)
+
+    def _by_system_transaction(
+        self, debited: TransferEffect, after_block: int, debit_ms: int
+    ) -> TransferEffect:
         seconds = max(debit_ms - self.sources.block_ms(after_block), 0) // 1000
         last = after_block + 2 * (seconds + _BLOCKS_TO_DELIVER)  # a second holds at most two blocks
         blocks = range(after_block + 1, min(self.sources.head(), last) + 1)
@@ -56,32 +68,52 @@ class Payout:
                 if self._amount_of(transaction) == self.evm_amount:
                     return self._judge(replace(debited, evidence=(*debited.evidence, transaction)), block)
         if len(due) < _BLOCKS_TO_DELIVER:
-            return replace(
-                debited, status="pending", reason="It has left Core, and is due in the next EVM block."
-            )
+            return due_next(debited)
         return replace(
             debited, status="unknown", reason="It has left Core, and no system transaction pays it out."
         )
 
+    def _by_balance(self, debited: TransferEffect) -> TransferEffect:
+        """For a provider that lists no system transactions."""
+        before = self.sources.baseline
+        if before and not before.would_fail and self._balance() - before.balance >= self.evm_amount:
+            return replace(debited, reason="It left Core, and the balance on the EVM has risen by as much.")
+        reason = "It has left Core, and this node does not list the system transactions that pay out."
+        return replace(debited, status="unknown", reason=reason)
+
     def _judge(self, effect: TransferEffect, block: int) -> TransferEffect:
-        review, before = Review(self.sources.ctx, self.user), self.sources.baseline
+        before = self.sources.baseline
         arrived = f"It left Core, and a system transaction paid it out in block {block}."
         try:
-            balance = crossings.evm_balance(review, self.token, self.user)
+            balance = self._balance()
+            if before and balance - before.balance >= self._paid_out(before.block + 1, block):
+                return replace(effect, reason=arrived)
+            fault = _fault(Review(self.sources.ctx, self.user), self.token, self.wei)
+            doubt = fault.reason if fault else self._doubt(balance)
         except Refused as error:
             return _in_doubt(effect, error.reason)
-        if before and balance - before.balance >= self._paid_out(before.block + 1, block):
-            return replace(effect, reason=arrived)
-        if fault := _fault(review, self.token, self.wei):
-            if before and before.would_fail and balance <= before.balance:
-                return replace(
-                    effect, status="lost", reason=f"It left Core and did not arrive. {fault.reason}"
-                )
-            return _in_doubt(effect, fault.reason)
+        if before and before.would_fail:
+            if fault and balance <= before.balance:
+                return replace(effect, status="lost", reason=f"It left Core and did not arrive. {doubt}")
+            doubt = doubt or "The payout would have failed when it was sent, and the balance is short of it."
+        if doubt:
+            return _in_doubt(effect, doubt)
+        reason = f"{arrived} That this succeeded rests on today's state, as nodes keep no receipt for it."
+        return replace(effect, reason=reason, from_current_state=True)
+
+    def _doubt(self, balance: int) -> str | None:
+        """Why a payout that would succeed today may have failed then."""
         # The reserves of HYPE and USDC cannot have been short then and filled since.
-        if balance >= self.evm_amount or self.token.erc20 is None or self.token.index == USDC_TOKEN:
-            return replace(effect, reason=arrived, from_current_state=True)
-        return _in_doubt(effect, "The recipient holds less than the amount.")
+        if self.token.erc20 is None or self.token.index == USDC_TOKEN:
+            return None
+        if balance < self.evm_amount:
+            return "The recipient holds less than the amount."
+        if not audit_as_linked(self.sources.ctx, self.token).evm.backed:
+            return f"{self.token.name} is not fully backed on the EVM, so its reserve may have been short."
+        return None
+
+    def _balance(self) -> int:
+        return crossings.evm_balance(Review(self.sources.ctx, self.user), self.token, self.user)
 
     def _paid_out(self, first: int, last: int) -> int:
         """All that Core tried to pay the user, so that one payout cannot pass for another."""
@@ -110,6 +142,10 @@ class Payout:
         if self.token.erc20 is None:
             return quantity(transaction["value"])
         return int(transaction["input"][-2 * abi.WORD :], 16)
+
+
+def due_next(debited: TransferEffect) -> TransferEffect:
+    return replace(debited, status="pending", reason="It has left Core, and is due in the next EVM block.")
 
 
 def _fault(review: Review, token: Token, wei: int) -> Refused | None:

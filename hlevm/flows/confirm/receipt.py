@@ -9,8 +9,9 @@ from web3._utils.method_formatters import receipt_formatter
 from web3.datastructures import AttributeDict
 
 from hlevm.errors import HlevmError, Reverted, Unconfirmed
-from hlevm.evm.calls import EvmReceipt
+from hlevm.evm.calls import Call, EvmReceipt
 from hlevm.flows.check import Verdict
+from hlevm.flows.confirm import unlogged
 from hlevm.flows.confirm.effects import Effect, raise_unless_applied
 from hlevm.flows.confirm.inquiry import CONFIRM_SECONDS, Inquiry
 from hlevm.flows.confirm.search import Baseline
@@ -21,10 +22,16 @@ class Receipt(Mapping[str, Any]):
     """Has the keys and attributes of web3's receipt. The first one to be read waits for the block."""
 
     def __init__(
-        self, ctx: Context, tx_hash: str, verdict: Verdict | None = None, baseline: Baseline | None = None
+        self,
+        ctx: Context,
+        call: Call,
+        tx_hash: str,
+        verdict: Verdict | None = None,
+        baseline: Baseline | None = None,
     ) -> None:
         self.tx_hash = tx_hash
         self._ctx = ctx
+        self._call = call
         self._verdict = verdict
         self._baseline = baseline
         self._effects: list[Effect] | None = None
@@ -32,14 +39,16 @@ class Receipt(Mapping[str, Any]):
     @property
     def effects(self) -> list[Effect]:
         """One for each action and transfer: as `wait` left them, or else as they are now."""
-        return self._inquiry.look() if self._effects is None else self._effects
+        if self._effects is None:
+            return self._inquiry.look() or self._unlogged()
+        return self._effects
 
     def wait(self, timeout: float = CONFIRM_SECONDS) -> Self:
         """Return once Core shows every effect. Raises `Reverted`, `Dropped`, `Lost` or `Unconfirmed`."""
         facts = {"receipt": self, "passed": self._verdict.passed if self._verdict else ()}
         self._evm = self._ctx.sender.wait(self.tx_hash)
         try:
-            self._effects = self._inquiry.wait(timeout)
+            self._effects = self._inquiry.wait(timeout) or self._unlogged()
         except HlevmError as error:
             reason = f"The transaction was mined, and Core could not be asked about it. {error.reason}"
             remedy = f"Run `hlevm explain {self.tx_hash}` before you send it again."
@@ -65,6 +74,9 @@ class Receipt(Mapping[str, Any]):
         return (
             f"Receipt({self.tx_hash}" + ("" if self._effects is None else f", effects={self._effects}") + ")"
         )
+
+    def _unlogged(self) -> list[Effect]:
+        return unlogged.outcome(self._ctx, self._call, self._evm)
 
     @cached_property
     def _evm(self) -> EvmReceipt:

@@ -16,6 +16,8 @@ from hlevm.protocol.api.ledger import LedgerUpdate
 
 WINDOW_MS = 15_000
 """How long after its block a request can take effect. Recorded ones took under half a second."""
+PROMPT_WINDOW_MS = 5_000
+"""The same for an action that Core does not delay. A later record is likelier that of a signed action."""
 
 _SECOND_MS = 1000
 _FLOAT_PRECISION = Decimal("4e-16")
@@ -56,6 +58,9 @@ class Sources:
     def head(self) -> int:
         return self.once("head", lambda: self.ctx.rpc.number("eth_blockNumber"))
 
+    def head_ms(self) -> int:
+        return self.block_ms(self.head())
+
     def block_ms(self, block: int) -> int:
         return _SECOND_MS * self.once(
             ("block", block), lambda: self.ctx.rpc.block_timestamp(block), lasting=True
@@ -88,7 +93,7 @@ class Search:
     @property
     def is_overdue(self) -> bool:
         """By the node's clock."""
-        return self.sources.block_ms(self.sources.head()) >= self.time_ms + WINDOW_MS
+        return self.sources.head_ms() >= self.time_ms + WINDOW_MS
 
     def found(self, status: Status, reason: str, *evidence: object, today: bool = False) -> Effect:
         return replace(self.effect, status=status, reason=reason, evidence=evidence, from_current_state=today)
@@ -114,12 +119,17 @@ class Search:
         alike = [record for record in records if fits(self.request.subject, record)]
         if not any(0 <= time_of(record) - self.time_ms < WINDOW_MS for record in alike):
             return None
+        alike = [record for record in alike if self._node_has_reached(time_of(record))]
         claims = self._claims(lambda subject: any(fits(subject, record) for record in alike))
         own = claims[self.request.position]
         index = match(own, list(claims.values()), [time_of(record) for record in alike], self._spans_ms())
         if index is Unmatched.AMBIGUOUS:
             raise Ambiguous
         return None if isinstance(index, Unmatched) else alike[index]
+
+    def _node_has_reached(self, time_ms: int) -> bool:
+        """If the node lags the API, a record may be that of a later request which the node cannot show."""
+        return time_ms < self.time_ms + _SECOND_MS or time_ms < self.sources.head_ms() + _SECOND_MS
 
     def _claims(self, is_rival: Callable[[Subject], bool]) -> dict[tuple[int, int], Claim]:
         claims, run, previous = {}, 0, None
@@ -133,8 +143,11 @@ class Search:
     def _spans_ms(self) -> tuple[int, int]:
         """First the time in which Core normally acts, then the whole window."""
         subject, rules = self.request.subject, self.ctx.rules
-        is_delayed = isinstance(subject, Action) and subject.id in rules.delayed_actions
-        return _SECOND_MS + (rules.action_delay_ms if is_delayed else 0), WINDOW_MS
+        if not isinstance(subject, Action):
+            return _SECOND_MS, WINDOW_MS
+        if subject.id in rules.delayed_actions:
+            return _SECOND_MS + rules.action_delay_ms, WINDOW_MS
+        return _SECOND_MS, PROMPT_WINDOW_MS
 
 
 def is_amount(shown: Decimal, raw: int, decimals: int) -> bool:

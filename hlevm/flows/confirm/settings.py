@@ -19,7 +19,7 @@ _MODES: dict[int, str] = {
 
 def find_api_wallet(search: Search, action: actions.AddApiWallet) -> Effect | None:
     try:
-        name, _ = accounts.agent_terms(action.name, search.time_ms)
+        name, valid_until = accounts.agent_terms(action.name, search.time_ms)
     except Refused as error:
         return search.found("dropped", error.reason)
     if name:
@@ -27,6 +27,8 @@ def find_api_wallet(search: Search, action: actions.AddApiWallet) -> Effect | No
         if action.wallet == addresses.ZERO:
             return None if named else _shown(search, "no API wallet of that name")
         listed = [agent for agent in named if agent.address.lower() == action.wallet]
+        if name != action.name:  # it sets an expiry, which tells a renewal from the approval before it
+            listed = [agent for agent in listed if agent.valid_until == valid_until]
         return _shown(search, "the API wallet", *listed) if listed else None
     # The list of API wallets leaves out the one that has no name.
     role = search.ctx.info.user_role(action.wallet)

@@ -7,14 +7,15 @@ from hlevm.evm import erc20
 from hlevm.evm.calls import Call
 from hlevm.evm.transactions import gas_limit
 from hlevm.flows.check import Review, crossings
-from hlevm.flows.check.calls import DEPOSIT, DEPOSIT_FOR
 from hlevm.flows.confirm import CONFIRM_SECONDS, Receipt, TransferEffect
+from hlevm.flows.confirm.inquiry import poll
 from hlevm.flows.context import Context
 from hlevm.flows.transfers.plan import TransferPlan, is_all
 from hlevm.protocol import abi, addresses, units
 from hlevm.protocol.actions import SPOT_DEX
 from hlevm.protocol.addresses import AddressLike
 from hlevm.protocol.assets import Token
+from hlevm.protocol.functions import DEPOSIT, DEPOSIT_FOR
 from hlevm.protocol.logs import ToCore
 from hlevm.protocol.markets import TokenLike
 from hlevm.protocol.networks import USDC_TOKEN
@@ -34,13 +35,13 @@ class ToCorePlan(TransferPlan):
     """Of the exact amount, where the deposit wallet's allowance is too small."""
 
     def send(self, *, wait: bool = True, timeout: float = CONFIRM_SECONDS) -> TransferEffect:
-        receipt = Receipt(self.ctx, self._submit(), self.verdict)
+        receipt = Receipt(self.ctx, self.call, self._submit(), self.verdict)
         pending = self._pending(receipt.tx_hash)
         if not wait:
             return pending
         effects = receipt.wait(timeout).effects
-        if not effects or not isinstance(last := effects[-1], TransferEffect):
-            reason = f"The transaction {receipt.tx_hash} succeeded, but logged no transfer that Core reads."
+        if not isinstance(last := effects[-1], TransferEffect):
+            reason = f"The transaction {receipt.tx_hash} succeeded, but did not end in a transfer to Core."
             raise Unconfirmed(reason, "Look at the balances.", tx_hash=receipt.tx_hash, receipt=receipt)
         # On the way to a perp dex, the deposit wallet has taken the fee before Core sees the amount.
         charged = last if len(effects) == 1 else pending
@@ -59,10 +60,15 @@ class ToCorePlan(TransferPlan):
         if self.approval is None:
             return self.ctx.blocks.submit(self.call)
         approved = self.ctx.sender.wait(self.ctx.blocks.submit(self.approval)).tx_hash
+        evm_amount = units.to_wire(self.amount, self.ctx.markets.usdc.evm_decimals)
         try:
+            # The next request may go to a node that does not have the approval yet.
+            poll(self.ctx, CONFIRM_SECONDS, lambda: _approval(self.ctx, evm_amount) is None)
             return self.ctx.blocks.submit(self.call)
-        except NetworkError as error:
+        except (NetworkError, Refused) as error:
             reason = f"The approval {approved} was mined, and the deposit was not sent. {error.reason}"
+            if isinstance(error, Refused):
+                raise Refused(reason, error.remedy, **error.facts) from error
             raise Unconfirmed(reason, "No funds have moved: run it again.", tx_hash=approved) from error
 
 

@@ -9,7 +9,7 @@ from hlevm.flows.check import Review, sends
 from hlevm.flows.confirm import CONFIRM_SECONDS, TransferEffect
 from hlevm.flows.confirm.effects import raise_unless_applied
 from hlevm.flows.confirm.inquiry import poll
-from hlevm.flows.confirm.payouts import Payout, take_baseline
+from hlevm.flows.confirm.payouts import Payout, due_next, take_baseline
 from hlevm.flows.confirm.search import Sources
 from hlevm.flows.confirm.sends import is_record, sent
 from hlevm.flows.context import Context
@@ -47,7 +47,7 @@ class ToEvmPlan(TransferPlan):
         )
         if not wait:
             ctx.exchange.send(action)
-            return replace(self._pending(), reason="Core has taken it, and it is due in the next EVM block.")
+            return due_next(self._pending())
         signed = ctx.exchange.sign(action)
         arrival = _Arrival(self, self._pending(), signed.nonce)
         try:
@@ -76,7 +76,8 @@ class _Arrival:
         try:
             poll(self._plan.ctx, timeout, self._look)
         except HlevmError as error:
-            self.effect = replace(self.effect, reason=f"Its arrival could not be looked for. {error.reason}")
+            unseen = "It has left Core, and its arrival" if self.effect.evidence else "Its outcome"
+            self.effect = replace(self.effect, reason=f"{unseen} could not be looked up. {error.reason}")
         raise_unless_applied([self.effect], nonce=self._nonce, passed=self._plan.verdict.passed)
         return self.effect
 
@@ -87,9 +88,9 @@ class _Arrival:
         for row in rows:
             if is_record(row, terms, user, ctx.markets) and getattr(row.delta, "nonce", None) == self._nonce:
                 debited = replace(sent(self.effect, row, token, terms.wei), remainder=self._plan.remainder)
-                self.effect = Payout(self._sources, token, user, terms.wei).follow(
-                    debited, self._block, row.time
-                )
+                self.effect = due_next(debited)  # which holds even if the node now fails
+                payout = Payout(self._sources, token, user, terms.wei)
+                self.effect = payout.follow(debited, self._block, row.time)
         return self.effect.is_settled
 
 

@@ -43,7 +43,7 @@ class TransferPlan(ABC):
         return [
             *([f"The fee is {fee} {self.fee_token}."] if self.fee else []),
             *([f"{remainder} {self.token} stays behind."] if self.remainder else []),
-            *(f"Not known in advance: {doubt}." for doubt in self.verdict.unknown),
+            *self.verdict.notes,
         ]
 
     def to_dict(self) -> dict[str, Any]:

@@ -295,7 +295,7 @@ def test_d2_a_withdrawal_above_the_equity_names_the_shortfall(devnet, hl):
 
     with (
         devnet.expect_drop("short by 0.012039"),
-        pytest.raises(Unconfirmed, match="short by 0.012039") as raised,
+        pytest.raises(Unconfirmed, match=r"short by 0\.012039") as raised,
     ):
         hl.writer.vault_transfer(VAULT, "11.737146", is_deposit=False, check=False)
     assert raised.value.receipt["status"] == 1

@@ -1,0 +1,37 @@
+"""What a transaction was meant to do, where its logs ask nothing of Core."""
+
+from dataclasses import replace
+
+from hlevm.evm.calls import Call, EvmReceipt
+from hlevm.flows.check import Review, crossings, fault_of
+from hlevm.flows.check.calls import direct_action, direct_deposit
+from hlevm.flows.confirm import requests, wording
+from hlevm.flows.confirm.effects import Effect
+from hlevm.flows.context import Context
+
+
+def intent(ctx: Context, call: Call, sender: str, tx_hash: str) -> Effect | None:
+    """The action or deposit that a call itself makes, as one that is pending."""
+    if action := direct_action(call, sender):
+        return wording.pending(ctx.markets, sender, requests.subject_of(action.payload), tx_hash)
+    if deposit := direct_deposit(ctx, call, sender):
+        return wording.pending(ctx.markets, deposit.user, deposit, tx_hash)
+    return None
+
+
+def outcome(ctx: Context, call: Call, receipt: EvmReceipt) -> list[Effect]:
+    """HYPE sent to a token's system address, or USDC to the deposit wallet, logs nothing and is gone."""
+    if (meant := intent(ctx, call, receipt.sender, receipt.tx_hash)) is None:
+        return []
+    if not receipt.succeeded:
+        return [reverted(meant)]
+    deposit = direct_deposit(ctx, call, receipt.sender)
+    if fault := deposit and fault_of(crossings.deposited_token, Review(ctx, receipt.sender), deposit):
+        return [replace(meant, status="lost", reason=fault.reason)]
+    reason = "The transaction succeeded, but its receipt has no log that Core reads."
+    return [replace(meant, status="unknown", reason=reason)]
+
+
+def reverted(meant: Effect) -> Effect:
+    reason = "The transaction reverted on the EVM, so nothing reached Core."
+    return replace(meant, status="dropped", reason=reason)
