@@ -23,6 +23,7 @@ MAX_DEPTH = 1000
 _BYTECODE = ("bytecode", "deploymentBytecode", "evm.bytecode")
 _RUNTIME = ("deployedBytecode", "bytecode_runtime", "runtimeBytecode", "evm.deployedBytecode")
 _LIBRARY_PLACEHOLDER = re.compile(r"__.{36}__")
+_IDENTIFIER = re.compile(r"[\w$]+", re.ASCII)
 _REMEDY = "Give the JSON of one contract, as Foundry, Hardhat or Ape writes it."
 
 
@@ -62,6 +63,11 @@ class _Entry(msgspec.Struct):
     type: str = "function"
     inputs: list[_Parameter] = []
     outputs: list[_Parameter] | None = None
+    name: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.type in ("function", "event", "error") and not _IDENTIFIER.fullmatch(self.name or ""):
+            raise ValueError(f"the {self.type} has the name {self.name!r:.60}")
 
 
 class _Variable(msgspec.Struct):
@@ -102,6 +108,10 @@ def read(source: ArtifactLike) -> Artifact:
     if isinstance(source, str | os.PathLike):
         return _read_file(Path(source))
     if isinstance(source, Mapping):
+        if names := [name for name, value in source.items() if isinstance(value, Artifact)]:
+            raise InvalidInput(
+                f"This is all that was compiled: {', '.join(names)}.", f'Choose one, as in ["{names[0]}"].'
+            )
         return parse(source, "The contract")
     contract_type = getattr(source, "contract_type", source)
     if hasattr(contract_type, "model_dump"):

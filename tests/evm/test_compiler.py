@@ -137,7 +137,8 @@ def test_a_missing_import_is_named_with_its_line(project, wanted, hint):
 
 
 @pytest.mark.parametrize(
-    ("arguments", "message"), [((), "no Solidity file"), (["No.sol"], "Cannot read"), (["A.vy"], "Vyper")]
+    ("arguments", "message"),
+    [((), "no Solidity file"), (["No.sol"], "Cannot read"), (["A.vy"], "Vyper"), ([["A.sol"]], "not list")],
 )
 def test_what_is_not_solidity_is_refused(project, arguments, message):
     with pytest.raises(InvalidInput, match=message):
@@ -148,6 +149,22 @@ def test_a_bad_remapping_is_named(project):
     project("remappings.txt", "a/=b/\nnonsense")
     with pytest.raises(CompileError, match="line 2: 'nonsense' is not a remapping"):
         compile(project("A.sol", ""))
+
+
+def test_a_given_remapping_beats_remappings_txt_which_beats_foundry_toml(project, runs):
+    project("foundry.toml", '[profile.default]\nremappings = ["a/=toml/", "b/=toml/", "c/=toml/"]')
+    project("remappings.txt", "b/=txt/\nc/=txt/")
+    wanted = {"toml/A.sol", "txt/B.sol", "given/C.sol"}
+    for name in wanted:
+        project(name, "")
+    compile(
+        project("Main.sol", 'import "a/A.sol"; import "b/B.sol"; import "c/C.sol";'), remappings="c/=given/"
+    )
+    assert set(runs[0]["sources"]) == {"Main.sol", *wanted}
+
+    project("foundry.toml", "[profile.default\n")
+    with pytest.raises(CompileError, match=r"foundry\.toml.*line 1"):
+        compile("Main.sol")
 
 
 def native(project, name, version):

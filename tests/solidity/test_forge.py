@@ -5,7 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from hlevm.evm.compiler import LIBRARY
+from tests.support.command import run
 
 ROOT = Path(__file__).parents[2]
 
@@ -26,7 +26,7 @@ contract Ticker {
 def test_forge_builds_it_through_the_ir_and_its_artifact_deploys(tmp_path, hl):
     (tmp_path / "src").mkdir()
     (tmp_path / "src/Ticker.sol").write_text(SOURCE)
-    (tmp_path / "remappings.txt").write_text(f"hlevm/={LIBRARY}/\n")
+    (tmp_path / "remappings.txt").write_text(run("remappings").stdout)
     (tmp_path / "foundry.toml").write_text('[profile.default]\nevm_version = "cancun"\n')
     solc = Path(sys.executable).with_name("hlevm-solc")
 

@@ -68,7 +68,7 @@ def compile(
     `optimizer_runs=None` turns the optimizer off. `libraries` gives the addresses of external libraries
     by name. The result is cached by the content of the files and of all that they import.
     """
-    sources = gather(_solidity_files(paths), remappings)
+    sources = gather(_solidity_files(paths), [remappings] if isinstance(remappings, str) else remappings)
     compiler = find(sources, solc)
     settings: dict[str, Any] = {
         "optimizer": {"enabled": optimizer_runs is not None, "runs": optimizer_runs or 0},
@@ -83,8 +83,12 @@ def compile(
 
 def _solidity_files(paths: Iterable[str | os.PathLike[str]]) -> list[Path]:
     found: list[Path] = []
-    for path in map(Path, paths):
-        if path.suffix == ".vy":
+    for given in paths:
+        if not isinstance(given, str | os.PathLike):
+            raise InvalidInput(
+                f"A path must be text or a Path, not {type(given).__name__}.", "Pass each as an argument."
+            )
+        if (path := Path(given)).suffix.lower() == ".vy":
             raise InvalidInput(f"{path} is Vyper.", "Compile it with Ape, and deploy the artifact.")
         found += _under(path) if path.is_dir() else [path]
     if not found:

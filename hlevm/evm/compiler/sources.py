@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+import msgspec
+
 from hlevm import files
 from hlevm.errors import CompileError
 
@@ -51,6 +53,14 @@ class Remapping(NamedTuple):
         return cls(context, prefix, target)
 
 
+class _Profile(msgspec.Struct):
+    remappings: list[str] = []
+
+
+class _Foundry(msgspec.Struct):
+    profile: dict[str, _Profile] = {}
+
+
 @dataclass
 class Sources:
     root: Path
@@ -67,8 +77,12 @@ class Sources:
 def gather(paths: list[Path], remappings: Iterable[str] = ()) -> Sources:
     paths = [path.resolve() for path in paths]
     root = _project_root(paths[0])
-    given = [Remapping.parse(line, "remappings") for line in remappings]
-    sources = Sources(root, [*_project_remappings(root), *given], [_name(path, root) for path in paths])
+    rising_in_priority = [
+        *_foundry_remappings(root / "foundry.toml"),
+        *_listed_remappings(root / "remappings.txt"),
+        *(Remapping.parse(line, "remappings") for line in remappings),
+    ]
+    sources = Sources(root, rising_in_priority, [_name(path, root) for path in paths])
     waiting = list(paths)
     while waiting:
         path = waiting.pop()
@@ -133,10 +147,10 @@ def search_folders(start: Path) -> list[Path]:
 
 
 def _missing(wanted: str, importer: str, line: int) -> CompileError:
-    remedy = (
-        "Check the path." if _is_relative(wanted) else "Install its npm package, or add it to remappings.txt."
-    )
-    if wanted.startswith(LIBRARY_PREFIX):
+    remedy = "Install its npm package, or add it to remappings.txt, which `forge remappings` can write."
+    if _is_relative(wanted):
+        remedy = "Check the path."
+    elif wanted.startswith(LIBRARY_PREFIX):
         remedy = f"The library has {', '.join(sorted(file.name for file in LIBRARY.glob('*.sol')))}."
     return CompileError(f"{importer}:{line}: cannot find the import {wanted!r}.", remedy, name=wanted)
 
@@ -171,8 +185,19 @@ def _project_root(source: Path) -> Path:
     return next(marked, Path.cwd() if source.is_relative_to(Path.cwd()) else source.parent)
 
 
-def _project_remappings(root: Path) -> Iterator[Remapping]:
-    path = root / "remappings.txt"
+def _foundry_remappings(path: Path) -> Iterator[Remapping]:
+    if path.is_file():
+        try:
+            config = msgspec.toml.decode(
+                files.read_text(path, limit=MAX_FILE_BYTES, lossy=True), type=_Foundry
+            )
+        except (msgspec.DecodeError, RecursionError) as error:
+            raise CompileError(f"Cannot read the remappings of {path}: {error}.") from error
+        for line in config.profile.get("default", _Profile()).remappings:
+            yield Remapping.parse(line, str(path))
+
+
+def _listed_remappings(path: Path) -> Iterator[Remapping]:
     if path.is_file():
         for number, line in enumerate(files.read_text(path, limit=MAX_FILE_BYTES).splitlines(), 1):
             if line.strip() and not line.lstrip().startswith(("#", "//")):
