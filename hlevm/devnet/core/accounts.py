@@ -118,6 +118,8 @@ def create_sub_account(core: Core, master: str, name: str) -> str:
         raise Refused(f"Sub-accounts need {core.rules.sub_account_volume} USD of trading volume.")
     if not name or name in names:
         raise Refused(f"A sub-account needs a name of its own, and {name[:40]!r} is not one.")
+    if len(name) > rules.MAX_SUB_ACCOUNT_NAME:
+        raise Refused(f"A sub-account's name has at most {rules.MAX_SUB_ACCOUNT_NAME} characters.")
     if len(names) >= rules.MAX_SUB_ACCOUNTS:
         raise Refused(
             f"An account has at most {rules.MAX_SUB_ACCOUNTS} sub-accounts.", text="Too many sub-accounts"

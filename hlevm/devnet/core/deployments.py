@@ -19,6 +19,8 @@ from hlevm.protocol.assets import Pair, Token
 from hlevm.protocol.networks import USDC_TOKEN
 from hlevm.protocol.rules import hip1, transfers
 
+_UNSEEN_HOLDERS = addresses.from_int(0x0DD5 << 128)
+
 
 def own(core: Core, user: str, index: int) -> tuple[Token, Deployment]:
     """A token that the user deployed."""
@@ -186,9 +188,14 @@ def _before_genesis(core: Core, user: str, index: int) -> tuple[Token, Deploymen
 def _anchor_shares(core: Core, token: Token, anchor: Token, wei: int) -> dict[str, int]:
     """`wei` of a new token, shared among the holders of an existing one and rounded down."""
     supply = core.issued.get(anchor.index, 0)
+    held = {holder: balances.spot(core, holder, anchor).total_wei for holder in list(core.spot)}
+    if (
+        core.spot.on_touch
+    ):  # no network lists a token's holders, so on a fork one address stands for the unseen
+        held[_UNSEEN_HOLDERS] = supply - core.burned.get(anchor.index, 0) - sum(held.values())
     weights = {
-        holder: hip1.anchor_weight(balances.spot(core, holder, anchor).total_wei, supply)
-        for holder in core.spot
+        holder: hip1.anchor_weight(balance_wei, supply)
+        for holder, balance_wei in held.items()
         if holder not in core.blacklist[token.index]
     }
     total = sum(weights.values())

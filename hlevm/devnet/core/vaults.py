@@ -41,6 +41,7 @@ def equity_e6(core: Core, user: str, address: str) -> int:
 
 
 def create(core: Core, leader: str, name: str, description: str, usd_e6: int) -> str:
+    rules.check_texts(name, description)
     rules.check_deposit(usd_e6, usd_e6, rules.MIN_FIRST_DEPOSIT_E6)
     funds.take_usd(core, leader, usd_e6 + rules.CREATION_FEE_E6)
     balances.collect_cash_fee(core, MAIN_DEX, rules.CREATION_FEE_E6)

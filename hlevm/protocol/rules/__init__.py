@@ -44,3 +44,5 @@ class Rules:
     """Whole HYPE that a HIP-3 deployer must have delegated. Mainnet asks for 500,000."""
     sub_account_volume: int = 0
     """Whole USD that an account must have traded to have sub-accounts. Mainnet asks for 100,000."""
+    scheduled_cancel_volume: int = 0
+    """Whole USD that an account must have traded to use `scheduleCancel`. Mainnet asks for 1,000,000."""

@@ -2,7 +2,7 @@
 
 from decimal import Decimal
 
-from hlevm.errors import Refused
+from hlevm.errors import OutOfRange, Refused
 from hlevm.protocol import units
 from hlevm.protocol.networks import Network
 from hlevm.protocol.rules import staking
@@ -13,11 +13,22 @@ CREATION_FEE_E6 = 10_000_000_000
 PROFIT_SHARE_PERCENT = 10
 """What the leader of a user vault takes. HLP takes nothing."""
 MIN_LEADER_PERCENT = 5
+NAME_LENGTH = 3, 50
+DESCRIPTION_LENGTH = 10, 250
 
 
 def lock_ms(network: Network, vault: str) -> int:
     """Counted from the latest deposit."""
     return network.hlp_lock_ms if vault == network.hlp else network.vault_lock_ms
+
+
+def check_texts(name: str, description: str) -> None:
+    for what, text, (low, high) in (
+        ("name", name, NAME_LENGTH),
+        ("description", description, DESCRIPTION_LENGTH),
+    ):
+        if not low <= len(text) <= high:
+            raise OutOfRange(f"The length of a vault's {what}", len(text), low, high)
 
 
 def check_deposit(usd_e6: int, withdrawable_e6: int, minimum_e6: int = MIN_DEPOSIT_E6) -> None:

@@ -98,6 +98,7 @@ def test_new_wallets_but_not_contracts_can_be_made_to_start_unified():
 def test_sub_accounts_are_ten_with_distinct_names(bare):
     subs = [bare.api(ALICE, settings.CreateSubAccount(f"desk {number}")) for number in range(10)]
     bare.refuses(ALICE, settings.CreateSubAccount("desk 0"), "name of its own")
+    bare.refuses(ALICE, settings.CreateSubAccount("x" * 17), "at most 16 characters")
     bare.refuses(ALICE, settings.CreateSubAccount("more"), "Too many sub-accounts")
     assert authority.acting_for(bare.core, ALICE, subs[0]) == subs[0]
     with pytest.raises(Refused, match="Vault not registered"):

@@ -21,7 +21,7 @@ def equity(bare, vault, user=ALICE):
 @pytest.fixture
 def own(bare):
     """A vault that Bob leads, with 100 USDC of his."""
-    return bare.api(BOB, CreateVault("Bob's", "", 100 * E6))
+    return bare.api(BOB, CreateVault("Bob's", "Buys the dip", 100 * E6))
 
 
 def test_a_core_writer_deposit_is_delayed(bare):
@@ -77,7 +77,9 @@ def test_a_loss_pays_no_commission_and_a_late_depositor_does_not_share_it(bare):
 def test_creating_a_vault_costs_its_fee(bare, own):
     assert (bare.perp(BOB), equity(bare, own, BOB)) == (Decimal(89_900), 100 * E6)
     assert authority.acting_for(bare.core, BOB, own) == own
-    bare.refuses(BOB, CreateVault("Small", "", 99 * E6), "minimum of 100 USDC")
+    bare.refuses(BOB, CreateVault("Small", "Buys the dip", 99 * E6), "minimum of 100 USDC")
+    bare.refuses(BOB, CreateVault("X", "Buys the dip", 100 * E6), "name must be from 3 to 50")
+    bare.refuses(BOB, CreateVault("Terse", "", 100 * E6), "description must be from 10 to 250")
 
 
 def test_the_leader_keeps_a_twentieth(bare, own):

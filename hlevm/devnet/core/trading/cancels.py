@@ -3,6 +3,7 @@
 from hlevm.devnet.core.state import Core
 from hlevm.devnet.core.trading import agenda, markets, orders
 from hlevm.errors import Refused
+from hlevm.protocol import units
 from hlevm.protocol.networks import DAY_MS
 from hlevm.protocol.rules.orders import Fault
 
@@ -22,6 +23,7 @@ def cancel(core: Core, user: str, asset: int, id: int | str) -> None:
 
 def schedule(core: Core, user: str, time_ms: int | None) -> None:
     """Set, move or, with no time, remove the moment at which all the user's orders are cancelled."""
+    _check_volume(core, user)
     if time_ms is not None:
         _check_schedule(core, user, time_ms)
     if user in core.trading.cancel_times:
@@ -37,6 +39,17 @@ def run_scheduled(core: Core, user: str) -> None:
     core.trading.cancel_counts[key] = core.trading.cancel_counts.get(key, 0) + 1
     for order in orders.of_user(core, user):
         orders.cancel(core, order.oid, "scheduledCancel")
+
+
+def _check_volume(core: Core, user: str) -> None:
+    needed = core.rules.scheduled_cancel_volume
+    traded = units.from_wire(core.trading.total_volumes.get(user, 0), units.USD_DECIMALS)
+    if traded < needed:
+        raise Refused(
+            f"A scheduled cancel needs {needed} USD of trading volume, and {user} has {traded:f}.",
+            text="Cannot set scheduled cancel time until enough volume traded. "
+            f"Required: ${needed}. Traded: ${traded:.2f}.",
+        )
 
 
 def _check_schedule(core: Core, user: str, time_ms: int) -> None:

@@ -7,7 +7,7 @@ from hlevm.devnet.core.trading import writer
 from hlevm.errors import NotModelled, Refused
 from hlevm.protocol import actions
 from tests.support import recorded
-from tests.support.desk import ALICE, BOB, e8
+from tests.support.desk import ALICE, BOB, Desk, e8, trigger
 
 CLOID = "0x" + "ab" * 16
 
@@ -177,6 +177,14 @@ def test_always_place_lets_a_modify_trade_whether_or_not_the_old_order_is_there(
     assert desk.size(ALICE, "ETH") == 1
 
 
+def test_always_place_lets_a_batch_move_a_trigger(desk):
+    oid = desk.rest(ALICE, "ETH", 1, 2800, trigger(2700, "sl"))
+    modifies = [{"oid": oid, "order": desk.spec("ETH", 1, 2800, trigger(2750, "sl"))}]
+    assert "always_place" in desk.act(ALICE, "batchModify", modifies=modifies)["statuses"][0]["error"]
+    desk.act(ALICE, "batchModify", modifies=modifies, a=True)
+    assert [order["triggerPx"] for order in desk.ask("frontendOpenOrders", user=ALICE)] == ["2750.0"]
+
+
 def test_a_scheduled_cancel_can_be_put_back_and_then_cancels_everything(desk):
     oids = [desk.rest(ALICE, "ETH", 1, 2600), desk.rest(ALICE, "@107", 1, 39)]
     with pytest.raises(Refused, match="5 seconds"):
@@ -195,6 +203,17 @@ def test_a_scheduled_cancel_goes_off_ten_times_a_day(desk):
         desk.wait(5)
     with pytest.raises(Refused, match="10 times today"):
         desk.act(ALICE, "scheduleCancel", time=desk.core.now + 5000)
+
+
+def test_the_rules_can_ask_a_scheduled_cancel_for_mainnet_s_volume():
+    desk = Desk(scheduled_cancel_volume=1_000_000)
+    desk.order(ALICE, "BTC", 1, 100010)
+    with pytest.raises(Refused) as refusal:
+        desk.act(ALICE, "scheduleCancel", time=desk.core.now + 5000)
+    assert refusal.value.text.endswith("Required: $1000000. Traded: $100010.00.")
+    desk.order(ALICE, "BTC", 9, 101000)
+    desk.act(ALICE, "scheduleCancel", time=desk.core.now + 5000)
+    assert ALICE in desk.core.trading.cancel_times
 
 
 def test_an_order_does_the_same_through_corewriter_as_through_the_api(desk):
