@@ -5,6 +5,7 @@ from eth.vm import opcode_values
 
 from hlevm.evm.artifacts import builtin
 from hlevm.protocol import abi, addresses, precompiles
+from tests.support import invariants
 
 ONE_HYPE = 10**18
 GWEI = 10**9
@@ -99,4 +100,4 @@ def install(net, source, address=CONTRACT):
 
 def contents(net):
     """All of a devnet's state, in a form that can be compared."""
-    return {name: {row[:-1]: row[-1] for row in table.dump()} for name, table in net.store.tables.items()}
+    return invariants.dump(net.store)

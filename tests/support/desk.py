@@ -1,18 +1,15 @@
 """A Core with no EVM, traded on and asked in the API's JSON."""
 
 import json
-from collections import Counter
 from decimal import Decimal
 
-from hlevm.devnet.api import books, fees, fills, info, orders, positions  # noqa: F401  (they register answers)
+from hlevm.devnet.api import info
 from hlevm.devnet.core import balances, blocks, controls, exchange, genesis, listings
 from hlevm.devnet.core.state import Core
-from hlevm.devnet.core.trading import markets
 from hlevm.devnet.store import Store
 from hlevm.protocol import addresses, units
 from hlevm.protocol.api import message
 from hlevm.protocol.api.exchange import envelope, replies
-from hlevm.protocol.assets import Pair
 from hlevm.protocol.networks import DAY_MS, DEVNET
 from hlevm.protocol.rules import Rules
 
@@ -120,44 +117,3 @@ class Desk:
     def levels(self, coin, **options):
         book = self.ask("l2Book", coin=coin, **options)
         return [[(level["px"], level["sz"]) for level in side] for side in book["levels"]]
-
-    def audit(self):
-        """What must hold whatever was done."""
-        self._check_money()
-        self._check_holds()
-        self._check_positions()
-
-    def _check_money(self):
-        core, trading = self.core, self.core.trading
-        held = Counter(core.fees)
-        held.update(core.burned)
-        for user in core.spot:
-            held.update({token: balance.total_wei for token, balance in core.spot[user].items()})
-        for user in trading.builder_rewards:
-            held.update(dict(trading.builder_rewards[user]))
-        cash = [entry for user in core.cash for entry in core.cash[user].items()]
-        for user in trading.positions:
-            cash += [(core.perps[i].dex, p.isolated_raw_usd_e6) for i, p in trading.positions[user].items()]
-        for dex, usd_e6 in cash:
-            held[core.collateral(dex).index] += markets.to_wei(core.collateral(dex), usd_e6, 6)
-        staked = [stake.wei for user in core.delegations for stake in core.delegations[user].values()]
-        held[core.hype.index] += sum(staked) + sum(core.undelegated.values())
-        assert held == Counter(core.issued)
-        assert all(wei >= 0 for wei in core.fees.values())
-
-    def _check_holds(self):
-        core, wanted = self.core, Counter()
-        for order in core.trading.orders.values():
-            market = markets.market(core, order.asset)
-            if isinstance(market, Pair) and not order.waits_for_trigger:
-                token, wei = markets.cost(market, order.is_buy, order.sz_e8, order.px_e8)
-                wanted[order.user, token.index] += wei
-        spot = {(user, token): balance for user in core.spot for token, balance in core.spot[user].items()}
-        assert wanted == Counter({key: balance.hold_wei for key, balance in spot.items()})
-        assert all(balance.free_wei >= 0 for balance in spot.values())
-
-    def _check_positions(self):
-        trading = self.core.trading
-        for perp, longs in trading.open_interest.items():
-            sizes = [trading.positions[user][perp].szi_e8 for user in trading.holders[perp]]
-            assert (sum(sizes), sum(size for size in sizes if size > 0)) == (0, longs)

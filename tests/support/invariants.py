@@ -3,7 +3,6 @@
 from collections import Counter
 
 from hlevm.devnet.core.trading import markets
-from hlevm.devnet.store import Groups
 from hlevm.protocol.assets import Pair
 from hlevm.protocol.rules.transfers import usd_to_wei
 
@@ -18,45 +17,38 @@ def check(core):
 
 def dump(store):
     """A copy of every table, to compare with a later one."""
-    return {
-        name: {group: dict(table[group]) for group in table} if isinstance(table, Groups) else dict(table)
-        for name, table in store.tables.items()
-    }
-
-
-def rows(groups):
-    return [(group, key, value) for group in groups for key, value in groups[group].items()]
+    return {name: {row[:-1]: row[-1] for row in table.dump()} for name, table in store.tables.items()}
 
 
 def check_conservation(core):
     found = Counter(core.fees)
     found.update(core.burned)
-    for _, token, balance in rows(core.spot):
+    for _, token, balance in core.spot.dump():
         found[token] += balance.total_wei
     for table in (core.escrow, core.supplied, core.trading.builder_rewards):
-        for _, token, wei in rows(table):
+        for _, token, wei in table.dump():
             found[token] += wei
-    cash = [(dex, usd_e6) for _, dex, usd_e6 in rows(core.cash)]
+    cash = [(dex, usd_e6) for _, dex, usd_e6 in core.cash.dump()]
     cash += [
-        (core.perps[perp].dex, held.isolated_raw_usd_e6) for _, perp, held in rows(core.trading.positions)
+        (core.perps[perp].dex, held.isolated_raw_usd_e6) for _, perp, held in core.trading.positions.dump()
     ]
     for dex, usd_e6 in cash:
         found[core.collateral(dex).index] += usd_to_wei(core.collateral(dex), usd_e6)
     found[core.hype.index] += (
         sum(core.undelegated.values())
-        + sum(delegation.wei for _, _, delegation in rows(core.delegations))
-        + sum(unstaking.wei for _, _, unstaking in rows(core.unstaking))
+        + sum(delegation.wei for _, _, delegation in core.delegations.dump())
+        + sum(unstaking.wei for _, _, unstaking in core.unstaking.dump())
     )
     assert found == Counter(core.issued), "a token was made or destroyed"
 
 
 def check_no_negative_balance(core):
-    for user, token, balance in rows(core.spot):
+    for user, token, balance in core.spot.dump():
         assert 0 <= balance.hold_wei <= balance.total_wei, (user, token, balance)
-    assert all(wei >= 0 for wei in core.undelegated.values())
-    assert all(delegation.wei > 0 for _, _, delegation in rows(core.delegations))
-    assert all(wei >= 0 for _, _, wei in rows(core.supplied))
-    assert all(stake.shares > 0 for _, _, stake in rows(core.vault_stakes))
+    assert all(wei >= 0 for wei in (*core.fees.values(), *core.undelegated.values()))
+    assert all(delegation.wei > 0 for _, _, delegation in core.delegations.dump())
+    assert all(wei >= 0 for _, _, wei in core.supplied.dump())
+    assert all(stake.shares > 0 for _, _, stake in core.vault_stakes.dump())
 
 
 def check_holds(core):
@@ -66,24 +58,25 @@ def check_holds(core):
         if isinstance(market, Pair) and not order.waits_for_trigger:
             token, wei = markets.cost(market, order.is_buy, order.sz_e8, order.px_e8)
             needed[order.user, token.index] += wei
-    held = Counter({(user, token): balance.hold_wei for user, token, balance in rows(core.spot)})
+    held = Counter({(user, token): balance.hold_wei for user, token, balance in core.spot.dump()})
     assert held == needed, "holds differ from open orders"
 
 
 def check_longs_equal_shorts(core):
-    net = Counter()
-    for _, perp, position in rows(core.trading.positions):
-        net[perp] += position.szi_e8
-    assert not any(net.values()), f"longs differ from shorts: {net}"
+    longs, shorts = Counter(), Counter()
+    for user, perp, position in core.trading.positions.dump():
+        (longs if position.szi_e8 > 0 else shorts)[perp] += abs(position.szi_e8)
+        assert user in core.trading.holders[perp]
+    assert longs == shorts == Counter(core.trading.open_interest), "longs differ from shorts"
 
 
 def check_pools(core):
     """Each total that is kept beside its parts is their sum."""
     shares, supplied = Counter(), Counter()
-    for _, vault, stake in rows(core.vault_stakes):
+    for _, vault, stake in core.vault_stakes.dump():
         shares[vault] += stake.shares
-    for _, token, wei in rows(core.supplied):
+    for _, token, wei in core.supplied.dump():
         supplied[token] += wei
     assert shares == Counter({address: vault.shares for address, vault in core.vaults.items()})
     assert supplied == Counter({token: reserve.supplied_wei for token, reserve in core.reserves.items()})
-    assert Counter(core.delayed_counts) == Counter(delayed.user for _, _, delayed in rows(core.delayed))
+    assert Counter(core.delayed_counts) == Counter(delayed.user for _, _, delayed in core.delayed.dump())

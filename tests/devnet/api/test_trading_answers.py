@@ -7,7 +7,7 @@ import pytest
 
 from hlevm.errors import InvalidInput, NotModelled, UnknownName
 from hlevm.protocol.api.meta import Meta, SpotMeta
-from tests.support import recorded
+from tests.support import invariants, recorded
 from tests.support.desk import ALICE, BOB, START_MS, Desk, trigger
 
 
@@ -152,7 +152,7 @@ def test_a_loaded_market_trades_once_it_has_a_price():
     for market in ("ATOM", "@1"):
         desk.set_price(market, 2)
         assert "filled" in desk.order(ALICE, market, 10, "2.1", "Ioc")
-    desk.audit()
+    invariants.check(desk.core)
 
 
 def test_open_interest_counts_both_sides_so_it_is_an_even_number_of_lots_as_recorded(busy):

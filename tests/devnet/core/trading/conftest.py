@@ -1,5 +1,6 @@
 import pytest
 
+from tests.support import invariants
 from tests.support.desk import Desk
 
 
@@ -8,7 +9,7 @@ def desk():
     """With the house quoting."""
     desk = Desk()
     yield desk
-    desk.audit()
+    invariants.check(desk.core)
 
 
 @pytest.fixture
@@ -16,4 +17,4 @@ def bare():
     """With empty books."""
     desk = Desk(house=False)
     yield desk
-    desk.audit()
+    invariants.check(desk.core)

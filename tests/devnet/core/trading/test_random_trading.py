@@ -9,6 +9,7 @@ from hlevm.devnet.core.trading import book, markets, positions
 from hlevm.errors import Refused
 from hlevm.protocol import units
 from hlevm.protocol.rules.orders import floor_px_e8
+from tests.support import invariants
 from tests.support.desk import ALICE, BOB, Desk, trigger
 
 MARKETS = ("ETH", "SOL", "HYPE/USDC")
@@ -47,26 +48,19 @@ def step(desk, random, user):
         desk.wait(random.choice([1, 40, 4000]))
 
 
-def contents(store):
-    return {
-        name: {key: dict(table[key]) if hasattr(table, "put") else table[key] for key in table}
-        for name, table in store.tables.items()
-    }
-
-
 @pytest.mark.parametrize("seed", range(6))
 def test_random_trading_conserves_money_leaves_no_debt_and_can_be_undone(seed):
     desk, random = Desk(), Random(seed)
     core, users = desk.core, [ALICE, BOB, *(desk.newcomer(usd) for usd in (300, 1000, 3000))]
-    before, checkpoint = contents(core.store), core.store.checkpoint()
+    before, checkpoint = invariants.dump(core.store), core.store.checkpoint()
     for _ in range(700):
         with suppress(Refused):
             step(desk, random, random.choice(users))
-        desk.audit()
+        invariants.check(core)
         assert all(positions.account_value_e6(core, user, 0) >= 0 for user in users)
         for market in map(desk.markets.market, MARKETS):
             bid, ask = book.best_e8(core, market, True), book.best_e8(core, market, False)
             assert not (bid and ask and bid >= ask)
     assert any(fill.liquidation for user in users for fill in core.trading.fills.since(user))
     core.store.rollback(checkpoint)
-    assert contents(core.store) == before
+    assert invariants.dump(core.store) == before
