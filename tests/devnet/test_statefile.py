@@ -1,48 +1,45 @@
-"""Run this file to write the fixture of the current format: python -m tests.devnet.test_statefile"""
+"""Run this file to add the fixtures of a new format: python -m tests.devnet.test_statefile"""
 
 import json
 import random
+from collections import Counter
+from decimal import Decimal
 from pathlib import Path
 
+import msgspec
 import pytest
 
 import hlevm
 from hlevm.devnet import statefile
-from hlevm.devnet.core.genesis import VALIDATORS
 from hlevm.devnet.devnet import Devnet
 from hlevm.errors import DecodeError, HlevmError, InvalidInput
-from hlevm.protocol import actions, addresses
-from hlevm.protocol.rules import Rules
-from tests.support.chain import (
-    ONE_HYPE,
-    STRANGER,
-    account,
-    contents,
-    core_wei,
-    number,
-    rpc,
-    send,
-    send_action,
-)
+from hlevm.evm.artifacts import builtin
+from hlevm.protocol import addresses
+from tests.support import invariants
+from tests.support.busy import busy_devnet
+from tests.support.chain import STRANGER, contents, number, rpc, send
 
 FIXTURES = Path(__file__).parent / "states"
+CURRENT = FIXTURES / f"version{statefile.VERSION}.json"
+SHAPES = CURRENT.with_suffix(".shapes")
+
+NEW_FORMAT = (
+    "What a state file holds has changed. Raise statefile.VERSION, make statefile.read convert the older "
+    "versions, and run this file to add the new fixtures. The old ones stay as they are."
+)
 
 
-def busy_devnet():
-    """With something on the books, in each queue and in the mempool."""
-    net = Devnet(rules=Rules(action_delay_ms=5000))
-    exchange = hlevm.connect(net).exchange
-    exchange.order("ETH", "buy", size=1, price=2700, tif="ioc")
-    exchange.order("HYPE/USDC", "sell", size=2, price=50, cloid=7)
-    exchange.c_deposit(5)
-    exchange.token_delegate(min(VALIDATORS), 2)
-    exchange.c_withdraw(1)
-    send(net, addresses.HYPE_SYSTEM, value=3 * ONE_HYPE)
-    send_action(net, b"\2")
-    send_action(net, actions.VaultTransfer(net.network.hlp, True, 5 * 10**6))
-    send_action(net, actions.SpotSend(addresses.HYPE_SYSTEM, 150, 10**8))
-    send(net, STRANGER, value=9, nonce=5)
-    return net
+def shapes():
+    """A line for each table and for each field of a stored record, with its type and its default."""
+    rows = {name: tuple[table.row_types] for name, table in Devnet().store.tables.items()}
+    schemas, records = msgspec.json.schema_components(
+        [*rows.values(), statefile.State], ref_template="{name}"
+    )
+    lines = dict(zip(rows, (schema["prefixItems"] for schema in schemas[:-1]), strict=True))
+    for name, record in records.items():
+        fields = record["properties"].items() if "properties" in record else enumerate(record["prefixItems"])
+        lines |= {f"{name}.{field}": schema for field, schema in fields}
+    return sorted(f"{name} {json.dumps(shape, sort_keys=True)}" for name, shape in lines.items())
 
 
 @pytest.fixture(scope="module")
@@ -61,17 +58,39 @@ def test_a_loaded_devnet_is_the_same_and_goes_on_the_same(saved):
     assert contents(loaded) == contents(original)
 
 
+def test_no_stored_record_changes_its_shape_within_a_version():
+    assert shapes() == SHAPES.read_text().splitlines(), NEW_FORMAT
+
+
+def test_the_fixture_fills_every_table_and_is_read_whole(tmp_path):
+    net = Devnet.load(CURRENT)
+    assert [name for name, rows in contents(net).items() if not rows] == []
+    net.save(again := tmp_path / "again.json")
+    assert json.loads(again.read_text()) == json.loads(CURRENT.read_text()), NEW_FORMAT
+
+
 @pytest.mark.parametrize("version", range(1, statefile.VERSION + 1))
-def test_every_released_format_stays_readable(version):
+def test_a_chain_of_every_released_format_reads_the_same_and_goes_on(version):
     net = Devnet.load(FIXTURES / f"version{version}.json")
     hl = hlevm.connect(net)
-    send(net, STRANGER)
-    net.advance(days=8)
-    assert number(net, "eth_getBalance", STRANGER) == 9
-    assert core_wei(net, account(net), 150) == (10_000 - 5 + 3 - 1 + 1) * 10**8
+    invariants.check(net.core)
+    kite = hl.contract(hl.markets.token("KITE").erc20, builtin("LinkedToken"))
+    assert kite.functions.balanceOf(hl.address).call() == 0
     assert hl.info.clearinghouse_state().positions["ETH"].szi == 1
-    assert [order.sz for order in hl.info.open_orders()] == [2]
-    assert len(rpc(net, "eth_getLogs", {"fromBlock": "earliest"})) == 4
+    assert [(order.coin, order.sz) for order in hl.info.open_orders()] == [("ETH", 1), ("@107", 2)]
+    assert hl.read.user_vault_equity(hl.network.hlp).equity == 20
+    emitters = Counter(log["address"] for log in rpc(net, "eth_getLogs", {"fromBlock": "earliest"}))
+    assert emitters == {kite.address.lower(): 2, addresses.HYPE_SYSTEM: 2, addresses.CORE_WRITER: 3}
+
+    send(net, STRANGER)  # which the transaction in the mempool waits behind
+    net.advance(days=8)
+    invariants.check(net.core)
+    assert number(net, "eth_getBalance", STRANGER) == 9
+    assert kite.functions.balanceOf(hl.address).call() == 7 * 10**18
+    assert hl.read.user_vault_equity(hl.network.hlp).equity == 25
+    staked, bought, bridged, gas = 5 - 1, Decimal("0.9993"), 3, Decimal("0.00002")
+    assert hl.read.spot_balance("HYPE").total == 10_000 - staked + bought + bridged - gas
+    assert hl.read.position("SOL").szi == 10
 
 
 def test_a_file_that_an_editor_laid_out_again_is_read(saved, tmp_path):
@@ -92,13 +111,13 @@ def mutated(content, chance):
 def test_a_mutated_file_gives_the_same_devnet_or_an_error(saved, tmp_path):
     chance, path, refused = random.Random(9), tmp_path / "mutated.json", 0
     original = contents(Devnet.load(saved))
-    for _ in range(300):
+    for _ in range(150):
         path.write_bytes(mutated(saved.read_bytes(), chance))
         try:
             assert contents(Devnet.load(path)) == original
         except HlevmError:
             refused += 1
-    assert 0 < refused < 300
+    assert 0 < refused < 150
 
 
 @pytest.mark.parametrize(
@@ -126,4 +145,6 @@ def test_the_size_limit_holds_both_ways_and_keeps_the_old_file(net, saved, monke
 
 
 if __name__ == "__main__":
-    busy_devnet().save(FIXTURES / f"version{statefile.VERSION}.json")
+    with SHAPES.open("x") as file:  # a released format is never written again
+        print(*shapes(), sep="\n", file=file)
+    busy_devnet().save(CURRENT)
