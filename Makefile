@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python
 
-.PHONY: demo test lint artifacts setup
+.PHONY: demo test lint bench artifacts setup
 
 demo: $(VENV)/.runtime
 	$(BIN)/hlevm demo
@@ -16,6 +16,14 @@ lint: setup
 	$(BIN)/ruff format --check
 	$(BIN)/lint-imports
 	$(BIN)/mypy
+
+bench: $(VENV)/.development $(VENV)-hyper-vyper/.installed
+	HYPER_VYPER_PYTHON=$(VENV)-hyper-vyper/bin/python $(BIN)/python -m benchmarks $(ONLY)
+
+$(VENV)-hyper-vyper/.installed: | $(BIN)/uv
+	$(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python $(@D)
+	$(BIN)/uv pip install --quiet --python $(@D)/bin/python 'hyper-vyper[testing]==0.1.0' titanoboa==0.2.8
+	touch $@
 
 artifacts: setup
 	$(BIN)/python scripts/build_artifacts.py

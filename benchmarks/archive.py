@@ -1,4 +1,4 @@
-"""Peak memory of `hlevm archive export` at 10,000 and at 100,000 blocks: python -m benchmarks.archive
+"""Peak memory of `hlevm archive export` at 100,000 blocks, against itself at 10,000.
 
 The blocks are made up, each with one signed transaction and one transfer to Core, and lie in the layout of
 the buckets. The figure is the peak resident size of the export's largest process.
@@ -10,12 +10,13 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
+from collections.abc import Iterator
 from pathlib import Path
 
-SIZES = (10_000, 100_000)
+from benchmarks.measure import Row
+
+SIZES = (100_000, 10_000)
 WORKERS = 2
-MOST_GROWTH = 1.2
 
 RSS_UNIT = 1 if sys.platform == "darwin" else 1024
 
@@ -39,22 +40,12 @@ def peak_bytes(source: Path, out: Path, blocks: int) -> int:
     return usage.ru_maxrss * RSS_UNIT
 
 
-def main() -> None:
-    peaks = []
+def rows() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as scratch:
         source = Path(scratch, "blocks")
         # A child starts with its parent's peak, so this process must stay small.
         writer = multiprocessing.Process(target=write_blocks, args=[source])
         writer.start()
         writer.join()
-        for blocks in SIZES:
-            start = time.perf_counter()
-            peaks.append(peak_bytes(source, Path(scratch, str(blocks)), blocks))
-            print(f"{blocks:>7,} blocks: {peaks[-1] / 2**20:.0f} MiB, {time.perf_counter() - start:.0f} s")
-    growth = peaks[-1] / peaks[0]
-    print(f"Ten times the blocks take {growth:.2f} times the memory; the target is at most {MOST_GROWTH}.")
-    sys.exit(growth > MOST_GROWTH)
-
-
-if __name__ == "__main__":
-    main()
+        peaks = [peak_bytes(source, Path(scratch, str(blocks)), blocks) / 2**20 for blocks in SIZES]
+    yield Row("Export 100,000 blocks", "hlevm with 10,000", *peaks, most=1.2, unit="peak MiB")

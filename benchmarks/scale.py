@@ -1,13 +1,9 @@
-"""The devnet with 10,000 and with 100,000 accounts and resting orders: python -m benchmarks.scale
+"""The devnet with 100,000 accounts, each with a resting order, against itself with 10,000."""
 
-Each account has one resting order. The two devnets take turns, and each figure is the best of its rounds.
-"""
-
-import sys
-import timeit
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 
+from benchmarks.measure import Row, best_ms, round_of
 from hlevm.devnet.core import controls
 from hlevm.devnet.core.trading import placing
 from hlevm.devnet.core.trading.records import Order
@@ -15,10 +11,7 @@ from hlevm.devnet.devnet import Devnet
 from hlevm.protocol import addresses
 from hlevm.protocol.rules.orders import ONE
 
-SIZES = (10_000, 100_000)
-ROUNDS = 15
 CALLS = 40
-MOST_GROWTH = 1.5
 
 BTC = 0
 PRICE = 100_000
@@ -56,21 +49,12 @@ def snapshot_and_revert(net: Devnet) -> None:
 JOBS: dict[str, Callable[[Devnet], None]] = {
     "A block": Devnet.mine,
     "An order": order,
-    "A snapshot, an order and a revert": snapshot_and_revert,
+    "Snapshot, order, revert": snapshot_and_revert,
 }
 
 
-def main() -> None:
-    nets = [crowded(size) for size in SIZES]
-    growths = []
-    for name, job in JOBS.items():
-        rounds = [[timeit.timeit(partial(job, net), number=CALLS) for net in nets] for _ in range(ROUNDS)]
-        small, large = (min(times) / CALLS for times in zip(*rounds, strict=True))
-        growths.append(large / small)
-        print(f"{name}: {small * 1e6:.0f} us, then {large * 1e6:.0f} us: {growths[-1]:.2f} times")
-    print(f"The target is at most {MOST_GROWTH} times.")
-    sys.exit(max(growths) > MOST_GROWTH)
-
-
-if __name__ == "__main__":
-    main()
+def rows() -> Iterator[Row]:
+    large, small = crowded(100_000), crowded(10_000)
+    for work, job in JOBS.items():
+        costs = best_ms(round_of(CALLS, partial(job, large)), round_of(CALLS, partial(job, small)))
+        yield Row(f"{work}, 100,000 accounts", "hlevm with 10,000", *costs, most=1.5)
