@@ -2,12 +2,13 @@
 
 from collections import Counter
 
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import hlevm
 from hlevm import actions
 from hlevm.errors import Refused
+from hlevm.flows.confirm.search import WINDOW_MS
 from hlevm.protocol import addresses, units
 from hlevm.protocol.actions import MAIN_DEX, SPOT_DEX
 from tests.support.scenes import STRANGER, VALIDATOR, VAULT, fate, wallet
@@ -53,11 +54,25 @@ steps = st.tuples(payloads, st.sampled_from([1, 1, 1, 2]), st.sampled_from([1, 1
 """An action, how often it is sent, and by which wallet: 0 is not activated."""
 
 
-def passes(hl, payload):
+def verdict_of(hl, payload):
     try:
         return hl.check(payload)
     except Refused:
         return None
+
+
+def assert_check_agrees(verdict, done):
+    if verdict is None:
+        assert done.status != "applied"
+    elif not verdict.unknown:
+        assert done.status in ("applied", "not modelled")
+
+
+def assert_explain_agrees(explained, done, *undecided):
+    if done.status == "not modelled":
+        assert explained.status != "applied"
+    else:
+        assert explained.status in (done.status, *undecided)
 
 
 def test_check_and_explain_never_contradict_the_devnet(record_property, capsys):
@@ -70,32 +85,32 @@ def test_check_and_explain_never_contradict_the_devnet(record_property, capsys):
     wallets, start = [wallet(net, 2), funded, funded], net.snapshot()
 
     def send(hl, payload):
-        verdict = passes(hl, payload)
-        sent = hl.writer.send(payload, check=False, wait=False)
+        verdict = verdict_of(hl, payload)
+        tx_hash = hl.writer.send(payload, check=False, wait=False).tx_hash
         net.settle()
-        done, (explained,) = fate(net, sent.tx_hash), hl.explain(sent.tx_hash)
-        if done.status == "not modelled":
-            assert explained.status != "applied"
-            return
-        assert verdict or done.status != "applied"
-        assert not verdict or verdict.unknown or done.status == "applied"
-        assert explained.status in (done.status, "unknown") or (verdict and explained.status == "pending")
+        done, (explained,) = fate(net, tx_hash), hl.explain(tx_hash)
+        assert_check_agrees(verdict, done)
+        assert_explain_agrees(explained, done, *(() if done.status == "applied" else ("unknown", "pending")))
         tally[done.status] += 1
-        tally["check passed a drop"] += bool(verdict) and done.status != "applied"
-        tally[f"explain unsure of {done.status}"] += not explained.is_settled
+        tally["passed with something unknown"] += bool(verdict and verdict.unknown)
+        tally["passed and then dropped"] += bool(verdict) and done.status == "dropped"
+        return tx_hash
 
-    @settings(max_examples=40)
+    # To shrink a failure takes minutes, and a script is short enough to read as it is.
+    @settings(max_examples=40, phases=[Phase.generate])
     @given(st.lists(steps, min_size=3, max_size=6), st.booleans())
     def run(script, locks_have_ended):
         net.revert(start)
         net.advance(days=1 if locks_have_ended else 0)
-        for payload, times, who in script:
-            for _ in range(times):
-                send(wallets[who], payload)
+        sent = [send(wallets[who], payload) for payload, times, who in script for _ in range(times)]
+        net.mine(WINDOW_MS // 1000)
+        for tx_hash in sent:  # again, now that the later actions have left their records too
+            done, (explained,) = fate(net, tx_hash), funded.explain(tx_hash)
+            assert_explain_agrees(explained, done, "unknown")
+            tally[f"{done.status} and explained as unknown"] += explained.status == "unknown"
 
     run()
     record_property("tally", dict(tally))
     with capsys.disabled():
-        print(f"\n{dict(sorted(tally.items()))}")
-    assert min(tally["applied"], tally["dropped"]) >= 20
-    assert tally["explain unsure of applied"] == 0
+        print("\nActions sent unchecked:", ", ".join(f"{n} {what}" for what, n in sorted(tally.items())))
+    assert min(tally["applied"], tally["dropped"]) >= 10

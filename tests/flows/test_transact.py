@@ -46,8 +46,25 @@ def test_a_lone_action_may_spend_what_the_same_call_bridges(devnet, hl):
     contract = relay(hl)
     devnet.fund(contract, core={"USDC": 1})
     hl.transact(relayed(contract, hl.build.staking_deposit(1), bridged_wei=HYPE), value=1)
-    with pytest.raises(Refused, match="short by 1 HYPE"):
-        hl.transact(relayed(contract, hl.build.staking_withdraw(2)))
+    for bridged in (0, 1):
+        call = relayed(contract, hl.build.staking_deposit(3), bridged_wei=bridged * HYPE)
+        with pytest.raises(Refused, match=f"short by {3 - bridged} HYPE"):
+            hl.transact(call, value=bridged)
+
+
+def test_a_lone_action_may_spend_an_erc20_that_the_same_call_bridges(devnet, hl):
+    contract, purr = relay(hl), hl.markets.token("PURR")
+    devnet.fund(contract, core={"USDC": 1}, evm={"PURR": 2})
+    bridge = erc20(hl, purr.erc20).encode_abi("transfer", [addresses.checksum(purr.system_address), 2 * HYPE])
+
+    def bridge_and_send(amount):
+        send = hl.build.spot_send(hl.address, "PURR", amount).calldata()
+        calls = [(addresses.checksum(purr.erc20), 0, bridge), (addresses.CORE_WRITER, 0, send)]
+        return hl.transact(contract.functions.relay(calls))
+
+    with pytest.raises(Refused, match="short by 1 PURR"):
+        bridge_and_send(3)
+    assert statuses(bridge_and_send(2).effects) == ["applied", "applied"]
 
 
 def test_d6_a_new_contract_cannot_bridge_and_stake_at_once(devnet, hl):
@@ -157,7 +174,7 @@ def test_t4_losses_that_log_nothing_for_core(devnet, hl):
             hl.transact(call)
         with pytest.raises(Lost) as raised:
             hl.transact(call, check=False)
-        assert statuses(hl.explain(raised.value.tx_hash)) == ["lost"]
+        assert hl.explain(raised.value.tx_hash) == [raised.value.effect]
 
 
 def test_u2_dust_in_a_plain_transaction(devnet, hl):

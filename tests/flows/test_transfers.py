@@ -17,6 +17,9 @@ from tests.support.scenes import (
     wallet,
 )
 
+FROZEN_TOKEN = "0x" + "36602414600857fe" + "5b5f195f5260205ff3"
+"""Code that answers `balanceOf`, whose calldata has 36 bytes, with 2**256 - 1, and fails any other call."""
+
 
 def on_evm(hl, name):
     token = hl.markets.token(name)
@@ -183,6 +186,20 @@ def test_t3_a_payout_that_failed_is_never_explained_as_applied(devnet, hl):
     assert statuses(hl.explain(lost.tx_hash)) == ["unknown"]
 
 
+def test_t3_a_reserve_that_others_have_filled_since_hides_no_loss(devnet, hl):
+    kite = register_kite(hl, {hl.address: 500, None: 1000})
+    token = deploy_kite(hl, hl.address, 1070)
+    force_link(hl, kite, token.address)
+    hl.to_core("KITE", 70)
+    with devnet.expect_drop():
+        lost = hl.writer.spot_send(kite.system_address, "KITE", 100, check=False, wait=False)
+    hl.to_core("KITE", 200)
+
+    (effect,) = hl.explain(lost.tx_hash)
+    assert (effect.status, effect.from_current_state) == ("unknown", True)
+    assert "not fully backed" in effect.reason
+
+
 def test_t3_the_core_side_is_short(devnet, hl):
     kite = register_kite(hl, {None: 70})
     force_link(hl, kite, deploy_kite(hl, hl.address, 200).address)
@@ -191,6 +208,17 @@ def test_t3_the_core_side_is_short(devnet, hl):
     with devnet.expect_drop("too little"), pytest.raises(Unconfirmed, match=r"likely lost.*holds 70 KITE"):
         hl.to_core("KITE", 100, check=False)
     assert hl.to_core("KITE", 70).amount == 70
+
+
+def test_a_linked_erc20_whose_transfer_fails(devnet, hl):
+    kite = register_kite(hl, {hl.address: 100})
+    contract = deploy_kite(hl, kite.system_address, 100).address
+    force_link(hl, kite, contract)
+    hl.w3.provider.make_request("anvil_setCode", [contract, FROZEN_TOKEN])
+    with pytest.raises(Refused, match=r"fails on the EVM\. The funds would be lost"):
+        hl.to_evm("KITE", 1)
+    with devnet.expect_drop(), pytest.raises(Lost, match="fails on the EVM"):
+        hl.to_evm("KITE", 1, check=False)
 
 
 def test_a_link_to_something_that_is_no_erc20(hl):

@@ -54,6 +54,35 @@ def test_cancels_are_confirmed_by_oid_and_by_cloid(hl):
     assert hl.info.open_orders() == []
 
 
+def test_a_cloid_that_is_used_on_two_markets_is_cancelled_on_each(hl):
+    hl.writer.limit_order(**RESTING, cloid=7)
+    hl.writer.limit_order("HYPE/USDC", "buy", size="1", price="30", cloid=7)
+    hl.check(hl.build.cancel_by_cloid("ETH", 7))
+    hl.writer.cancel_by_cloid("HYPE/USDC", 7)
+    with pytest.raises(Refused, match="is canceled"):
+        hl.writer.cancel_by_cloid("HYPE/USDC", 7)
+    assert hl.writer.cancel_by_cloid("ETH", 7).evidence[0].order.coin == "ETH"
+
+
+def test_a_setting_made_by_a_second_attempt_does_not_confirm_the_first(devnet, hl):
+    late = wallet(devnet)
+    with devnet.expect_drop("not activated"):
+        attempt = late.writer.add_api_wallet(STRANGER, "bot", check=False, wait=False)
+    devnet.mine()
+    hl.exchange.spot_send(late.address, "USDC", 1)
+    retry = late.writer.add_api_wallet(STRANGER, "bot")
+    assert statuses(hl.explain(attempt.tx_hash) + hl.explain(retry.tx_hash)) == ["dropped", "applied"]
+
+
+def test_an_api_wallet_with_another_expiry_confirms_nothing(devnet, hl):
+    tomorrow = round(devnet.clock.now() + 86_400) * 1000
+    first = hl.writer.add_api_wallet(STRANGER, f"bot valid_until {tomorrow}")
+    hl.exchange.approve_agent("0x" + "cd" * 20, "bot")
+    hl.writer.add_api_wallet(STRANGER, f"bot valid_until {tomorrow + 1}")
+    (effect,) = hl.explain(first.tx_hash)
+    assert effect.status != "applied"
+
+
 def test_each_kind_of_action_has_its_evidence(devnet, hl):
     writer, builder = hl.writer, devnet.accounts[1]
     recorded = [

@@ -1,7 +1,7 @@
 """Why a request left no record. Only a cause that certainly held makes it a drop."""
 
 from hlevm.flows.check import Review, check_action, check_form, crossings, fault_of
-from hlevm.flows.confirm import deposits, orders
+from hlevm.flows.confirm import deposits, orders, settings
 from hlevm.flows.confirm.effects import Effect
 from hlevm.flows.confirm.search import Search
 from hlevm.protocol.actions import Action, ReflectEvmSupplyChange
@@ -36,6 +36,8 @@ def likely_cause(search: Search, *, checked: bool) -> Effect:
         crossings.check_deposit if isinstance(subject, ToCore) else check_action, review, subject
     )
     no_trace = _NO_TRACE if search.is_overdue else f"{_NO_TRACE} yet"
+    if isinstance(subject, settings.Changeable):
+        no_trace = "Core keeps no history of this setting, and does not show it now"
     if fault and checked:
         reason = (
             f"{no_trace}. It passed its checks when it was sent, so it may itself be why it fails one on "
@@ -45,7 +47,7 @@ def likely_cause(search: Search, *, checked: bool) -> Effect:
         outcome = "lost" if fault.facts.get("loses_funds") and isinstance(subject, ToCore) else "dropped"
         reason = f"{no_trace}. Going by today's state, it was likely {outcome}: {fault.reason}"
     elif search.is_overdue:
-        reason = " ".join([f"{no_trace}, and it passes every check on today's state.", *review.verdict.notes])
+        reason = " ".join([f"{no_trace}. It passes every check on today's state.", *review.verdict.notes])
     else:
         return search.effect
     return search.found("unknown", reason, today=True)

@@ -116,10 +116,13 @@ class Search:
         self, records: Sequence[T], time_of: Callable[[T], int], fits: Callable[[Subject, T], bool]
     ) -> T | None:
         """The record that is this request's own. `fits` says whether a request would leave such a record."""
-        alike = [record for record in records if fits(self.request.subject, record)]
+        alike = [
+            record
+            for record in records
+            if fits(self.request.subject, record) and self._node_has_reached(time_of(record))
+        ]
         if not any(0 <= time_of(record) - self.time_ms < WINDOW_MS for record in alike):
             return None
-        alike = [record for record in alike if self._node_has_reached(time_of(record))]
         claims = self._claims(lambda subject: any(fits(subject, record) for record in alike))
         own = claims[self.request.position]
         index = match(own, list(claims.values()), [time_of(record) for record in alike], self._spans_ms())

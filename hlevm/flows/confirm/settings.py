@@ -10,6 +10,9 @@ from hlevm.protocol import actions, addresses
 from hlevm.protocol.actions import Abstraction, LinkProof
 from hlevm.protocol.rules import accounts, linking
 
+Changeable = actions.AddApiWallet | actions.ApproveBuilderFee | actions.SetAbstraction
+"""The settings that a later action can replace."""
+
 _MODES: dict[int, str] = {
     Abstraction.DISABLED: "disabled",
     Abstraction.UNIFIED_ACCOUNT: "unifiedAccount",

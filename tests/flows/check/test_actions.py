@@ -29,6 +29,11 @@ def order(hl, market="ETH", side="buy", size="0.01", price="2600", **terms):
     return hl.build.limit_order(market, side, size=size, price=price, **terms)
 
 
+def overwritten(action, word, value):
+    payload, start = action.encode(), 4 + 32 * word
+    return payload[:start] + value.to_bytes(32) + payload[start + 32 :]
+
+
 @drop("multi-sig")
 def multi_sig_sender(net, hl):
     hl.exchange.convert_to_multi_sig_user([net.accounts[1]], 1)
@@ -43,6 +48,31 @@ def spare_byte(net, hl):
 @drop("version 2", certain=True)
 def wrong_version(net, hl):
     return b"\2" + hl.build.staking_deposit(1).encode()[1:]
+
+
+@drop("action 99|id 99", certain=True)
+def unknown_id(net, hl):
+    return b"\1\0\0\x63" + bytes(32)
+
+
+@drop("wei", certain=True)
+def dirty_high_bits(net, hl):
+    return overwritten(hl.build.staking_deposit(1), word=0, value=2**64 + 1)
+
+
+@drop("tif", certain=True)
+def enum_out_of_range(net, hl):
+    return overwritten(order(hl), word=5, value=4)
+
+
+@drop("oid", certain=True)
+def oid_too_large(net, hl):
+    return overwritten(hl.build.cancel_by_oid("ETH", 1), word=1, value=0x0CCCCCCCCCCCCCCC)
+
+
+@drop("UTF-8", certain=True)
+def name_not_utf8(net, hl):
+    return hl.build.add_api_wallet(AGENT, "bot").encode().replace(b"bot", b"b\xfft")
 
 
 @drop("question must be 0", certain=True)
@@ -120,6 +150,12 @@ def funds_on_hold(net, hl):
 @drop("perp balance has 100 USDC free")
 def above_withdrawable(net, hl):
     return hl.build.usd_class_transfer("100.000001", to_perp=False)
+
+
+@drop("perp balance has 0 USDC free")
+def wrong_source_dex(net, hl):
+    hl.writer.usd_class_transfer(100, to_perp=False)
+    return hl.build.send_asset(net.accounts[1], "USDC", 5, source_dex="perp")
 
 
 @drop("no dex", certain=True)

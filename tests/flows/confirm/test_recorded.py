@@ -18,6 +18,14 @@ METAS = {
     999: {"meta": "meta.mainnet.2025-12-13.json", "spotMeta": "spotMeta.mainnet.2026-03-16.json"},
     998: {"meta": "meta.testnet.2025-08-23.json", "spotMeta": "spotMeta.testnet.2025-08-23.json"},
 }
+OLD_LINK = '"0xd9cbec81df392a88aeff575e962d149d57f4d6bc", "evm_extra_wei_decimals": 0'
+USDC_LINK = f'"{TESTNET.deposit_wallet}", "evm_extra_wei_decimals": -2'
+"""Testnet's list of tokens was recorded before its USDC was linked to the deposit wallet."""
+ASSUMED_READS = {
+    precompiles.CoreUserExists.address: f"0x{1:064x}",
+    precompiles.SpotBalance.address: f"0x{10**18:064x}{0:0128x}",
+}
+"""These were not recorded: every account exists, and every system address is well stocked."""
 
 
 class Replay:
@@ -50,15 +58,24 @@ class Replay:
             },
             "eth_blockNumber": lambda: hex(self.block + 100),
             "eth_getLogs": lambda _: [self.log],
-            "eth_call": lambda call, _: {precompiles.CoreUserExists.address: f"0x{1:064x}"}[call["to"]],
+            "eth_call": lambda call, _: self.read(call),
         }
+        if method == "eth_call" and "to" not in params[0]:
+            return {"error": {"message": "Ask for one read at a time."}}
         return {"result": answers[method](*params)}
+
+    def read(self, call):
+        if call["to"] in ASSUMED_READS:
+            return ASSUMED_READS[call["to"]]
+        asked = self.effect["chain_id"], call["to"], call["data"]
+        rows = recorded.rows("precompile_calls.jsonl")
+        return next(row["output"] for row in rows if (row["chain_id"], row["address"], row["input"]) == asked)
 
     def post(self, _, body):
         kind, answers = json.loads(body)["type"], self.effect["info"]
         if kind in METAS[self.effect["chain_id"]]:
             meta = recorded.load(f"meta/{METAS[self.effect['chain_id']][kind]}")
-            return 200, json.dumps(meta.get("response", meta)).encode()
+            return 200, json.dumps(meta.get("response", meta)).replace(OLD_LINK, USDC_LINK).encode()
         if kind == "orderStatus" and kind not in answers:
             answers = {kind: {"status": "order", "order": answers["historicalOrders"][0]}}
         return 200, json.dumps(answers.get(kind, [])).encode()
@@ -79,6 +96,17 @@ def replay(row):
         "data": "0x" + eth_abi.encode(["bytes"], [bytes.fromhex(action["payload"][2:])]).hex(),
     }
     return Replay(effect, action["block"], log)
+
+
+def replay_deposit(row, evm_amount):
+    effects = recorded.rows("core_effects.jsonl")
+    credit = effects[5]["info"]["userNonFundingLedgerUpdates"][0]["delta"]
+    log = {
+        "address": TESTNET.deposit_wallet,
+        "topics": ["0x" + logs.TRANSFER.hex(), topic(credit["destination"]), topic(credit["user"])],
+        "data": f"0x{evm_amount:064x}",
+    }
+    return Replay(effects[row], 1000, log)
 
 
 def test_an_ioc_order_that_filled():
@@ -104,6 +132,17 @@ def test_the_cancel_of_that_order():
 def test_a_class_transfer_beside_a_later_send():
     transfer = replay(3).explain()
     assert (transfer.status, [entry.time for entry in transfer.evidence]) == ("applied", [1790592141437])
+
+
+def test_a_testnet_deposit_that_was_credited():
+    deposit = replay_deposit(5, 8_000_000).explain()
+    assert (deposit.status, deposit.description, deposit.amount) == ("applied", "send 8 USDC to Core", 8)
+
+
+def test_a_testnet_deposit_that_vanished_is_unknown_with_the_likely_cause():
+    deposit = replay_deposit(6, 2_000_000).explain()
+    assert (deposit.status, deposit.from_current_state) == ("unknown", True)
+    assert "an account on mainnet" in deposit.reason
 
 
 def test_a_cancel_is_not_confirmed_by_one_from_before_its_block():

@@ -1,0 +1,129 @@
+"""What the real networks do and a devnet does not: endpoints that lag, forget, or lack a method."""
+
+import json
+
+import pytest
+
+from hlevm.errors import Unconfirmed
+from hlevm.evm.rpc import METHOD_NOT_FOUND
+from hlevm.protocol import addresses, precompiles
+from tests.support.scenes import statuses, wallet
+
+RESTING = {"market": "ETH", "side": "buy", "size": "0.01", "price": "2600"}
+
+
+@pytest.fixture
+def answer_info(devnet, monkeypatch):
+    """Passes the API's answers to one kind of question through a function."""
+
+    def change(kind, edit):
+        post = devnet.transport.post
+
+        def edited(path, body):
+            status, answer = post(path, body)
+            if json.loads(body).get("type") == kind:
+                answer = json.dumps(edit(json.loads(answer))).encode()
+            return status, answer
+
+        monkeypatch.setattr(devnet.transport, "post", edited)
+
+    return change
+
+
+def test_a_retry_that_the_node_has_not_seen_confirms_nothing(devnet, traffic):
+    hl = wallet(devnet, core={"HYPE": 1})
+    with devnet.expect_drop("short by 5"):
+        attempt = hl.writer.usd_class_transfer(5, to_perp=False, check=False, wait=False)
+    head = hex(hl.w3.eth.block_number)
+    devnet.fund(hl.address, perp=5)
+    hl.writer.usd_class_transfer(5, to_perp=False)
+
+    traffic.answers["eth_blockNumber"] = lambda _: {"result": head}
+    assert statuses(hl.explain(attempt.tx_hash)) == ["unknown"]
+
+
+def test_an_equal_action_that_is_signed_for_the_api_later_confirms_nothing(devnet):
+    hl = wallet(devnet, core={"HYPE": 1})
+    with devnet.expect_drop("short by 5"):
+        attempt = hl.writer.usd_class_transfer(5, to_perp=False, check=False, wait=False)
+    devnet.mine(6)
+    devnet.fund(hl.address, perp=5)
+    hl.exchange.usd_class_transfer(5, to_perp=False)
+    assert statuses(hl.explain(attempt.tx_hash)) == ["unknown"]
+
+
+def test_a_node_that_has_not_seen_the_activation_proves_no_drop(hl, traffic):
+    sent = hl.writer.staking_deposit(1, wait=False)
+    unknown_user = {"result": f"0x{0:064x}"}
+    traffic.answers["eth_call"] = lambda params: (
+        unknown_user if params[0].get("to") == precompiles.CoreUserExists.address else None
+    )
+    assert not hl.read.core_user_exists()
+    assert statuses(hl.explain(sent.tx_hash)) == ["applied"]
+
+
+def test_an_action_that_the_api_is_slow_to_show_is_not_called_a_likely_drop(devnet, answer_info):
+    hl = wallet(devnet, core={"USDC": 5})
+    answer_info("userNonFundingLedgerUpdates", lambda _: [])
+    with pytest.raises(Unconfirmed, match="may itself be why") as raised:
+        hl.writer.usd_class_transfer(5, to_perp=True)
+    assert "dropped" not in str(raised.value)
+    assert hl.read.withdrawable() == 5
+
+
+def test_an_order_that_the_api_has_forgotten_is_not_called_a_likely_drop(devnet, hl, answer_info):
+    old = hl.writer.limit_order(**RESTING)
+    devnet.mine(20)
+    new = hl.writer.limit_order(**RESTING)
+    answer_info(
+        "historicalOrders", lambda rows: [row for row in rows if row["order"]["oid"] == new.oid] * 2000
+    )
+    (effect,) = hl.explain(old.tx_hash)
+    assert (effect.status, effect.from_current_state) == ("unknown", False)
+    assert "latest 2,000 orders" in effect.reason
+
+
+def test_without_system_transactions_only_the_sender_sees_a_payout(devnet, hl, traffic):
+    missing = {"error": {"code": METHOD_NOT_FOUND, "message": "Method not found"}}
+    traffic.answers["eth_getSystemTxsByBlockNumber"] = lambda _: missing
+    assert "balance on the EVM has risen" in hl.to_evm("HYPE", 1).reason
+
+    sent = hl.writer.spot_send(addresses.token_system(0), "USDC", 3)
+    (effect,) = hl.explain(sent.tx_hash)
+    assert (sent.status, effect.status) == ("applied", "unknown")
+    assert "It has left Core" in effect.reason
+
+
+def test_a_debit_is_reported_even_if_the_node_then_fails(hl, traffic):
+    traffic.answers["eth_getSystemTxsByBlockNumber"] = lambda _: {
+        "error": {"code": -32603, "message": "Busy"}
+    }
+    with pytest.raises(Unconfirmed, match=r"It has left Core.*Busy") as raised:
+        hl.to_evm("HYPE", 1, timeout=3)
+    assert raised.value.effect.status == "pending"
+
+
+def test_a_deposit_waits_until_the_node_shows_its_approval(devnet, hl, traffic):
+    devnet.fund(hl.address, evm={"USDC": 5})
+    plan, stale = hl.plan_to_core("USDC", 5), [{"result": f"0x{0:064x}"}] * 2
+    traffic.answers["eth_call"] = lambda params: (
+        stale.pop() if stale and params[0].get("to") == hl.network.usdc else None
+    )
+    traffic.answers["eth_estimateGas"] = lambda params: (
+        {"error": {"code": 3, "message": "execution reverted"}}
+        if stale and params[0].get("to") == hl.network.deposit_wallet
+        else None
+    )
+    assert (plan.send().amount, stale) == (5, [])
+
+
+def test_a_receipt_without_its_log_is_no_success(devnet, hl, traffic):
+    def without_logs(params):
+        del traffic.answers["eth_getTransactionReceipt"]
+        receipt = devnet.provider.make_request("eth_getTransactionReceipt", params)["result"]
+        traffic.answers["eth_getTransactionReceipt"] = without_logs
+        return {"result": {**receipt, "logs": []}}
+
+    traffic.answers["eth_getTransactionReceipt"] = without_logs
+    with pytest.raises(Unconfirmed, match="no log that Core reads"):
+        hl.writer.staking_deposit(1)
