@@ -5,7 +5,7 @@ from pathlib import Path
 
 import hlevm
 
-CONTRACTS = Path(__file__).parent.parent / "contracts/examples"
+CONTRACTS = Path(__file__).resolve().parents[1] / "contracts/examples"
 
 
 def deploy(hl: hlevm.Client) -> None:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -54,12 +55,12 @@ def run(project, tmp_path):
     return run
 
 
-# Ape takes seconds to start, so one process gives its command line each script in turn.
-RUN_EACH = """
+# Ape takes seconds to start, so one process gives its command line each command in turn.
+EACH_COMMAND = """
 import sys
 from ape._cli import cli
 for arguments in sys.argv[1:]:
-    cli(["run", *arguments.split()], standalone_mode=False)
+    cli(arguments.split(), standalone_mode=False)
 """
 
 OVER_HTTP = """
@@ -85,19 +86,22 @@ def mainnet_stand_in(monkeypatch):
 
 def test_this_repository_compiles_tests_and_runs_its_scripts(project, run, hl, mainnet_stand_in):
     net, url = mainnet_stand_in
-    for folder in ("contracts", "scripts", "plugins/ape"):
+    for folder in ("contracts", "plugins/ape"):
         shutil.copytree(ROOT / folder, project / folder, ignore=shutil.ignore_patterns(".*"))
+    # Through a link a script finds the examples where other tests do, and so shares their compiled form.
+    (project / "scripts").mkdir()
+    for script in (scripts := sorted(ROOT.glob("scripts/deploy_*.py"))):
+        (project / "scripts" / script.name).symlink_to(script)
     endpoints = f"hyperevm:\n  mainnet:\n    rpc_url: {url}/evm\n    api_url: {url}\n"
     (project / "ape-config.yaml").write_text((ROOT / "ape-config.yaml").read_text() + endpoints)
     (project / "scripts/over_http.py").write_text(OVER_HTTP)
-    scripts = [script.stem for script in project.glob("scripts/deploy_*.py")]
+    runs = [*(f"run {script.stem}" for script in scripts), "run over_http --network hyperevm:mainnet"]
 
-    run(APE, "compile")
-    assert " passed" in run(APE, "test", "plugins/ape/tests")
-    printed = run(sys.executable, "-c", RUN_EACH, *scripts, "over_http --network hyperevm:mainnet")
+    printed = run(sys.executable, "-c", EACH_COMMAND, "compile", *runs, "test plugins/ape/tests")
 
+    assert re.search(r"= \d+ passed", printed)
     assert printed.count("It is active on Core") + printed.count("backed: True") == len(scripts) == 4
-    remote, quoter = hlevm.connect(net), printed.split()[-1]
+    remote, quoter = hlevm.connect(net), re.search(r"Quoter (0x\w+)", printed)[1]
     assert remote.read.spot_balance("USDC", user=quoter).total == 3
     assert remote.w3.eth.get_block(1).gasLimit == networks.BIG_BLOCK_GAS
     assert not remote.big_blocks.status()

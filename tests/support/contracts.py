@@ -1,4 +1,4 @@
-"""The contracts that tests deploy. The compiler is slow to start, so they are all compiled in one call."""
+"""The contracts that tests deploy. The compiler is slow to start, so a folder is compiled in one call."""
 
 from functools import cache
 from pathlib import Path
@@ -6,13 +6,12 @@ from pathlib import Path
 from hlevm.evm.compiler import LIBRARY, compile
 
 FOLDER = Path(__file__).parent.parent / "contracts"
+EXAMPLES = LIBRARY / "examples"
 
-
-@cache
-def _compiled():
-    return compile(FOLDER, LIBRARY / "examples")
+_compiled = cache(compile)
 
 
 def artifact(name):
     """A contract from tests/contracts or contracts/examples."""
-    return _compiled()[name]
+    is_example = (EXAMPLES / f"{name}.sol").exists()
+    return _compiled(EXAMPLES if is_example else FOLDER)[name]

@@ -2,6 +2,7 @@
 
 import hashlib
 import shutil
+from functools import cache
 from pathlib import Path
 from typing import Literal
 
@@ -26,9 +27,7 @@ class LibraryDependency(DependencyAPI):
 
     @property
     def version_id(self) -> str:
-        """Ape keeps a copy of each version for good, so this changes whenever the sources do."""
-        content = b"".join(path.read_bytes() for path in self._files())
-        return "sha-" + hashlib.sha256(content).hexdigest()[:12]
+        return _version(self._folder())
 
     @property
     def uri(self) -> str:
@@ -36,7 +35,7 @@ class LibraryDependency(DependencyAPI):
 
     def fetch(self, destination: Path) -> None:
         folder = self._folder()
-        for path in self._files():
+        for path in _sources(folder):
             copy = destination / "contracts" / path.relative_to(folder)
             copy.parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(path, copy)
@@ -49,6 +48,14 @@ class LibraryDependency(DependencyAPI):
                 return package
         raise ProjectError("OpenZeppelin is not installed. Run `npm install @openzeppelin/contracts`.")
 
-    def _files(self) -> list[Path]:
-        patterns = ["*.sol", "internal/*.sol"] if self.hlevm == "library" else ["**/*.sol"]
-        return sorted(path for pattern in patterns for path in self._folder().glob(pattern))
+
+def _sources(folder: Path) -> list[Path]:
+    patterns = ["*.sol", "internal/*.sol"] if folder == LIBRARY else ["**/*.sol"]
+    return sorted(path for pattern in patterns for path in folder.glob(pattern))
+
+
+@cache  # Ape asks hundreds of times in one command
+def _version(folder: Path) -> str:
+    """Ape keeps a copy of each version for good, so this changes whenever the sources do."""
+    content = b"".join(path.read_bytes() for path in _sources(folder))
+    return "sha-" + hashlib.sha256(content).hexdigest()[:12]

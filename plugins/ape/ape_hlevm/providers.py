@@ -1,4 +1,7 @@
-"""Ape's providers for HyperEVM: the public networks, and the devnet in this process."""
+"""Ape's providers for HyperEVM: the public networks, and the devnet in this process.
+
+Ape imports this for any network, so the annotations that would load the devnet or the client are quoted.
+"""
 
 from abc import abstractmethod
 from collections.abc import Iterable
@@ -110,10 +113,10 @@ class RemoteProvider(HyperEVMProvider):
 
 
 class DevnetProvider(HyperEVMProvider, TestProviderAPI):
-    _devnet: hlevm.Devnet | None = None
+    _devnet: "hlevm.Devnet | None" = None
 
     @property
-    def devnet(self) -> hlevm.Devnet:
+    def devnet(self) -> "hlevm.Devnet":
         if self._devnet is None:
             raise ProviderNotConnectedError()
         return self._devnet
@@ -182,7 +185,7 @@ def active_provider() -> HyperEVMProvider:
     return provider
 
 
-def active_devnet() -> hlevm.Devnet:
+def active_devnet() -> "hlevm.Devnet":
     if not isinstance(provider := active_provider(), DevnetProvider):
         raise ProviderError(f"{provider.network.choice} is a real network. Only hyperevm:local is a devnet.")
     return provider.devnet
