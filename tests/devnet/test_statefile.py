@@ -90,7 +90,7 @@ def test_a_chain_of_every_released_format_reads_the_same_and_goes_on(version):
     assert hl.read.user_vault_equity(hl.network.hlp).equity == 25
     staked, bought, bridged, gas = 5 - 1, Decimal("0.9993"), 3, Decimal("0.00002")
     assert hl.read.spot_balance("HYPE").total == 10_000 - staked + bought + bridged - gas
-    assert hl.read.position("SOL").szi == 10
+    assert hl.info.clearinghouse_state().positions["SOL"].szi == 10
 
 
 def test_a_file_that_an_editor_laid_out_again_is_read(saved, tmp_path):
