@@ -9,13 +9,11 @@ from hlevm.errors import NotModelled, Refused
 from hlevm.protocol import abi, addresses, units
 from hlevm.protocol.api.ledger import AccountActivationGas
 from hlevm.protocol.assets import Token
+from hlevm.protocol.functions import RECEIVE_WITH_DATA, TRANSFER
 from hlevm.protocol.logs import ToCore
 from hlevm.protocol.networks import USDC_TOKEN
 from hlevm.protocol.rules import bridge as rules
 from hlevm.protocol.rules import transfers
-
-TRANSFER = "transfer(address,uint256)"
-RECEIVE_WITH_DATA = "coreReceiveWithData(address,bytes32,uint32,uint256,uint64,bytes)"
 
 
 class Call(NamedTuple):
@@ -76,6 +74,8 @@ def to_evm(core: Core, user: str, token: Token, wei: int, call: Call | None) -> 
 
 def to_core(core: Core, event: ToCore) -> None:
     """The EVM side is done and cannot be undone, so whatever is not credited here is lost."""
+    if _backs_a_requested_link(core, event):
+        return
     try:
         token = _credited_token(core, event)
     except Refused as error:
@@ -97,6 +97,16 @@ def to_core(core: Core, event: ToCore) -> None:
         journal.record(
             core, event.user, "to_core", "lost", f"{burned} is dust below one Core wei and was burned."
         )
+
+
+def _backs_a_requested_link(core: Core, event: ToCore) -> bool:
+    """Core ignores what a deployer parks at the system address before it finalizes, as it is meant to."""
+    index = addresses.system_token(event.system_address)
+    if index is None or index not in core.tokens or core.tokens[index].is_linked:
+        return False
+    deployment = core.deployments[index]
+    request = deployment.link_request
+    return request is not None and (request.contract, deployment.deployer) == (event.contract, event.user)
 
 
 def _credited_token(core: Core, event: ToCore) -> Token:
