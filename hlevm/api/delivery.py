@@ -12,6 +12,7 @@ from hlevm.api.steps import Post, Sleep, Steps
 from hlevm.api.transport import Unreachable
 from hlevm.clock import Clock
 from hlevm.errors import HlevmError, NetworkError, NotModelled, Refused, Rejected, Unconfirmed
+from hlevm.protocol import keys
 from hlevm.protocol.api import queries, record
 from hlevm.protocol.api.exchange import replies
 from hlevm.protocol.api.exchange.accounts import Noop
@@ -75,7 +76,8 @@ class Delivery:
     def submit(self, signed: SignedAction, signer: str) -> Steps[Any]:
         """The result of an action that `signer` signed."""
         post, action = Post("exchange", signed.encode()), signed.effective
-        _sent.info("action %s with nonce %d", kind(action), signed.nonce)
+        if not keys.impersonated(signed.signature.parsed):  # a rehearsal sends nothing
+            _sent.info("action %s with nonce %d", kind(action), signed.nonce)
         pauses = _Pauses()
         try:
             return _result(signed, signer, *(yield from self._offer(post, action.weight, pauses)))

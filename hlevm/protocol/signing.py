@@ -10,9 +10,11 @@ from eth_hash.auto import keccak
 
 from hlevm.errors import InvalidInput
 from hlevm.protocol import abi, addresses, keys
+from hlevm.protocol.abi import Address, Uint64
+from hlevm.protocol.addresses import AddressLike
 from hlevm.protocol.api.exchange.base import SIGNATURE_CHAIN_ID, Action, UserSigned, chain_name
 from hlevm.protocol.api.exchange.envelope import MultiSig, MultiSigPayload, SignedAction, WireSignature
-from hlevm.protocol.api.message import HexData, kind
+from hlevm.protocol.api.message import HexData, Message, kind
 from hlevm.protocol.keys import Signature, Signer
 
 Member = tuple[str, str, Any]
@@ -22,13 +24,13 @@ _CHAIN_ID = re.compile(r"0x[0-9a-fA-F]{1,64}")
 _MSGPACK = msgspec.msgpack.Encoder()
 
 
-class Terms(msgspec.Struct, frozen=True, kw_only=True):
+class Terms(Message, frozen=True, kw_only=True):
     """What a signature covers besides the action."""
 
-    nonce: int
+    nonce: Uint64
     mainnet: bool
-    vault_address: str | None = None
-    expires_after: int | None = None
+    vault_address: Address | None = None
+    expires_after: Uint64 | None = None
 
 
 def struct_hash(name: str, members: Sequence[Member]) -> bytes:
@@ -64,17 +66,26 @@ def sign(signer: Signer, action: Action[Any], terms: Terms) -> SignedAction:
     return SignedAction(action, terms.nonce, signature, terms.vault_address, terms.expires_after)
 
 
-def cosign(signer: Signer, action: Action[Any], terms: Terms, *, account: str, leader: str) -> Signature:
+def cosign(
+    signer: Signer, action: Action[Any], terms: Terms, *, account: AddressLike, leader: AddressLike
+) -> Signature:
     """One signer's approval of an action of the multi-sig `account`, which `leader` will send."""
+    # Both are hashed as text, where their letter case counts.
+    account, leader = addresses.parse(account, "multi-sig account"), addresses.parse(leader, "leader")
     return signer.sign_typed(*_inner_hashes(_stamped(action, terms), terms, account, leader))
 
 
 def sign_multi_sig(
-    leader: Signer, action: Action[Any], terms: Terms, *, account: str, signatures: Iterable[Signature]
+    leader: Signer,
+    action: Action[Any],
+    terms: Terms,
+    *,
+    account: AddressLike,
+    signatures: Iterable[Signature],
 ) -> SignedAction:
     action = _stamped(action, terms)
     chain_id = action.signature_chain_id if isinstance(action, UserSigned) else SIGNATURE_CHAIN_ID
-    payload = MultiSigPayload.of(account, leader.address, action)
+    payload = MultiSigPayload.of(addresses.parse(account, "multi-sig account"), leader.address, action)
     return sign(leader, MultiSig(chain_id, [WireSignature.of(each) for each in signatures], payload), terms)
 
 

@@ -154,9 +154,9 @@ def test_an_api_wallet_reads_its_master_and_cannot_move_funds(told):
 def test_a_market_order_stays_inside_its_slippage(side, bound):
     server = FakeApi({"ETH": "2000.55"})
     with localcontext(prec=2):
-        server.connect().exchange.market_order("ETH", side, size=1, slippage="1%")
+        server.connect().exchange.market_order("ETH", side, size="1.00009", slippage="1%", round=True)
     (order,) = server.requests[-1]["action"]["orders"]
-    assert (order["p"], order["t"]) == (bound, {"limit": {"tif": "Ioc"}})
+    assert (order["p"], order["s"], order["t"]) == (bound, "1", {"limit": {"tif": "Ioc"}})
 
 
 @pytest.mark.parametrize(
@@ -178,6 +178,13 @@ def test_a_market_order_stays_inside_its_slippage(side, bound):
         (lambda e: e.order("BTC", "buy", size=1, price="117365.5"), Inexact, "117365 and 117366"),
         (lambda e: e.order("BTC", "sell", size=0, price=1, reduce_only=True), InvalidInput, "size is 0"),
         (lambda e: e.market_order("BTC", "buy", size=1, slippage=0.01), InvalidInput, "percentage"),
+        (lambda e: e.market_order("BTC", "buy", size=1, slippage="100%"), InvalidInput, "under 100%"),
+        (lambda e: e.order("BTC", "buy", size=1, price=1, stop_loss=1, tif="alo"), InvalidInput, "trigger"),
+        (lambda e: e.order("BTC", "buy", size=1, price=1, builder=OTHER), InvalidInput, r"\(builder, "),
+        (lambda e: e.orders(ORDER), InvalidInput, "a list, not one Order"),
+        (lambda e: e.orders([{"coin": "ETH"}]), InvalidInput, "hlevm.Order, not dict"),
+        (lambda e: e.batch_cancel([1, 2]), InvalidInput, r"\(market, oid\), not 1"),
+        (lambda e: e.noop(-1), InvalidInput, "nonce"),
         (lambda e: e.update_leverage("HYPE/USDC", 2), InvalidInput, "spot pair"),
         (lambda e: e.schedule_cancel(NOW_MS // 1000), InvalidInput, "seconds"),
         (lambda e: e.convert_to_multi_sig_user([OTHER], 2), Refused, "threshold"),

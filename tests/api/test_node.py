@@ -108,6 +108,8 @@ async def test_orders_are_placed_changed_and_cancelled(hl, scene):
     assert (type(gone), done) == (Rejected, None)
     assert [order.sz for order in await hl.info.frontend_open_orders()] == [Decimal("0.1")]
 
+    assert await hl.exchange.batch_cancel(await hl.info.open_orders()) == [None]
+    await hl.exchange.orders([bid])
     await hl.exchange.schedule_cancel(scene.now() + 10_000)
     scene.url.call(scene.net.advance, 11)
     assert await hl.info.open_orders() == []
@@ -125,6 +127,9 @@ async def test_positions_are_opened_margined_and_closed(hl, scene):
     bought = await hl.exchange.market_order("ETH", "buy", size=1, builder=(scene.friend, "0.01%"))
     (fill,) = await hl.info.user_fills_by_time()
     assert (fill.oid, fill.px, fill.builder_fee > 0) == (bought.oid, bought.avg_px, True)
+    async with scene.connect(1) as builder:
+        await builder.exchange.claim_rewards()
+        assert await spot(builder, "USDC") == 100_000 + fill.builder_fee
 
     async def margin():
         return (await hl.info.clearinghouse_state()).positions["ETH"].margin_used
@@ -233,8 +238,13 @@ async def test_settings_change(hl, scene):
     with pytest.raises(Rejected, match="duplicate nonce"):
         await hl.exchange.noop(pending.nonce)
     assert scene.url.call(scene.net.rpc, asked)["result"] is True
-    with pytest.raises(hlevm.NotModelled):
-        await hl.exchange.set_referrer("FRIEND")
+    for action in (
+        accounts.SetReferrer("FRIEND"),
+        accounts.UserDexAbstraction(user=scene.me, enabled=True),
+        accounts.AgentEnableDexAbstraction(),
+    ):
+        with pytest.raises(hlevm.NotModelled):
+            await hl.exchange.send(action)
 
 
 @scenario
@@ -242,11 +252,19 @@ async def test_a_token_and_a_perp_are_deployed(hl, scene):
     step = hl.exchange.spot_deploy
     token = await step(deploy.RegisterToken2(deploy.TokenSpec("KITE", 2, 8), 5000 * 10**8))
     assert [state.token for state in (await hl.info.spot_deploy_state()).states] == [token]
+    await step(deploy.EnableFreezePrivilege(token))
     await step(deploy.UserGenesis(token, [(scene.me, str(10**14))], []))
     await step(deploy.Genesis(token, str(10**14), no_hyperliquidity=True))
     pair = await step(deploy.RegisterSpot((token, 0)))
     await step(deploy.RegisterHyperliquidity(pair, "1", "1", 0))
     await step(deploy.SetDeployerTradingFeeShare(token, "50%"))
+    await step(deploy.FreezeUser(token, scene.friend, True))
+    await step(deploy.RevokeFreezePrivilege(token))
+    with pytest.raises(Rejected, match="freeze"):
+        await step(deploy.FreezeUser(token, scene.friend, False))
+    for unmodelled in (deploy.EnableQuoteToken, deploy.DisableQuoteToken):
+        with pytest.raises(hlevm.NotModelled):
+            await step(unmodelled(token))
     await step(deploy.RequestEvmContract(token, addresses.created(scene.me, 0), 10))
     await hl.exchange.finalize_evm_contract("KITE", "create", create_nonce=0)
     assert (await hl.info.token_details("KITE")).max_supply == 10**6

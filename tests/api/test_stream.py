@@ -124,6 +124,8 @@ def test_a_subscription_that_cannot_work_is_refused():
         stream.subscribe("userFill")
     with pytest.raises(UnknownName, match="ETH"):
         stream.subscribe("trades", coin="eth")
+    with pytest.raises(InvalidInput, match="takes coin, not market"):
+        stream.subscribe("trades", market="ETH")
     with pytest.raises(InvalidInput, match="needs interval"):
         stream.subscribe("candle", coin="ETH")
     server.on_message = lambda socket, request: socket.push("error", "Invalid subscription")

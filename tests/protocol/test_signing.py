@@ -122,3 +122,13 @@ def test_an_action_is_checked_when_it_is_made():
 def test_a_recorded_transfer_encodes_back_in_its_order(row):
     signed = envelope.decode(json.dumps(body(order()) | {"action": row["action"]}))
     assert list(json.loads(signed.encode())["action"].items()) == list(row["action"].items())
+
+
+def test_a1_letter_case_does_not_change_a_cosignature():
+    account, terms = "0x" + "ab" * 20, signing.Terms(nonce=1, mainnet=True)
+    signer, action = keys.to_signer("0x" + "11" * 32), accounts.Noop()
+    lower, upper = (
+        signing.cosign(signer, action, terms, account=address, leader=address)
+        for address in (account, "0x" + "AB" * 20)
+    )
+    assert lower == upper

@@ -64,6 +64,8 @@ class Order:
             if (tif := _TIFS.get(str(self.tif).lower())) is None:
                 raise UnknownName("time in force", self.tif, _TIFS)
             return trading.OrderType(limit=trading.Limit(tif))
+        if str(self.tif).lower() != "gtc":
+            raise InvalidInput(f"A trigger order has no time in force, so it cannot be {self.tif!r}.")
         trigger_e8 = orders.price_e8(markets.market(self.market), trigger)
         kind: Literal["tp", "sl"] = "sl" if self.take_profit is None else "tp"
         return trading.OrderType(

@@ -16,6 +16,7 @@ from hlevm.protocol.api import queries
 from hlevm.protocol.api.exchange import replies, trading
 from hlevm.protocol.api.exchange.base import Action
 from hlevm.protocol.api.message import parse_cloid
+from hlevm.protocol.api.orders import OpenOrder, OrderDetails
 from hlevm.protocol.assets import Market, Perp
 from hlevm.protocol.markets import MarketLike
 from hlevm.protocol.rules import orders
@@ -26,6 +27,7 @@ T = TypeVar("T")
 
 Builder = tuple[AddressLike, str]
 """A builder's address and its fee, such as "0.01%"."""
+Open = OpenOrder | OrderDetails
 
 DEFAULT_SLIPPAGE = "1%"
 
@@ -81,11 +83,14 @@ class TradingActions(Sender):
         slippage: str = DEFAULT_SLIPPAGE,
         reduce_only: bool = False,
         cloid: int | str | None = None,
+        round: bool = False,
         builder: Builder | None = None,
     ) -> Steps[Placed]:
         """Trade at once, no further than `slippage` from the mid price. What cannot trade is cancelled."""
         price = yield from self._worst_price(self._session.markets.market(market), side, slippage)
-        order = Order(market, side, size=size, price=price, tif="ioc", reduce_only=reduce_only, cloid=cloid)
+        order = Order(
+            market, side, size=size, price=price, tif="ioc", reduce_only=reduce_only, cloid=cloid, round=round
+        )
         return _only((yield from self._place([order], "na", builder)))
 
     @operation
@@ -131,9 +136,10 @@ class TradingActions(Sender):
         return _only((yield from self._cancel(self._by_cloid([(market, cloid)]))))
 
     @operation
-    def batch_cancel(self, batch: Iterable[tuple[MarketLike, int]]) -> Steps[list[HlevmError | None]]:
-        """Cancel orders, given as markets and oids. Each has None in its place, or why it failed."""
-        return self._cancel(self._by_oid(batch))
+    def batch_cancel(self, batch: Iterable[Open | tuple[MarketLike, int]]) -> Steps[list[HlevmError | None]]:
+        """Cancel open orders, or pairs of market and oid. Each has None in its place, or why it failed."""
+        pairs = [(each.coin, each.oid) if isinstance(each, Open) else each for each in _listed(batch)]
+        return self._cancel(self._by_oid(pairs))
 
     @operation
     def batch_cancel_by_cloid(
@@ -213,23 +219,28 @@ class TradingActions(Sender):
         self, batch: Iterable[Order], grouping: trading.Grouping, builder: Builder | None
     ) -> Steps[list[Placed | HlevmError]]:
         whole_position = grouping == "positionTpsl"
-        specs = [order.spec(self._session.markets, whole_position=whole_position) for order in batch]
-        return self._placing(trading.Order(specs, grouping, builder and _builder(*builder)))
+        specs = [self._spec(order, whole_position=whole_position) for order in _listed(batch)]
+        return self._placing(trading.Order(specs, grouping, None if builder is None else _builder(builder)))
 
     def _modify(
         self, changes: Iterable[tuple[int | str, Order]], always_place: bool
     ) -> Steps[list[Placed | HlevmError]]:
-        markets = self._session.markets
-        modifies = [trading.Modification(oid, order.spec(markets)) for oid, order in changes]
+        pairs = _pairs(changes, "(oid, order)")
+        modifies = [trading.Modification(oid, self._spec(order)) for oid, order in pairs]
         return self._placing(trading.BatchModify(modifies, always_place))
 
+    def _spec(self, order: Order, *, whole_position: bool = False) -> trading.OrderSpec:
+        if not isinstance(order, Order):
+            raise InvalidInput(f"An order must be an hlevm.Order, not {type(order).__name__}.")
+        return order.spec(self._session.markets, whole_position=whole_position)
+
     def _by_oid(self, batch: Iterable[tuple[MarketLike, int]]) -> trading.Cancel:
-        find = self._session.markets.market
-        return trading.Cancel([trading.OidCancel(find(market).asset, oid) for market, oid in batch])
+        find, pairs = self._session.markets.market, _pairs(batch, "(market, oid)")
+        return trading.Cancel([trading.OidCancel(find(market).asset, oid) for market, oid in pairs])
 
     def _by_cloid(self, batch: Iterable[tuple[MarketLike, int | str]]) -> trading.CancelByCloid:
-        find = self._session.markets.market
-        cancels = [trading.CloidCancel(find(market).asset, parse_cloid(cloid)) for market, cloid in batch]
+        find, pairs = self._session.markets.market, _pairs(batch, "(market, cloid)")
+        cancels = [trading.CloidCancel(find(market).asset, parse_cloid(cloid)) for market, cloid in pairs]
         return trading.CancelByCloid(cancels)
 
     def _placing(self, action: Action[replies.Statuses]) -> Steps[list[Placed | HlevmError]]:
@@ -245,7 +256,22 @@ class TradingActions(Sender):
         return [results.cancelled(signed, status) for status in results.each_status(signed, reply)]
 
 
-def _builder(address: AddressLike, fee: str) -> trading.Builder:
+def _listed(batch: Iterable[T]) -> list[T]:
+    if not isinstance(batch, Iterable):
+        raise InvalidInput(f"A batch must be a list, not one {type(batch).__name__}.")
+    return list(batch)
+
+
+def _pairs(batch: Iterable[T], shape: str) -> list[T]:
+    pairs = _listed(batch)
+    for each in pairs:
+        if not isinstance(each, tuple | list) or len(each) != 2:
+            raise InvalidInput(f"Expected {shape}, not {each!r:.60}.")
+    return pairs
+
+
+def _builder(builder: Builder) -> trading.Builder:
+    ((address, fee),) = _pairs([builder], '(builder, "0.01%")')
     return trading.Builder(addresses.parse(address, "builder"), units.percent_to_wire(fee, "builder fee"))
 
 

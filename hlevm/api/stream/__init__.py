@@ -11,7 +11,7 @@ from hlevm.api.steps import BlockingDriver
 from hlevm.api.stream.feed import Feed, Gap, Overflow
 from hlevm.api.stream.router import Router
 from hlevm.api.transport import Transport
-from hlevm.errors import InvalidInput, UnknownName
+from hlevm.errors import InvalidInput
 from hlevm.protocol.api import message
 from hlevm.protocol.api.subscriptions import SUBSCRIPTIONS, Subscription
 
@@ -64,7 +64,8 @@ class Stream:
         """With the API's names. It answers a coin that it does not know by closing the connection."""
         for name in fields:
             if name not in declared.__struct_fields__:
-                raise UnknownName(f"field of {message.kind(declared)}", name, declared.__struct_fields__)
+                takes = ", ".join(declared.__struct_fields__)
+                raise InvalidInput(f"The subscription {message.kind(declared)} takes {takes}, not {name}.")
         if "user" in declared.__struct_fields__ and fields.get("user") is None:
             fields["user"] = self._lookups.default_user()
         if "coin" in fields:
