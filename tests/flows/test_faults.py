@@ -40,19 +40,25 @@ class Rig:
 
     def writes(self):
         """How often each signed transaction or action reached the node."""
-        signed = (
-            body.get("signature") or body.get("method") == "eth_sendRawTransaction"
+        return Counter(
+            json.dumps(body.get("params", body))
             for body in self.proxy.delivered
+            if "signature" in body or body.get("method") == "eth_sendRawTransaction"
         )
-        bodies = (body for body, is_write in zip(self.proxy.delivered, signed, strict=True) if is_write)
-        return Counter(json.dumps(body.get("params", body)) for body in bodies)
 
 
 @pytest.fixture(scope="module")
-def rig():
+def shared_rig():
     net = hlevm.Devnet()
     with serve(net) as url, proxy(url) as front:
         yield Rig(net, url, front)
+
+
+@pytest.fixture
+def rig(shared_rig):
+    fresh = shared_rig.net.snapshot()
+    yield shared_rig
+    shared_rig.url.call(shared_rig.net.revert, fresh)
 
 
 def hype_to_core(hl):
@@ -89,7 +95,7 @@ def link(hl):
 @pytest.mark.parametrize("lasting", [False, True], ids=["once", "for good"])
 @pytest.mark.parametrize("scene", [hype_to_core, hype_to_evm, big_deployment, link])
 def test_nothing_is_done_twice_and_nothing_is_misreported(rig, scene, lasting, caplog):
-    net, outer = rig.net, rig.net.snapshot()
+    net = rig.net
     job, times_done = scene(rig.direct)
     start = net.snapshot()
 
@@ -120,4 +126,3 @@ def test_nothing_is_done_twice_and_nothing_is_misreported(rig, scene, lasting, c
         if isinstance(error, Unconfirmed) and "eth_sendRawTransaction" in rig.proxy.seen:
             assert error.tx_hash, where
         assert not rig.direct.big_blocks.status() or "may not be restored" in caplog.text, where
-    rig.url.call(net.revert, outer)

@@ -38,6 +38,7 @@ def test_an_order_comes_back_with_its_oid_fills_and_average_price(devnet, hl):
     ]
     assert order.average_price == Decimal("2650.075")
     assert order.to_dict()["average_price"] == "2650.075"
+    assert str(order).endswith("It traded 0.04 at an average of 2650.075.")
 
 
 def test_a_reduce_only_order_that_core_cuts_is_still_matched(hl):
@@ -74,6 +75,14 @@ def test_a_setting_made_by_a_second_attempt_does_not_confirm_the_first(devnet, h
     assert statuses(hl.explain(attempt.tx_hash) + hl.explain(retry.tx_hash)) == ["dropped", "applied"]
 
 
+def test_a_setting_made_by_an_earlier_action_does_not_confirm_one_that_fails(devnet, hl):
+    hl.writer.add_api_wallet(STRANGER, "bot")
+    devnet.fund(STRANGER, core={"USDC": 1})
+    with devnet.expect_drop("has an account"):
+        again = hl.writer.add_api_wallet(STRANGER, "bot", check=False, wait=False)
+    assert statuses(hl.explain(again.tx_hash)) == ["unknown"]
+
+
 def test_an_api_wallet_with_another_expiry_confirms_nothing(devnet, hl):
     tomorrow = round(devnet.clock.now() + 86_400) * 1000
     first = hl.writer.add_api_wallet(STRANGER, f"bot valid_until {tomorrow}")
@@ -108,6 +117,7 @@ def test_each_kind_of_action_has_its_evidence(devnet, hl):
 def test_a_send_reports_the_activation_fee_that_it_paid(hl):
     sent = hl.writer.spot_send(STRANGER, "HYPE", "0.5")
     assert (sent.amount, sent.token, sent.fee, sent.fee_token) == (Decimal("0.5"), "HYPE", 1, "USDC")
+    assert str(sent).endswith("The fee was 1 USDC.")
 
 
 def test_a_finalization_is_confirmed_by_the_link(devnet, hl):

@@ -8,7 +8,7 @@ from http.client import HTTPConnection
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import urlsplit
 
-KINDS = ("reset", "429", "500", "cut", "timeout")
+KINDS = ("reset", "429", "500", "cut", "504")
 """A closed connection, two statuses, an answer that stops halfway, and a gateway's timeout page."""
 
 
@@ -90,7 +90,7 @@ class _Handler(BaseHTTPRequestHandler):
         self.close_connection = kind in ("reset", "cut")
         if kind == "cut":
             self._answer(200, b'{"status": "ok", ', length=100)
-        elif kind == "timeout":
+        elif kind == "504":
             self._answer(504, b"<html>Gateway Time-out</html>")
         elif kind != "reset":
             self._answer(int(kind), b"null")

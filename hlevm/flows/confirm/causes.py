@@ -23,13 +23,27 @@ def certain_drop(search: Search, action: Action) -> Effect | None:
     return None
 
 
+def other_origin(search: Search, action: Action) -> Effect | None:
+    """Today's state is what the action asked for. That may be the work of another attempt."""
+    if too_early := _by_activation(search, action):
+        return too_early
+    review = Review(search.ctx, search.user)
+    if isinstance(action, settings.Changeable) and (fault := fault_of(check_action, review, action)):
+        reason = (
+            "Core shows this setting, but another action may have made it, as this one fails a check on "
+            f"today's state: {fault.reason}"
+        )
+        return search.found("unknown", reason, today=True)
+    return None
+
+
 def likely_cause(search: Search, *, checked: bool) -> Effect:
     """The last word on a request for which there is neither a record nor a certain cause."""
     subject = search.request.subject
     assert isinstance(subject, Action | ToCore)
     if isinstance(subject, ReflectEvmSupplyChange):
         return search.found("unknown", "The action is no longer documented, so its record is not known.")
-    if settled := by_activation(search, subject) or orders.find_forgotten(search):
+    if settled := _by_activation(search, subject) or orders.find_forgotten(search):
         return settled
     review = Review(search.ctx, search.user)
     fault = fault_of(
@@ -53,7 +67,7 @@ def likely_cause(search: Search, *, checked: bool) -> Effect:
     return search.found("unknown", reason, today=True)
 
 
-def by_activation(search: Search, subject: Action | ToCore) -> Effect | None:
+def _by_activation(search: Search, subject: Action | ToCore) -> Effect | None:
     """What became of a request whose user was not activated at its block."""
     if isinstance(subject, ToCore) and not Review(search.ctx, search.user).exists(search.user):
         return deposits.find_in_escrow(search, subject)

@@ -59,9 +59,16 @@ def find_released(search: Search, deposit: ToCore, at_activation: list[LedgerUpd
 
 
 def _token(search: Search, deposit: ToCore) -> Token:
-    review = Review(search.ctx, deposit.user)
     key = deposit.contract, deposit.system_address
-    return search.sources.once(key, lambda: crossings.deposited_token(review, deposit), lasting=True)
+
+    def find() -> Token:
+        # A link is for good, so the API's word for it holds even where a node that lags does not show it.
+        for token in search.ctx.markets.tokens():
+            if (token.evm_contract, token.system_address) == key:
+                return token
+        return crossings.deposited_token(Review(search.ctx, deposit.user), deposit)
+
+    return search.sources.once(key, find, lasting=True)
 
 
 def _split(token: Token, deposit: ToCore) -> tuple[int, int]:

@@ -76,6 +76,10 @@ class TransferEffect(Effect):
     burned: Decimal = Decimal(0)
     """What was too small for Core to credit."""
 
+    def __str__(self) -> str:
+        paid = self.fee and self.status == "applied"
+        return super().__str__() + (f" The fee was {units.text(self.fee)} {self.fee_token}." if paid else "")
+
 
 def raise_unless_applied(effects: Sequence[Effect], **facts: Any) -> None:
     """A loss outranks a drop, and a drop an outcome that was not seen."""

@@ -99,8 +99,7 @@ class Inquiry:
             return drop
         found = _find_record(search)
         if found and found.status == "applied" and found.from_current_state:
-            # Today's state may be the work of a second attempt.
-            return causes.by_activation(search, subject) or found
+            return causes.other_origin(search, subject) or found
         return found
 
 

@@ -117,12 +117,16 @@ def _order_effect(search: Search, row: HistoricalOrder) -> OrderEffect:
         [fill for fill in _fills(search, order.timestamp, end_ms) if fill.oid == order.oid] if filled else []
     )
     seen, average_price = _total(fills)
-    effect = search.found("applied", f"Core shows the order {order.oid} as {row.status}.", row).detailed(
+    filled, average_price = max(filled, seen), average_price if seen >= filled else None
+    reason = f"Core shows the order {order.oid} as {row.status}."
+    if average_price:
+        reason += f" It traded {units.text(filled)} at an average of {units.text(average_price)}."
+    effect = search.found("applied", reason, row).detailed(
         OrderEffect,
         oid=order.oid,
         order_status=row.status,
-        filled=max(filled, seen),
-        average_price=average_price if seen >= filled else None,
+        filled=filled,
+        average_price=average_price,
         fills=tuple(fills),
     )
     if row.status.lower().endswith("rejected") or (

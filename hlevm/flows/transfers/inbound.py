@@ -34,6 +34,11 @@ class ToCorePlan(TransferPlan):
     approval: Call | None = field(repr=False)
     """Of the exact amount, where the deposit wallet's allowance is too small."""
 
+    @property
+    def notes(self) -> list[str]:
+        approval = ["A first transaction approves the deposit wallet for exactly this amount."]
+        return super().notes + (approval if self.approval else [])
+
     def send(self, *, wait: bool = True, timeout: float = CONFIRM_SECONDS) -> TransferEffect:
         receipt = Receipt(self.ctx, self.call, self._submit(), self.verdict)
         pending = self._pending(receipt.tx_hash)
@@ -112,12 +117,11 @@ def plan_to_core(
     _check_held(found, evm_amount, held)
 
     wei, _ = bridge.evm_to_core(evm_amount, bridge.extra_decimals(found))
-    place = "spot" if target == SPOT_DEX else ctx.markets.dex_name(target) or "perp"
+    sent = units.show(evm_amount, found.evm_decimals, found.name)
     return ToCorePlan(
         ctx=ctx,
         verdict=review.verdict,
-        description=f"send {units.show(evm_amount, found.evm_decimals, found.name)} to Core"
-        + ("" if (target, user) == (SPOT_DEX, ctx.address) else f", to the {place} balance of {user}"),
+        description=f"send {sent} {_place(ctx, user, target)}",
         recipient=user,
         token=found.name,
         amount=units.from_wire(evm_amount, found.evm_decimals),
@@ -130,6 +134,13 @@ def plan_to_core(
     )
 
 
+def _place(ctx: Context, user: str, dex: int) -> str:
+    balance = "spot" if dex == SPOT_DEX else ctx.markets.dex_name(dex) or "perp"
+    if user != ctx.address:
+        return f"to the {balance} balance of {user} on Core"
+    return "to Core" if dex == SPOT_DEX else f"to the {balance} balance on Core"
+
+
 def _most(ctx: Context, token: Token, held: int) -> int:
     spendable = held
     if token.erc20 is None and held:
@@ -138,9 +149,8 @@ def _most(ctx: Context, token: Token, held: int) -> int:
     most = spendable - bridge.evm_to_core(spendable, bridge.extra_decimals(token))[1]
     if not most:
         balance = units.from_wire(held, token.evm_decimals)
-        raise Refused(
-            f"There is {balance:f} {token.name} on the EVM, and none of it can cross.", balance=balance
-        )
+        rest = ", and none of it can cross" if held else ""
+        raise Refused(f"There is {balance:f} {token.name} on the EVM{rest}.", balance=balance)
     return most
 
 

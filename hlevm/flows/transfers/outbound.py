@@ -143,10 +143,10 @@ def _most(review: Review, token: Token, dex: int) -> tuple[int, int]:
     spendable = max(free_wei - _reserve_wei(review, token), 0)
     most = spendable - bridge.core_to_evm(spendable, bridge.extra_decimals(token))[1]
     if not most:
-        problem = (
-            f"There is {token.show(free_wei)} free on Core, and once fees are paid none of it can cross."
+        rest = ", and once fees are paid none of it can cross" if free_wei else ""
+        raise Refused(
+            f"There is {token.show(free_wei)} free on Core{rest}.", available=token.from_wei(free_wei)
         )
-        raise Refused(problem, available=token.from_wei(free_wei))
     return most, free_wei - most
 
 

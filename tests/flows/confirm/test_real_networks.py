@@ -4,10 +4,11 @@ import json
 
 import pytest
 
+import hlevm
 from hlevm.errors import Unconfirmed
 from hlevm.evm.rpc import METHOD_NOT_FOUND
 from hlevm.protocol import addresses, precompiles
-from tests.support.scenes import statuses, wallet
+from tests.support.scenes import deploy_kite, register_kite, statuses, wallet
 
 RESTING = {"market": "ETH", "side": "buy", "size": "0.01", "price": "2600"}
 
@@ -59,6 +60,18 @@ def test_a_node_that_has_not_seen_the_activation_proves_no_drop(hl, traffic):
         unknown_user if params[0].get("to") == precompiles.CoreUserExists.address else None
     )
     assert not hl.read.core_user_exists()
+    assert statuses(hl.explain(sent.tx_hash)) == ["applied"]
+
+
+def test_a_node_that_has_not_seen_the_link_proves_no_loss(hl, traffic):
+    kite = register_kite(hl, {None: 100})
+    hl.link("KITE", deploy_kite(hl, hl.address, 100).address)
+    sent = hl.to_core("KITE", 1, wait=False)
+    stale = hlevm.Devnet()
+    register_kite(hlevm.connect(stale), {None: 100})
+
+    traffic.answers["eth_call"] = lambda params: stale.provider.make_request("eth_call", params)
+    assert hl.read.token_info(kite).evm_contract is None
     assert statuses(hl.explain(sent.tx_hash)) == ["applied"]
 
 
