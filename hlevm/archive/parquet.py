@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import filelock
 import msgspec
 
-from hlevm import files
+from hlevm import files, nesting
 from hlevm.archive import extra, layout, streams, tables
 from hlevm.archive.blocks import Block
 from hlevm.archive.tables import Row, Table
@@ -53,6 +53,7 @@ class Dataset:
             return None
         text = files.read_text(self._manifest, limit=streams.MIB)
         with streams.parsing("the record of an export", str(self._manifest)):
+            nesting.check(text, "it")
             manifest = msgspec.json.decode(text, type=Manifest)
         if manifest.format != tables.FORMAT:
             raise InvalidInput(

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 
 import msgspec
 
+from hlevm import nesting
 from hlevm.archive import extra, layout, raw, streams
 from hlevm.archive.blocks import Block
 from hlevm.errors import DecodeError, InvalidInput, NetworkError
@@ -116,6 +117,7 @@ def entries(path: Path, start: streams.Position) -> Iterator[Entry]:
             return
     for line in streams.lines(path, BLOCK_LIMIT, start):
         with streams.parsing(_A_BLOCK, line):
+            nesting.check(line.text, "it")
             _, content = msgspec.json.decode(line.text, type=tuple[str, dict[str, Any]])
         yield Entry(line, content)
 
@@ -128,6 +130,7 @@ def _is_packed(head: bytes) -> bool:
 def _unpacked(stream: io.BufferedReader, name: str) -> list[Entry]:
     data = streams.read_all(stream, name, BLOCK_LIMIT)
     with streams.parsing(_A_BLOCK, name):
+        nesting.check_packed(data, "it")
         return [Entry(name, content) for content in msgspec.msgpack.decode(data, type=list[dict[str, Any]])]
 
 

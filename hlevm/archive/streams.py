@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import msgspec
 
+from hlevm import nesting
 from hlevm.archive import extra
 from hlevm.errors import DecodeError, InvalidInput
 
@@ -128,8 +129,11 @@ def _is_unfinished(text: bytes) -> bool:
     if text.endswith(b"\n") or not text.startswith((b"{", b"[")):
         return False
     try:
+        nesting.check(text, "The line")
         msgspec.json.decode(text, type=msgspec.Raw)
-    except (msgspec.DecodeError, RecursionError):
+    except DecodeError:
+        return False  # for its reader to refuse
+    except msgspec.DecodeError:
         return True
     return False
 

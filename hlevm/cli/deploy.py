@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from hlevm import nesting
 from hlevm.cli.frame import Run, rehearsable
 from hlevm.errors import InvalidInput
 from hlevm.evm import artifacts, compiler
@@ -58,9 +59,10 @@ def _argument(declared: dict[str, Any], word: str) -> object:
     kind, name = declared["type"], f"argument {declared.get('name', '')}".strip()
     try:
         if kind.endswith("]") or kind in ("tuple", "bool"):
+            nesting.check(word, f"The {name}")
             return json.loads(word.lower() if kind == "bool" else word)
         if "int" in kind:
             return int(word, 16) if word.startswith("0x") else units.to_wire(word, 0, name, signed=True)
-    except (ValueError, RecursionError) as error:
+    except ValueError as error:
         raise InvalidInput(f"The {name} must be a {kind}, not {word!r}.") from error
     return word

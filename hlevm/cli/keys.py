@@ -7,7 +7,7 @@ from pathlib import Path
 
 import click
 
-from hlevm import files
+from hlevm import files, nesting
 from hlevm.errors import DecodeError, InvalidInput
 
 KEY_VARIABLE = "HLEVM_PRIVATE_KEY"
@@ -22,9 +22,11 @@ def load(keystore: Path | None) -> str | bytes | None:
 def _decrypt(path: Path) -> bytes:
     from eth_account import Account
 
+    text = files.read_text(path, limit=MAX_KEYSTORE_BYTES)
+    nesting.check(text, str(path))
     try:
-        keystore = json.loads(files.read_text(path, limit=MAX_KEYSTORE_BYTES))
-    except (json.JSONDecodeError, RecursionError):
+        keystore = json.loads(text)
+    except ValueError:
         keystore = None
     if not isinstance(keystore, dict) or "crypto" not in map(str.lower, keystore):
         raise DecodeError(f"{path} is not a keystore.", "Use the JSON file that Ape, Foundry or geth wrote.")

@@ -10,8 +10,9 @@ import tenacity
 from web3.providers import JSONBaseProvider
 from web3.types import RPCEndpoint, RPCResponse
 
+from hlevm import nesting
 from hlevm.clock import Clock
-from hlevm.errors import NetworkError
+from hlevm.errors import DecodeError, NetworkError
 
 ATTEMPTS = 5
 RATE_LIMITED = -32005
@@ -73,8 +74,9 @@ class HttpProvider(JSONBaseProvider):
         if reply.status_code == 429 or reply.status_code >= 500:
             raise _Passing(f"{self._host} answered HTTP {reply.status_code}.", status=reply.status_code)
         try:
+            nesting.check(reply.content, "The answer")
             answer = msgspec.json.decode(reply.content)
-        except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+        except (msgspec.DecodeError, UnicodeDecodeError, DecodeError) as error:
             reason = f"{self._host} answered HTTP {reply.status_code} with something that is not JSON."
             raise NetworkError(reason, "Check that the URL is a JSON-RPC endpoint.") from error
         match answer:
