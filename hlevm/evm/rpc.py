@@ -9,6 +9,7 @@ from hlevm.errors import NetworkError, RpcError
 from hlevm.protocol import abi
 
 METHOD_NOT_FOUND = -32601
+INTERNAL_ERROR = -32603
 
 
 class Rpc:
@@ -48,8 +49,8 @@ class Rpc:
     def storage(self, address: str, slot: int) -> int:
         return self.number("eth_getStorageAt", address, hex(slot), "latest")
 
-    def transaction_count(self, address: str) -> int:
-        return self.number("eth_getTransactionCount", address, "latest")
+    def transaction_count(self, address: str, block: str = "latest") -> int:
+        return self.number("eth_getTransactionCount", address, block)
 
     def base_fee(self, *, big: bool = False) -> int:
         """Of the next small or big block."""

@@ -17,7 +17,7 @@ from hlevm.clock import Clock, attempts
 from hlevm.errors import NetworkError, Refused, Reverted, RpcError, Unconfirmed, WouldRevert
 from hlevm.evm.calls import Call, EvmReceipt
 from hlevm.evm.reverts import ErrorDecoder
-from hlevm.evm.rpc import Rpc
+from hlevm.evm.rpc import INTERNAL_ERROR, Rpc
 from hlevm.protocol import abi, addresses, units
 from hlevm.protocol.keys import Signer
 from hlevm.protocol.networks import BIG_BLOCK_GAS, BIG_BLOCK_SECONDS, NONCE_WINDOW, SMALL_BLOCK_GAS
@@ -159,8 +159,9 @@ class Sender:
             except RpcError as error:
                 if "already known" in error.message:
                     return
-                if not in_doubt:
+                if not in_doubt and error.code != INTERNAL_ERROR:  # a gateway's way to say that it gave up
                     raise
+                in_doubt = True
             except NetworkError:
                 in_doubt = True
         raise _unconfirmed(tx_hash, "may or may not have reached the node")

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from hlevm.errors import HlevmError, InvalidInput, Refused, RpcError
-from hlevm.evm.rpc import METHOD_NOT_FOUND
+from hlevm.evm.rpc import INTERNAL_ERROR, METHOD_NOT_FOUND
 
 if TYPE_CHECKING:
     from hlevm.devnet.devnet import Devnet
@@ -16,7 +16,6 @@ REVERTED = 3
 REJECTED = -32003
 INVALID_REQUEST = -32600
 INVALID_PARAMS = -32602
-INTERNAL_ERROR = -32603
 
 Handler = TypeVar("Handler", bound=Callable[..., Any])
 
