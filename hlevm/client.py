@@ -1,8 +1,10 @@
 """`connect`, and the client that it gives: the parts, put together."""
 
+import os
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, Unpack
 
 from eth_typing import ChecksumAddress
@@ -29,6 +31,8 @@ from hlevm.flows.context import Context
 from hlevm.flows.deploy import DeployPlan, plan_deploy
 from hlevm.flows.endpoints import Endpoints, InProcess, SigningGuard, resolve
 from hlevm.flows.explain import explain
+from hlevm.flows.launch import Launch, LaunchPlan, Progress, plan_launch
+from hlevm.flows.launch.journal import beside
 from hlevm.flows.link import Finalizer, Link, LinkPlan, plan_link
 from hlevm.flows.transact import transact
 from hlevm.flows.web3_signing import make_web3
@@ -85,6 +89,7 @@ class Client:
         network, clock, guard = endpoints.network, endpoints.clock, SigningGuard(endpoints)
         self._endpoints = endpoints
         self._signer = signer
+        self._journal_name = network.name  # a rehearsal reads the journal of the network that it forks
         self._own = addresses.parse(account, "account") if account else signer.address if signer else None
         self._api = Api(
             network,
@@ -269,6 +274,41 @@ class Client:
         """Whether each side of a linked token is backed, and by how much it is short."""
         return audit(self._ctx, token)
 
+    def launch(
+        self,
+        file: str | os.PathLike[str],
+        *,
+        finalizer: "Key | Client | ContractFunction | None" = None,
+        journal: str | os.PathLike[str] | bool = True,
+        rehearse: bool = True,
+        progress: Progress | None = None,
+    ) -> Launch:
+        """Check a launch file, rehearse it on a fork, and take every step that the chain does not show yet.
+
+        `finalizer` is as for `link`. `journal` is a path, True for one beside the file, or False for none.
+        """
+        plan = self.plan_launch(file, finalizer=finalizer, journal=journal, rehearse=rehearse)
+        return plan.send(progress=progress)
+
+    def plan_launch(
+        self,
+        file: str | os.PathLike[str],
+        *,
+        finalizer: "Key | Client | ContractFunction | None" = None,
+        journal: str | os.PathLike[str] | bool = True,
+        rehearse: bool = True,
+    ) -> LaunchPlan:
+        path = Path(file)
+        kept = beside(path, self._journal_name) if journal is True else Path(journal) if journal else None
+        return plan_launch(
+            self._ctx,
+            path,
+            journal=kept,
+            writes_journal=not isinstance(self._signer, Impersonator),
+            finalizer=None if finalizer is None else self._finalizer(finalizer),
+            fork=partial(_Fork, self._endpoints) if rehearse else None,
+        )
+
     def bridge2(self, arbitrum: Web3) -> Bridge2:
         """Deposits from Arbitrum, by the deprecated bridge."""
         deployment = deployment_of(self.network)
@@ -277,12 +317,8 @@ class Client:
     @contextmanager
     def rehearsal(self, address: AddressLike | None = None) -> Iterator["Client"]:
         """This client on a throwaway fork, as the same address or as any other. No key signs anything."""
-        from hlevm.devnet.devnet import Devnet
-
-        actor = Impersonator(self.address if address is None else address)
-        fork = Devnet.fork(self._endpoints)
-        fork.impersonate(actor.address)
-        with Client(resolve(fork), actor) as sim:
+        with _Fork(self._endpoints).client(self.address if address is None else address) as sim:
+            sim._journal_name = self._journal_name
             yield sim
 
     def _user(self, address: AddressLike | None) -> str:
@@ -305,3 +341,20 @@ class Client:
             self._ctx.rpc.request("anvil_impersonateAccount", signer.address)
             signer = Impersonator(signer.address)
         return Client(self._endpoints, signer)._ctx
+
+
+class _Fork:
+    """A throwaway copy of a network, on which anyone can act without a key."""
+
+    def __init__(self, endpoints: Endpoints) -> None:
+        from hlevm.devnet.devnet import Devnet
+
+        self._devnet = Devnet.fork(endpoints)
+        self.fund = self._devnet.fund
+
+    def client(self, address: AddressLike) -> Client:
+        self._devnet.impersonate(address)
+        return Client(resolve(self._devnet), Impersonator(address))
+
+    def acting_as(self, address: str) -> Context:
+        return self.client(address)._ctx

@@ -36,7 +36,11 @@ def read_text(path: Path, *, limit: int, lossy: bool = False) -> str:
     A legacy code page cannot be told from another, so it is refused. With `lossy`, for files in which
     only the ASCII matters, its other characters become U+FFFD instead.
     """
-    data = read_bytes(path, limit=limit)
+    return decode(read_bytes(path, limit=limit), path, lossy=lossy)
+
+
+def decode(data: bytes, path: Path, *, lossy: bool = False) -> str:
+    """`read_text` for content that has been read."""
     try:
         text = data.decode(_encoding(data), "replace" if lossy else "strict")
     except UnicodeDecodeError as error:

@@ -1,8 +1,6 @@
 """hlevm archive show|export"""
 
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -80,8 +78,8 @@ def export(
     job = archive.Export(path, out, first, last)
     if job.paid_objects:
         _agree_to_pay(job.paid_objects, yes=yes)
-    with _progress_bar(job.to_read) as advance:
-        done = job.run(workers=workers, scheduler=scheduler, progress=advance)
+    with output.ProgressBar("Exporting", job.to_read) as bar:
+        done = job.run(workers=workers, scheduler=scheduler, progress=bar.advance)
     if as_json:
         counts = {"written": done.written, "kept": done.kept}
         missing = [[each.start, each[-1]] for each in done.missing]
@@ -109,16 +107,6 @@ def _agree_to_pay(objects: int, *, yes: bool) -> None:
         raise Refused("There is no terminal to ask on, so nothing was read.", "Pass --yes to go ahead.")
     if not click.confirm("Go ahead?", err=True):
         raise Refused("Nothing was read.")
-
-
-@contextmanager
-def _progress_bar(total: int) -> Iterator[Callable[[int], None]]:
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
-
-    with Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True)) as bar:
-        task = bar.add_task("Exporting", total=total)
-        yield lambda blocks: bar.advance(task, blocks)
 
 
 def _document(block: Block) -> dict[str, Any]:

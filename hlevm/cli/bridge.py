@@ -16,7 +16,7 @@ def command(run: Run, direction: str, token: str, amount: str, dex: str, recipie
     """Move HYPE, USDC or a linked token, and wait until it arrives. AMOUNT may be `all`."""
     if recipient and direction == "to-evm":
         raise click.UsageError("A transfer to the EVM always goes to the sender.")
-    with run.writing(token) as hl:
+    with run.writing([token]) as hl:
         if direction == "to-core":
             plan = hl.plan_to_core(token, amount, dex=dex, recipient=recipient)
         else:

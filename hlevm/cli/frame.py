@@ -67,7 +67,7 @@ class Run:
         return connect(self.network, key=key, rpc_url=self.rpc_url, api_url=self.api_url)
 
     @contextmanager
-    def writing(self, *tokens: str) -> Iterator["Client"]:
+    def writing(self, tokens: Sequence[str | int] = ()) -> Iterator["Client"]:
         """A client to write with. A rehearsal reports the balances, of `tokens` too, before and after."""
         if self.as_address and not self.rehearse:
             raise click.UsageError("--as goes with --rehearse: a real write needs the key.")
@@ -97,7 +97,7 @@ class Run:
             output.progress(f"  {step}")
         if self.is_throwaway or self.yes:
             return
-        if not sys.stdin.isatty():
+        if not _has_terminal():
             raise Refused("There is no terminal to ask on, so nothing was sent.", "Pass --yes to go ahead.")
         if typing is None:
             agreed = click.confirm("Go ahead?", err=True)
@@ -115,6 +115,10 @@ class Run:
                 output.line(text)
         else:
             output.print_value(result)
+
+
+def _has_terminal() -> bool:
+    return sys.stdin.isatty()
 
 
 Callback = Callable[..., None]

@@ -22,7 +22,7 @@ def _sending(make: Callable[..., actions.Action]) -> Callable[..., None]:
     @click.option("--no-check", is_flag=True, help="Send even what Core would drop.")
     @click.option("--no-wait", is_flag=True, help="Do not wait for Core.")
     def send(run: Run, no_check: bool, no_wait: bool, **arguments: Any) -> None:
-        with run.writing(*filter(None, [arguments.get("token")])) as hl:
+        with run.writing([arguments["token"]] if "token" in arguments else []) as hl:
             action = make(hl, **arguments)
             unknown = () if no_check else hl.check(action).unknown
             run.approve(hl, [describe(action, hl.markets), *(f"not checked: {what}" for what in unknown)])

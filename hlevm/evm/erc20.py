@@ -4,8 +4,8 @@ from hlevm.errors import DecodeError
 from hlevm.evm.calls import Call
 from hlevm.evm.queries import Query, unchanged
 from hlevm.protocol import abi
+from hlevm.protocol.functions import TRANSFER
 
-TRANSFER = "transfer(address,uint256)"
 READ_GAS = 200_000
 """Room for a proxy, or for a balance that is computed."""
 
@@ -18,6 +18,12 @@ def number(contract: str, signature: str, *arguments: object) -> Query[int, int]
 
 def decimals(token: str) -> Query[int, int]:
     return number(token, "decimals()")
+
+
+def symbol(token: str) -> Query[str, str]:
+    return Query(
+        f"symbol() of {token}", token, abi.call("symbol()"), READ_GAS, 8 * abi.WORD, _text, unchanged
+    )
 
 
 def total_supply(token: str) -> Query[int, int]:
@@ -38,6 +44,11 @@ def transfer(token: str, to: str, amount: int) -> Call:
 
 def approve(token: str, spender: str, amount: int) -> Call:
     return Call(token, abi.call("approve(address,uint256)", spender, amount))
+
+
+def _text(reply: bytes) -> str:
+    length = _word(reply[abi.WORD :])
+    return reply[2 * abi.WORD :][:length].decode(errors="replace")
 
 
 def _word(reply: bytes) -> int:

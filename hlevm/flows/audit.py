@@ -72,7 +72,7 @@ def audit_as_linked(ctx: Context, token: Token) -> Audit:
     reserve = ctx.read.spot_balance.query(token, token.system_address)
     core = ctx.read.batch([supply, reserve])
     core_reserve = core.raw(reserve).total_wei
-    on_core = _circulating(core.raw(supply), core_reserve)
+    on_core = circulating_wei(core.raw(supply), core_reserve)
     evm_reserve, on_evm, decimals = _evm_side(ctx, token)
 
     # Only whole units of the receiving side ever cross.
@@ -94,7 +94,7 @@ def audit_as_linked(ctx: Context, token: Token) -> Audit:
     return Audit(token.name, token.erc20, evm_side, core_side, tuple(problems))
 
 
-def _circulating(supply: RawTokenSupply, reserve_wei: int) -> int:
+def circulating_wei(supply: RawTokenSupply, reserve_wei: int) -> int:
     # Core's own circulating figure leaves out Hyperliquidity, whose buyers can cross like anyone else.
     burned = sum(wei for user, wei in supply.non_circulating if user.lower() in _BURN_ADDRESSES)
     return max(supply.total_supply_wei - supply.future_emissions_wei - reserve_wei - burned, 0)

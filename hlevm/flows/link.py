@@ -63,9 +63,15 @@ class LinkPlan:
 
     def send(self) -> Link:
         if self.proof is not None:
-            request = deploy.RequestEvmContract(self.token.index, self.contract, self.extra_decimals)
             # If this is in doubt the link stops here: finalizing might confirm some older request.
-            self.ctx.exchange.spot_deploy(request)
+            self.ctx.exchange.spot_deploy(
+                deploy.RequestEvmContract(self.token.index, self.contract, self.extra_decimals)
+            )
+        return self.finalize()
+
+    def finalize(self) -> Link:
+        """The second half of `send`, for a caller that has just requested this very link."""
+        if self.proof is not None:
             try:
                 self._finalize(self.proof)
             except Unconfirmed as doubt:
@@ -130,8 +136,8 @@ def plan_link(
     derived = bridge.check_extra_decimals(erc20_checks.erc20_decimals(ctx, address) - found.wei_decimals)
     extra = _agreed(derived, extra_decimals)
     erc20_checks.check_transfers(ctx, address, found.system_address, ctx.address)
-    proof, nonce = _find_proof(ctx, address, finalizer)
-    _check_finalizer(ctx, finalizer)
+    proof, nonce = find_proof(ctx, address, finalizer)
+    check_finalizer(ctx, finalizer)
     if not allow_unbacked:
         _check_backed(ctx, audit.as_linked(found, address, extra))
     return LinkPlan(ctx, found, address, extra, finalizer, proof, nonce)
@@ -152,7 +158,7 @@ def _address(finalizer: Finalizer) -> str:
     return finalizer.address if isinstance(finalizer, Context) else finalizer.to or addresses.ZERO
 
 
-def _find_proof(ctx: Context, contract: str, finalizer: Finalizer) -> tuple[LinkProof, int]:
+def find_proof(ctx: Context, contract: str, finalizer: Finalizer) -> tuple[LinkProof, int]:
     who, storage = _address(finalizer), partial(ctx.rpc.storage, contract)
     if isinstance(finalizer, Context):
         for nonce in reversed(range(ctx.rpc.transaction_count(who))):
@@ -173,7 +179,7 @@ def _find_proof(ctx: Context, contract: str, finalizer: Finalizer) -> tuple[Link
     )
 
 
-def _check_finalizer(ctx: Context, finalizer: Finalizer) -> None:
+def check_finalizer(ctx: Context, finalizer: Finalizer) -> None:
     who = _address(finalizer)
     if not ctx.read.core_user_exists(who):
         remedy = "Activate it by sending it 1 USDC or more on Core."

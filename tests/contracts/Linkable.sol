@@ -3,7 +3,7 @@ pragma solidity ^0.8.25;
 
 /// An ERC-20 with an owner in slot 0, and faults that can be switched on.
 contract SlotToken {
-    enum Fault { None, TakesFee, RefusesSystem, ReturnsFalse }
+    enum Fault { None, TakesFee, RefusesSystem, ReturnsFalse, SparesOwner }
 
     address public owner;
     uint256 public totalSupply;
@@ -22,7 +22,7 @@ contract SlotToken {
         if (fault == Fault.ReturnsFalse) return false;
         require(fault != Fault.RefusesSystem || uint160(msg.sender) >> 152 != 0x20);
         balanceOf[msg.sender] -= value;
-        if (fault == Fault.TakesFee) value -= value / 100;
+        if (fault == Fault.TakesFee || (fault == Fault.SparesOwner && msg.sender != owner)) value -= value / 100;
         balanceOf[to] += value;
         emit Transfer(msg.sender, to, value);
         return true;

@@ -43,7 +43,8 @@ def once(load: Callable[[Fork, *Subject], None]) -> Callable[[Fork, *Subject], N
 
     @wraps(load)
     def guarded(fork: Fork, *subject: *Subject) -> None:
-        if (key := (load, subject)) in fork.loaded or fork.local_addresses.intersection(subject[:1]):
+        parts: tuple[object, ...] = subject
+        if (key := (load, subject)) in fork.loaded or fork.local_addresses.intersection(parts[:1]):
             return
         fork.loaded.add(key)
         try:
@@ -52,7 +53,7 @@ def once(load: Callable[[Fork, *Subject], None]) -> Callable[[Fork, *Subject], N
         except BaseException as error:
             fork.loaded.remove(key)
             if isinstance(error, HlevmError) and not isinstance(error, LoadError):
-                what = " ".join(map(str, (load.__name__.strip("_").replace("_", " "), *subject)))
+                what = " ".join(map(str, (load.__name__.strip("_").replace("_", " "), *parts)))
                 raise LoadError(f"The fork could not load the {what}. {error}") from error
             raise
 

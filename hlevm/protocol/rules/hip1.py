@@ -23,30 +23,41 @@ AUCTION_FLOOR_WEI: int = 500 * 10**units.HYPE_CORE_DECIMALS
 
 ANCHOR_THRESHOLD = 1_000_000
 """A holder of an existing token counts for its balance less that token's maximum supply over this."""
+MIN_ANCHOR_TOKENS = 100_000
 
 LADDER_STEP_PER_MILLE = 3
 MAX_LADDER_ORDERS = 4000
 
 
 def check_spec(name: str, sz_decimals: int, wei_decimals: int) -> None:
+    check_name(name)
+    check_sz_decimals(sz_decimals)
+    check_wei_decimals(sz_decimals, wei_decimals)
+
+
+def check_name(name: str) -> None:
     if not (0 < len(name) <= MAX_NAME_LENGTH and name.isascii() and name.isalnum()):
         raise InvalidInput(
             f"The token name {name[:20]!r} must be 1 to {MAX_NAME_LENGTH} letters or digits.", name=name
         )
+
+
+def check_sz_decimals(sz_decimals: int) -> None:
     if not 0 <= sz_decimals <= SPOT_PRICE_DECIMALS:
         raise OutOfRange("sz_decimals", sz_decimals, 0, SPOT_PRICE_DECIMALS)
-    if not sz_decimals + MIN_DECIMALS_GAP <= wei_decimals <= MAX_WEI_DECIMALS:
+
+
+def check_wei_decimals(sz_decimals: int, wei_decimals: int) -> None:
+    if not (least := sz_decimals + MIN_DECIMALS_GAP) <= wei_decimals <= MAX_WEI_DECIMALS:
         remedy = f"It must be at least sz_decimals + {MIN_DECIMALS_GAP}."
-        raise OutOfRange(
-            "wei_decimals", wei_decimals, sz_decimals + MIN_DECIMALS_GAP, MAX_WEI_DECIMALS, remedy
-        )
+        raise OutOfRange("wei_decimals", wei_decimals, least, MAX_WEI_DECIMALS, remedy)
 
 
-def spec_warnings(sz_decimals: int, wei_decimals: int) -> list[str]:
+def spec_warnings(name: str, sz_decimals: int, wei_decimals: int) -> list[str]:
     limits = {"sz_decimals": (sz_decimals, 2), "wei_decimals": (wei_decimals, 8)}
-    return [
-        f"{name} is {value}; the web app allows at most {most}."
-        for name, (value, most) in limits.items()
+    return [f"The name {name} is not in capitals, and will stay so."] * (name != name.upper()) + [
+        f"{key} is {value}; the web app allows at most {most}."
+        for key, (value, most) in limits.items()
         if value > most
     ]
 
@@ -102,6 +113,12 @@ def check_fee_share(share_e5: int, current_e5: int = FULL_FEE_SHARE_E5) -> None:
 
 def anchor_weight(balance_wei: int, max_supply_wei: int) -> int:
     return max(balance_wei - max_supply_wei // ANCHOR_THRESHOLD, 0)
+
+
+def anchor_warnings(amount: Decimal) -> list[str]:
+    """`amount` is in tokens."""
+    too_little = amount < MIN_ANCHOR_TOKENS
+    return [f"The web app gives the holders of a token at least {MIN_ANCHOR_TOKENS:,}."] * too_little
 
 
 def ladder(sz_decimals: int, start_px_e8: int, n_orders: int) -> list[int]:

@@ -18,7 +18,7 @@ def test_l4_a_supply_must_fit_64_bits():
 
 def test_the_api_takes_decimals_that_the_web_app_does_not():
     hip1.check_spec("UBTC", 5, 10)
-    assert (len(hip1.spec_warnings(5, 10)), hip1.spec_warnings(2, 8)) == (2, [])
+    assert (len(hip1.spec_warnings("kite", 5, 10)), hip1.spec_warnings("K1", 2, 8)) == (3, [])
 
 
 def test_the_ladder_climbs_by_valid_ticks():

@@ -1,0 +1,55 @@
+"""What is wrong with a launch. Faults are collected, so that the user sees them all at once."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from hlevm.errors import Refused
+
+MAX_SHOWN = 30
+
+
+class Fault(NamedTuple):
+    where: str
+    """A key such as `token.name`, a line of the holders file, or `deployer`."""
+    problem: str
+
+
+@dataclass
+class Faults:
+    found: list[Fault] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def add(self, where: str, problem: str) -> None:
+        self.found.append(Fault(where, problem))
+
+    @contextmanager
+    def at(self, where: str) -> Iterator[None]:
+        """A refusal ends the block and becomes a fault."""
+        try:
+            yield
+        except Refused as refusal:
+            self.add(where, str(refusal))
+
+    def has(self, *prefixes: str) -> bool:
+        return any(fault.where.startswith(prefixes) for fault in self.found)
+
+    def missing(self, key: str, remedy: str = "") -> None:
+        """Unless the key is there with a value that was refused."""
+        if not self.has(key):
+            self.add(key, f"It is missing. {remedy}".strip())
+
+    def raise_any(self, heading: str) -> None:
+        if not (count := len(self.found)):
+            return
+        lines = [heading]
+        lines += (f"{where}: {problem}" for where, problem in self.found[:MAX_SHOWN])
+        if count > MAX_SHOWN:
+            lines.append(f"and {count - MAX_SHOWN:,} more.")
+        raise Refused("\n".join(lines), faults=self.found)
+
+
+def quoted(text: str) -> str:
+    """A user's text for a message. Anything long may be a private key, pasted in the wrong place."""
+    return repr(text) if len(text) < 50 else f"of {len(text):,} characters"

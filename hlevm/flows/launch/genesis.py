@@ -1,0 +1,147 @@
+"""Who gets what at genesis, and how much of that Core has been told."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from decimal import Decimal
+from typing import TypeVar
+
+from hlevm.errors import InvalidInput
+from hlevm.flows.launch.faults import Faults
+from hlevm.flows.launch.file import LaunchFile
+from hlevm.protocol import addresses, units
+from hlevm.protocol.api.exchange.deploy import UserGenesis
+from hlevm.protocol.api.tokens import Deployment, GenesisBalances
+from hlevm.protocol.assets import Token
+from hlevm.protocol.markets import Markets
+from hlevm.protocol.rules import hip1
+
+BATCH_SIZE = 1000
+SYSTEM = "the system address"
+"""Stands for that address, which is not known until the token is registered."""
+
+_API_PRECISION = 1e-14
+"""The API passes these balances through a float. Their total is exact."""
+
+Holder = TypeVar("Holder", str, int)
+
+
+@dataclass(frozen=True)
+class Genesis:
+    """In wei."""
+
+    balances: dict[str, int] = field(default_factory=dict)
+    anchors: dict[int, int] = field(default_factory=dict)
+    """What the holders of each existing token share."""
+    blacklist: tuple[str, ...] = ()
+    """Those who have no part in that."""
+
+    @property
+    def supply_wei(self) -> int:
+        return sum(self.balances.values()) + sum(self.anchors.values())
+
+    @property
+    def circulating_wei(self) -> int:
+        return self.supply_wei - self.balances.get(SYSTEM, 0)
+
+    def giving(self, holder: str, wei: int) -> "Genesis":
+        return replace(self, balances={**self.balances, holder: wei}) if wei > 0 else self
+
+    def batches(self, token: Token) -> list[UserGenesis]:
+        held = [(token.system_address if who == SYSTEM else who, str(n)) for who, n in self.balances.items()]
+        parts = [
+            UserGenesis(token.index, held[start : start + BATCH_SIZE], [])
+            for start in range(0, len(held), BATCH_SIZE)
+        ]
+        if self.anchors:
+            parts.append(UserGenesis(token.index, [], [(i, str(n)) for i, n in self.anchors.items()]))
+        if self.blacklist:  # the web app sends it alone
+            parts.append(UserGenesis(token.index, [], [], [(who, True) for who in self.blacklist]))
+        return parts
+
+
+def wanted(file: LaunchFile, token: Token, markets: Markets, faults: Faults, *, is_new: bool) -> Genesis:
+    """What the file lists. Hyperliquidity's share, and the system address's, are added later."""
+    balances, anchors = {}, {}
+    for where, address, amount in file.holdings:
+        with faults.at(where):
+            holder = SYSTEM if address == token.system_address and not is_new else _ordinary(address)
+            if wei := token.to_wei(amount):
+                balances[holder] = wei
+    for name, amount in (file.holders_of or {}).items():
+        with faults.at("genesis.holders_of"):
+            anchors[markets.token(name).index] = token.to_wei(amount)
+            faults.warnings += hip1.anchor_warnings(amount)
+    if file.blacklist and not file.holders_of and not faults.has("genesis.holders_of"):
+        faults.add("genesis.blacklist", "It only keeps addresses out of holders_of, which is not given.")
+    if SYSTEM in balances and file.system is not None:
+        faults.add("genesis.system", "The system address is also among the balances.")
+    return Genesis(balances, {index: wei for index, wei in anchors.items() if wei}, file.blacklist or ())
+
+
+def _ordinary(address: str) -> str:
+    if address == addresses.HYPERLIQUIDITY:
+        raise InvalidInput("Hyperliquidity's share is not a balance.", "It follows from [hyperliquidity].")
+    if addresses.is_system(address):
+        remedy = "For this token's own, whose index only registering settles, set system under [genesis]."
+        raise InvalidInput(f"{address} is a system address, from which no one can spend.", remedy)
+    return address
+
+
+def unsent(genesis: Genesis, token: Token, draft: Deployment | None, faults: Faults) -> Genesis:
+    """What Core has not been told. Nothing is told twice: whether a repeat adds or replaces is unsure."""
+    if draft is None:
+        return genesis
+    shown = _by_holder(token, draft.user_genesis_balances)
+    if draft.hyperliquidity_genesis_balance:
+        shown[addresses.HYPERLIQUIDITY] = draft.hyperliquidity_genesis_balance
+    anchors = {index: amount for index, amount in draft.existing_token_genesis_balances if amount}
+    problems = [
+        *_disagreements(token, genesis.balances, shown),
+        *_disagreements(token, genesis.anchors, anchors),
+    ]
+    rest = Genesis(
+        {holder: wei for holder, wei in genesis.balances.items() if holder not in shown},
+        {index: wei for index, wei in genesis.anchors.items() if index not in anchors},
+        tuple(sorted(set(genesis.blacklist) - {address.lower() for address in draft.blacklist_users})),
+    )
+    told_wei, sent_wei = int(draft.total_genesis_balance_wei), genesis.supply_wei - rest.supply_wei
+    if told_wei != sent_wei and not problems:
+        problems = [
+            f"Core's balances come to {token.show(told_wei)}, and the file's to {token.show(sent_wei)}."
+        ]
+    for problem in problems:
+        faults.add("genesis", problem)
+    return rest
+
+
+def check_final(genesis: Genesis, token: Token, final: GenesisBalances, faults: Faults) -> None:
+    """Compare the file with a genesis that has happened."""
+    ours = {
+        who: wei for who, wei in genesis.balances.items() if who not in (SYSTEM, addresses.HYPERLIQUIDITY)
+    }
+    shown = dict.fromkeys(ours, Decimal()) | _by_holder(token, final.user_balances)
+    for special in (SYSTEM, addresses.HYPERLIQUIDITY):
+        shown.pop(special, None)
+    for problem in _disagreements(token, ours, shown):
+        faults.add(
+            "genesis", f"{problem} The genesis is final: put that in the file, or leave [genesis] out."
+        )
+
+
+def is_about(shown: Decimal, token: Token, wei: int) -> bool:
+    return math.isclose(shown, token.from_wei(wei), rel_tol=_API_PRECISION, abs_tol=token.from_wei(1) / 2)
+
+
+def _by_holder(token: Token, balances: list[tuple[str, Decimal]]) -> dict[str, Decimal]:
+    lowered = ((address.lower(), amount) for address, amount in balances if amount)
+    return {SYSTEM if address == token.system_address else address: amount for address, amount in lowered}
+
+
+def _disagreements(
+    token: Token, ours: Mapping[Holder, int], shown: Mapping[Holder, Decimal]
+) -> Iterator[str]:
+    for holder, amount in shown.items():
+        if not is_about(amount, token, wei := ours.get(holder, 0)):
+            who = holder if isinstance(holder, str) else f"the holders of token {holder}"
+            yield f"Core has {units.text(amount)} {token.name} for {who}, and the file has {token.show(wei)}."

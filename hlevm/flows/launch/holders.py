@@ -1,0 +1,98 @@
+"""The holders file. An amount that two countries would read differently is refused, never guessed."""
+
+import re
+from collections import Counter
+from decimal import Decimal
+from pathlib import Path
+from typing import NamedTuple
+
+from hlevm.errors import InvalidInput
+from hlevm.flows.launch import sheet
+from hlevm.flows.launch.faults import Faults, quoted
+from hlevm.protocol import addresses, units
+
+_GROUPING = r"\s'\u2019_"
+_WRITTEN_WITH = {
+    mark: re.compile(
+        rf"(?P<whole>\d*|[1-9]\d{{0,2}}(?P<gap>[{other}{_GROUPING}])(\d\d(?P=gap))*(\d{{3}}(?P=gap))*\d{{3}})"
+        rf"(?:[{mark}](?P<part>\d+))?"
+    )
+    for mark, other in (".,", ",.")
+}
+"""A number by its decimal mark. Groups of two are the Indian way."""
+DECIMAL_MARKS = tuple(_WRITTEN_WITH)
+
+_TOTAL = re.compile(r"(grand )?(total|sum)\W*", re.IGNORECASE)
+
+
+class Holding(NamedTuple):
+    where: str
+    address: str
+    amount: Decimal
+
+
+def read(path: Path, faults: Faults, *, unit: str = "", decimal_mark: str | None = None) -> list[Holding]:
+    """`unit` is the token's name, which may follow an amount."""
+    entries = sheet.read(path, faults)
+    readings = [_readings(entry.amount, unit) for entry in entries]
+    mark = decimal_mark or _usual_mark(readings)
+    holdings: list[Holding] = []
+    for entry, values in zip(entries, readings, strict=True):
+        with faults.at(where := sheet.place(path, entry.line)):
+            if entry is entries[-1] and _TOTAL.fullmatch(entry.address):
+                if len(holdings) == len(entries) - 1:
+                    _check_total(_amount(entry.amount, values, mark), holdings)
+            else:
+                address = addresses.parse(entry.address)
+                holdings.append(Holding(where, address, _amount(entry.amount, values, mark)))
+    return holdings
+
+
+def _readings(text: str, unit: str) -> dict[str, Decimal]:
+    """What the text comes to under each decimal mark that fits it."""
+    if unit and text.upper().endswith(f" {unit.upper()}"):
+        text = text[: -len(unit)].rstrip()
+    if not 0 < len(text) <= units.MAX_DIGITS:
+        return {}
+    matches = {mark: pattern.fullmatch(text) for mark, pattern in _WRITTEN_WITH.items()}
+    return {
+        mark: Decimal("".join(filter(str.isdigit, match["whole"])) + "." + (match["part"] or "0"))
+        for mark, match in matches.items()
+        if match
+    }
+
+
+def _usual_mark(readings: list[dict[str, Decimal]]) -> str | None:
+    """The mark that most of the amounts which can have only one have."""
+    telling = Counter(mark for values in readings if len(values) == 1 for mark in values)
+    return telling.most_common(1)[0][0] if telling else None
+
+
+def _amount(text: str, values: dict[str, Decimal], mark: str | None) -> Decimal:
+    if mark in values or (mark is None and len(set(values.values())) == 1):
+        return values[mark or "."]
+    if not text:
+        raise InvalidInput("The amount is missing.")
+    if re.fullmatch(r"[\d.,]+[eE][+-]?\d+", text):
+        problem = f"The amount {quoted(text)} is how a spreadsheet rounds a long number."
+        raise InvalidInput(problem, "Format the column as a number with all its digits, and save it again.")
+    if not values:
+        raise InvalidInput(f"The amount {quoted(text)} is not a number of tokens.", "Write it like 1234.5.")
+    if mark:
+        raise InvalidInput(
+            f"The amount {quoted(text)} does not fit the file's decimal mark, which is {mark!r}."
+        )
+    raise InvalidInput(
+        f"The amount {quoted(text)} is ambiguous: it may be {' or '.join(map(units.text, values.values()))}.",
+        'Set decimal_mark = "." or "," under [genesis].',
+    )
+
+
+def _check_total(stated: Decimal, holdings: list[Holding]) -> None:
+    with units.exact():
+        total = sum((holding.amount for holding in holdings), Decimal())
+    if stated != total:
+        raise InvalidInput(
+            f"The total is {units.text(stated)}, and the rows above come to {units.text(total)}.",
+            "A spreadsheet saves amounts as it shows them, so they may have been rounded.",
+        )

@@ -1,0 +1,244 @@
+"""Taking the steps of a launch. Each is noted in the journal first, and none can take effect twice."""
+
+import logging
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import nullcontext, suppress
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import partial
+
+import msgspec
+from eth_hash.auto import keccak
+
+from hlevm.clock import attempts
+from hlevm.errors import HlevmError, Lost, NetworkError, Refused, Rejected, Unconfirmed
+from hlevm.evm import erc20
+from hlevm.evm.calls import Call
+from hlevm.evm.transactions import RECEIPT_SECONDS
+from hlevm.flows import link
+from hlevm.flows.audit import Audit, audit_as_linked
+from hlevm.flows.context import Context
+from hlevm.flows.launch import backing
+from hlevm.flows.launch.design import Design
+from hlevm.flows.launch.journal import Journal, Pending
+from hlevm.flows.launch.stage import LAG_SECONDS, Stage, observe
+from hlevm.protocol import units
+from hlevm.protocol.api.exchange import deploy
+from hlevm.protocol.api.exchange.base import Part
+from hlevm.protocol.networks import MINUTE_MS, USDC_TOKEN
+
+NONCE_LIFE_MS = 10 * MINUTE_MS
+"""For this long an unanswered action is offered again under its old nonce, so that only one can apply."""
+
+Progress = Callable[[Sequence[deploy.UserGenesis]], Iterable[deploy.UserGenesis]]
+"""Wraps the batches of balances as they are sent, as `tqdm.tqdm` and `rich.progress.track` do."""
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Step:
+    name: str
+    description: str
+    permanent: bool
+
+    def __str__(self) -> str:
+        return self.description + " (cannot be undone)" * self.permanent
+
+
+@dataclass(frozen=True)
+class Launch:
+    """A token as the chain shows it once the launch is over."""
+
+    token: str
+    index: int
+    pair: int
+    supply: Decimal
+    erc20: str | None
+    audit: Audit | None
+    """None if the token has no ERC-20."""
+    steps: tuple[str, ...]
+    """The names of those that this run took."""
+
+
+class Launcher:
+    """One run. Each public method but `run` is the step of that name."""
+
+    def __init__(
+        self,
+        ctx: Context,
+        design: Design,
+        stage: Stage,
+        journal: Journal,
+        finalizer: link.Finalizer | None,
+        progress: Progress | None = None,
+    ) -> None:
+        self._ctx = ctx
+        self._design = design
+        self._stage = stage
+        self._journal = journal
+        self._finalizer = finalizer
+        self._progress: Progress = progress or iter
+        self._token = design.token
+        self._erc20 = design.erc20.address if design.erc20 else None
+        self._has_requested = False
+
+    def run(self, steps: Sequence[Step], report: Callable[[str], None] = log.info) -> Launch:
+        for number, step in enumerate(steps, 1):
+            report(f"Step {number} of {len(steps)}: {step.description}")
+            self._journal.write(step=step.name, finished=False)
+            getattr(self, step.name)()
+            done = dict.fromkeys([*self._journal.record.done, step.name])
+            self._journal.write(step=None, pending=None, done=list(done))
+        launch = self._outcome(tuple(step.name for step in steps))
+        if self._journal.record.done and not self._journal.record.finished:
+            self._journal.write(step=None, pending=None, finished=True)
+        return launch
+
+    def register(self) -> None:
+        token, deployer = self._token, self._ctx.address
+        spec = deploy.TokenSpec(token.name, token.sz_decimals, token.wei_decimals)
+        action = deploy.RegisterToken2(spec, self._design.max_gas_wei, token.full_name)
+        self._act(action, lambda stage: stage.deployer == deployer, wait=True)
+        self._token = self._stage.token or token
+
+    def user_genesis(self) -> None:
+        told_wei = self._design.genesis.supply_wei - self._design.unsent.supply_wei
+        for batch in self._progress(self._design.unsent.batches(self._token)):
+            told_wei += sum(int(wei) for _, wei in [*batch.user_and_wei, *batch.existing_token_and_wei])
+            self._act(batch, partial(_has_heard, batch, told_wei))
+
+    def genesis(self) -> None:
+        supply_wei, has_ladder = self._design.genesis.supply_wei, bool(self._design.ladder.n_orders)
+        action = deploy.Genesis(self._token.index, str(supply_wei), no_hyperliquidity=not has_ladder)
+        self._act(action, lambda stage: stage.supply_wei == supply_wei)
+
+    def register_spot(self) -> None:
+        action = deploy.RegisterSpot((self._token.index, USDC_TOKEN))
+        self._act(action, lambda stage: stage.pair is not None, wait=True)
+
+    def hyperliquidity(self) -> None:
+        ladder = self._design.ladder
+        price, size = (units.show(e8, units.ORDER_DECIMALS) for e8 in ladder[:2])
+        action = deploy.RegisterHyperliquidity(
+            self._stage.pair or 0, price, size, ladder.n_orders, ladder.n_seeded or None
+        )
+        self._act(action, lambda stage: stage.is_trading)
+
+    def fee_share(self) -> None:
+        share_e5 = self._design.fee_share_e5
+        action = deploy.SetDeployerTradingFeeShare(self._token.index, units.percent_from_wire(share_e5))
+        self._act(action, lambda stage: stage.fee_share_e5 == share_e5)
+
+    def deploy(self) -> None:
+        ctx, token, planned = self._ctx, self._token, self._design.erc20
+        assert planned
+        nonce = self._free_nonce()
+        self._erc20 = backing.find_deployed(ctx, token, planned, self._journal.record.erc20_nonce)
+        if self._erc20 is None:
+            self._journal.write(erc20_nonce=nonce)
+            self._erc20 = self._transact(backing.creation(token, planned, ctx.address), nonce)
+
+    def back(self) -> None:
+        ctx, token, planned = self._ctx, self._token, self._design.erc20
+        assert planned
+        assert self._erc20
+        target = planned.reserve + self._design.top_up
+        reserve = erc20.balance_of(self._erc20, token.system_address)
+        # Asking for the link first lets Core refuse the contract before any tokens are parked for good.
+        extra_decimals = planned.decimals - token.wei_decimals
+        ctx.exchange.spot_deploy(deploy.RequestEvmContract(token.index, self._erc20, extra_decimals))
+        self._has_requested = True
+        nonce = self._free_nonce()
+        if (amount := target - ctx.read.one(reserve)) <= 0:
+            return
+        self._transact(erc20.transfer(self._erc20, token.system_address, amount), nonce)
+        for _ in attempts(ctx.clock, LAG_SECONDS):
+            if (short := target - ctx.read.one(reserve)) <= 0:
+                return
+        raise Lost(
+            f"Of {planned.show(amount, token)} sent to the system address, {planned.show(short, token)} "
+            "did not arrive.",
+            "The ERC-20 may take a fee on transfers.",
+        )
+
+    def link(self) -> None:
+        assert self._erc20
+        self._await(lambda stage: stage.supply_wei > 0)
+        plan = link.plan_link(self._ctx, self._token.index, self._erc20, finalizer=self._finalizer)
+        (plan.finalize if self._has_requested else plan.send)()
+
+    def _outcome(self, taken: tuple[str, ...]) -> Launch:
+        stage = self._await(lambda stage: stage.supply_wei > 0) if taken else self._stage
+        assert stage.token
+        assert stage.pair is not None
+        token = stage.token
+        report = audit_as_linked(self._ctx, token) if token.is_linked else None
+        if report and not report.ok:
+            failure = HlevmError if taken else Refused
+            raise failure(
+                f"{token.name} is linked, and its audit fails. {' '.join(report.problems)}", audit=report
+            )
+        return Launch(
+            token.name, token.index, stage.pair, token.from_wei(stage.supply_wei), token.erc20, report, taken
+        )
+
+    def _act(self, step: Part, is_shown: Callable[[Stage], bool], *, wait: bool = False) -> None:
+        """The API's answer is Core's own word. Without one, or with `wait`, the chain must show the step."""
+        action, earlier = deploy.SpotDeploy.of(step), self._journal.record.pending
+        digest = keccak(msgspec.json.encode(action)).hex()
+        now_ms = int(self._ctx.clock.now() * 1000)
+        is_repeat = earlier and earlier.digest == digest and abs(now_ms - earlier.nonce) < NONCE_LIFE_MS
+        signed = self._ctx.exchange.sign(action, nonce=earlier.nonce if earlier and is_repeat else None)
+        self._journal.write(pending=Pending(digest, signed.nonce))
+        try:
+            self._ctx.exchange.submit(signed)
+        except Rejected:
+            self._journal.write(pending=None)
+            raise
+        except Unconfirmed as doubt:
+            self._await(is_shown, doubt.reason)
+        else:
+            if wait:
+                self._await(is_shown)
+
+    def _await(self, is_shown: Callable[[Stage], bool], cause: str = "Core accepted the step.") -> Stage:
+        index = self._stage.token.index if self._stage.token else None
+        for _ in attempts(self._ctx.clock, LAG_SECONDS, first=1):
+            with suppress(NetworkError):
+                if is_shown(stage := observe(self._ctx, self._token.name, index)):
+                    self._stage = stage
+                    return stage
+        raise Unconfirmed(
+            f"{cause} The chain does not show it yet.",
+            "Run the launch again: it repeats nothing that is done.",
+        )
+
+    def _free_nonce(self) -> int:
+        """The nonce of the next transaction to be mined, once none is waiting.
+
+        A step reads this before it looks whether it is needed. If an earlier run's transaction is still on
+        its way, the two then share a nonce, and only one can be mined.
+        """
+        rpc, address = self._ctx.rpc, self._ctx.address
+        for _ in attempts(self._ctx.clock, RECEIPT_SECONDS):
+            if (mined := rpc.transaction_count(address)) >= rpc.transaction_count(address, "pending"):
+                return mined
+        raise Refused(
+            f"{address} has transactions that wait to be mined.", "Run the launch again after them."
+        )
+
+    def _transact(self, call: Call, nonce: int) -> str | None:
+        """Returns the address of the contract that it makes."""
+        blocks = self._ctx.blocks
+        # Switching to small blocks and back would leave the flag changed if the process were killed.
+        with blocks() if blocks.status() else nullcontext():
+            return self._ctx.sender.wait(blocks.submit(call, fields={"nonce": nonce})).contract_address
+
+
+def _has_heard(batch: deploy.UserGenesis, told_wei: int, stage: Stage) -> bool:
+    if stage.draft is None:
+        return False
+    listed = {address.lower() for address in stage.draft.blacklist_users}
+    is_listed = all(address in listed for address, _ in batch.blacklist_users or ())
+    return is_listed and stage.draft.total_genesis_balance_wei == told_wei
