@@ -17,6 +17,8 @@ HIP3_SCALE = 2
 """A HIP-3 trade pays the usual fee twice: once to the protocol and once to the deployer."""
 MAX_PERP_BUILDER_FEE_E5 = 100
 MAX_SPOT_BUILDER_FEE_E5 = 1000
+CLAIM_ABOVE_E6 = 1_000_000
+"""A builder can claim its fees once they exceed 1 USD."""
 
 
 class Rates(NamedTuple):

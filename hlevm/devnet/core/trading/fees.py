@@ -2,9 +2,11 @@
 
 from hlevm.devnet.core import balances, ledger
 from hlevm.devnet.core.state import Core
+from hlevm.devnet.core.trading import markets
 from hlevm.devnet.core.trading.records import Leg, Volume
 from hlevm.devnet.core.trading.state import UNMARGINED
 from hlevm.errors import Refused
+from hlevm.protocol import units
 from hlevm.protocol.addresses import HYPERLIQUIDITY
 from hlevm.protocol.api.ledger import RewardsClaim
 from hlevm.protocol.assets import Market, Pair, Token
@@ -52,12 +54,16 @@ def reward_builder(core: Core, leg: Leg, token: Token, wei: int) -> None:
 
 def claim_rewards(core: Core, user: str) -> None:
     """Move a builder's fees to its spot balance."""
-    rewards = dict(core.trading.builder_rewards[user])
-    if not rewards:
-        raise Refused(f"{user} has earned no builder fees since its last claim.", text="No rewards to claim")
-    for index, wei in rewards.items():
-        token = core.tokens[index]
-        core.trading.builder_rewards.remove(user, index)
+    rewards = {core.tokens[index]: wei for index, wei in core.trading.builder_rewards[user].items()}
+    usd_e6 = sum(markets.from_wei(token, wei, units.USD_DECIMALS) for token, wei in rewards.items())
+    if usd_e6 <= trade_fees.CLAIM_ABOVE_E6:
+        raise Refused(
+            f"{user} has {units.show(usd_e6, units.USD_DECIMALS, 'USD')} of builder fees to claim, and a claim "
+            "needs more than 1.",
+            text="No rewards to claim",
+        )
+    for token, wei in rewards.items():
+        core.trading.builder_rewards.remove(user, token.index)
         balances.credit(core, user, token, wei)
         ledger.record(core, RewardsClaim(amount=ledger.amount(token, wei), token=token.name), user)
 

@@ -234,5 +234,6 @@ def test_a_builder_is_paid_its_approved_fee_when_it_claims(desk):
     assert (perp["fee"], perp["builderFee"], "builderFee" in spot_buy) == ("55.0055", "10.001", False)
     desk.act(BOB, "claimRewards")
     assert desk.spot(BOB, "USDC")[0] == Decimal("100010.001")
-    with pytest.raises(Refused, match="no builder fees"):
+    desk.batch(ALICE, desk.spec("BTC", "0.09", 100010, "Ioc"), builder=builder)
+    with pytest.raises(Refused, match=r"0\.90009 USD .* more than 1"):
         desk.act(BOB, "claimRewards")
