@@ -31,7 +31,8 @@ class Rig:
         return self.net.clock.now()
 
     def sleep(self, seconds):
-        self.url.call(self.net.clock.sleep, seconds)
+        # In an outage every retry fails alike, so a few tell as much as hundreds.
+        self.url.call(self.net.clock.sleep, seconds * (10 if self.proxy.is_down else 1))
 
     def connect(self):
         provider, transport = HttpProvider(f"{self.proxy.url}/evm", self), HttpTransport(self.proxy.url)

@@ -36,6 +36,10 @@ class Proxy(ThreadingHTTPServer):
         self.seen = []
         self.delivered = []
 
+    @property
+    def is_down(self):
+        return bool(self.fault and self.fault.lasting and len(self.seen) > self.fault.index)
+
 
 @contextmanager
 def proxy(upstream):
