@@ -140,7 +140,7 @@ def _read_file(path: Path) -> Artifact:
     if path.suffix.lower() in (".sol", ".vy"):
         raise InvalidInput(
             f"{path} is source code, not an artifact.",
-            "Compile Solidity with hlevm.compile(), and Vyper with Ape.",
+            "Compile Solidity with hlevm.compile(), and Vyper with `vyper -f combined_json` or Ape.",
         )
     text = files.read_text(path, limit=MAX_FILE_BYTES, lossy=True)
     nesting.check(text, str(path), MAX_DEPTH)
@@ -148,7 +148,13 @@ def _read_file(path: Path) -> Artifact:
         document = json.loads(text)
     except ValueError as error:
         raise DecodeError(f"{path} is not JSON: {error}.", path=path) from error
-    return parse(document if isinstance(document, dict) else {}, path.stem)
+    return parse(_only_contract(document) if isinstance(document, dict) else {}, path.stem)
+
+
+def _only_contract(document: dict[str, Any]) -> dict[str, Any]:
+    """Vyper's combined JSON keeps each contract under the name of its file."""
+    inner = [value for name, value in document.items() if name.endswith(".vy") and isinstance(value, dict)]
+    return inner[0] if len(inner) == 1 else document
 
 
 def _first(document: Mapping[str, Any], paths: tuple[str, ...]) -> Any:

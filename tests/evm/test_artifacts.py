@@ -42,6 +42,12 @@ def test_each_tools_layout(tmp_path, tool, encoding):
     assert artifacts.load(document).bytecode == b"\x60\x01"
 
 
+def test_vypers_combined_json_of_one_contract(tmp_path):
+    combined = {"Vault.vy": {"abi": ABI, **LAYOUTS["Vyper"]}, "version": "0.4.3"}
+    (tmp_path / "Vault.json").write_text(json.dumps(combined))
+    assert artifacts.load(tmp_path / "Vault.json") == artifacts.Artifact("Vault", ABI, b"\x60\x01", b"\x01")
+
+
 @pytest.mark.parametrize(
     ("document", "message"),
     [

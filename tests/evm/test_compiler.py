@@ -7,7 +7,7 @@ import sys
 import pytest
 import solcx
 
-from hlevm.errors import CompileError, DecodeError, InvalidInput, UnknownName
+from hlevm.errors import CompileError, DecodeError, HlevmError, InvalidInput, UnknownName
 from hlevm.evm import artifacts
 from hlevm.evm.compiler import compile, npm, solc, sources
 
@@ -102,11 +102,12 @@ def test_a_damaged_or_unwritable_cache_only_costs_time(project, runs, tmp_path, 
     project("A.sol", "")
     compile("A.sol")
     (saved,) = (tmp_path / "cache").rglob("*.json")
-    saved.write_text('{"contr')
-    compile("A.sol")
+    for damage in ('{"contr', "[" * 200_000):
+        saved.write_text(damage)
+        compile("A.sol")
     monkeypatch.setenv("HLEVM_CACHE", str(project("a-file", "")))
     compile("A.sol")
-    assert len(runs) == 3
+    assert len(runs) == 4
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-32"])
@@ -162,9 +163,10 @@ def test_a_given_remapping_beats_remappings_txt_which_beats_foundry_toml(project
     )
     assert set(runs[0]["sources"]) == {"Main.sol", *wanted}
 
-    project("foundry.toml", "[profile.default\n")
-    with pytest.raises(CompileError, match=r"foundry\.toml.*line 1"):
-        compile("Main.sol")
+    for damage, cause in (("[profile.default\n", "line 1"), ("a = " + "[" * 200_000, "deep")):
+        project("foundry.toml", damage)
+        with pytest.raises(HlevmError, match=rf"foundry\.toml.*{cause}"):
+            compile("Main.sol")
 
 
 def native(project, name, version):

@@ -89,7 +89,7 @@ def _solidity_files(paths: Iterable[str | os.PathLike[str]]) -> list[Path]:
                 f"A path must be text or a Path, not {type(given).__name__}.", "Pass each as an argument."
             )
         if (path := Path(given)).suffix.lower() == ".vy":
-            raise InvalidInput(f"{path} is Vyper.", "Compile it with Ape, and deploy the artifact.")
+            raise InvalidInput(f"{path} is Vyper.", "Deploy the output of `vyper -f combined_json`.")
         found += _under(path) if path.is_dir() else [path]
     if not found:
         raise InvalidInput("There is no Solidity file to compile.", "Name a .sol file or a folder of them.")

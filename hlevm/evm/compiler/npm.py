@@ -1,6 +1,6 @@
 """The npm package `solc` as a native compiler. `hlevm-solc` offers it to forge and ape-solidity too."""
 
-import json
+import re
 import shutil
 import subprocess
 import sys
@@ -11,6 +11,7 @@ from typing import NamedTuple
 from hlevm.evm.compiler.sources import search_folders
 
 _ADAPTER = Path(__file__).with_name("adapter.cjs")
+_VERSION = re.compile(rb'"version"\s*:\s*"(\d+\.\d+\.\d+)')
 
 
 class Package(NamedTuple):
@@ -28,9 +29,10 @@ def packages(start: Path) -> Iterator[Package]:
         # npm links the command into the package, except on Windows, where it sits beside node_modules.
         folders += [Path(solcjs).resolve().parent, Path(solcjs).parent / "node_modules" / "solc"]
     for folder in folders:
-        if (folder / "soljson.js").is_file():
-            version = json.loads((folder / "package.json").read_bytes())["version"]
-            yield Package(version.partition("-")[0], (node, str(_ADAPTER), str(folder)))
+        manifest = folder / "package.json"
+        is_whole = manifest.is_file() and (folder / "soljson.js").is_file()
+        if is_whole and (version := _VERSION.search(manifest.read_bytes())):
+            yield Package(version[1].decode(), (node, str(_ADAPTER), str(folder)))
 
 
 def main() -> None:

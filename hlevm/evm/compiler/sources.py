@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import msgspec
 
-from hlevm import files
+from hlevm import files, nesting
 from hlevm.errors import CompileError
 
 LIBRARY_PREFIX = "hlevm/"
@@ -187,11 +187,11 @@ def _project_root(source: Path) -> Path:
 
 def _foundry_remappings(path: Path) -> Iterator[Remapping]:
     if path.is_file():
+        text = files.read_text(path, limit=MAX_FILE_BYTES, lossy=True)
+        nesting.check(text, str(path))
         try:
-            config = msgspec.toml.decode(
-                files.read_text(path, limit=MAX_FILE_BYTES, lossy=True), type=_Foundry
-            )
-        except (msgspec.DecodeError, RecursionError) as error:
+            config = msgspec.toml.decode(text, type=_Foundry)
+        except msgspec.DecodeError as error:
             raise CompileError(f"Cannot read the remappings of {path}: {error}.") from error
         for line in config.profile.get("default", _Profile()).remappings:
             yield Remapping.parse(line, str(path))
