@@ -1,11 +1,15 @@
 import inspect
+import re
 from datetime import UTC, datetime
 from decimal import Decimal
+from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from hlevm.api.exchange import Exchange
+from hlevm.api.info import Info
 from hlevm.errors import InvalidInput, NetworkError, Refused, UnknownName
 from hlevm.protocol.api import queries
 from tests.support.api import ADDRESS, NOW_MS, FakeApi, fill
@@ -105,3 +109,10 @@ def test_every_declared_request_has_a_method_with_a_signature():
     methods = {name.replace("_", "") for name in dir(info)}
     assert {kind.lower() for kind in queries.QUERIES} <= methods
     assert list(inspect.signature(info.clearinghouse_state).parameters) == ["user", "dex"]
+
+
+@pytest.mark.parametrize("face", [Info, Exchange])
+def test_the_guide_names_every_method(face):
+    guide = (Path(__file__).parents[2] / "docs/api.md").read_text()
+    methods = [name for name in dir(face) if not name.startswith("_")]
+    assert [name for name in methods if not re.search(rf"[`.]{name}[`(]", guide)] == []
