@@ -121,10 +121,10 @@ async def test_orders_are_placed_changed_and_cancelled(hl, scene):
 
 @scenario
 async def test_positions_are_opened_margined_and_closed(hl, scene):
-    await hl.exchange.approve_builder_fee(scene.friend, "0.01%")
-    assert await hl.info.max_builder_fee(scene.friend) == 10
+    await hl.exchange.approve_builder_fee(scene.friend, "0.1%")
+    assert await hl.info.max_builder_fee(scene.friend) == 100
     await hl.exchange.update_leverage("ETH", 5, is_cross=False)
-    bought = await hl.exchange.market_order("ETH", "buy", size=1, builder=(scene.friend, "0.01%"))
+    bought = await hl.exchange.market_order("ETH", "buy", size=1, builder=(scene.friend, "0.1%"))
     (fill,) = await hl.info.user_fills_by_time()
     assert (fill.oid, fill.px, fill.builder_fee > 0) == (bought.oid, bought.avg_px, True)
     async with scene.connect(1) as builder:
