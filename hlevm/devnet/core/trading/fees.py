@@ -57,10 +57,9 @@ def claim_rewards(core: Core, user: str) -> None:
     rewards = {core.tokens[index]: wei for index, wei in core.trading.builder_rewards[user].items()}
     usd_e6 = sum(markets.from_wei(token, wei, units.USD_DECIMALS) for token, wei in rewards.items())
     if usd_e6 <= trade_fees.CLAIM_ABOVE_E6:
+        earned = units.show(usd_e6, units.USD_DECIMALS, "USD")
         raise Refused(
-            f"{user} has {units.show(usd_e6, units.USD_DECIMALS, 'USD')} of builder fees to claim, and a claim "
-            "needs more than 1.",
-            text="No rewards to claim",
+            f"{user} has {earned} of builder fees, and a claim needs more than 1.", text="No rewards to claim"
         )
     for token, wei in rewards.items():
         core.trading.builder_rewards.remove(user, token.index)
