@@ -3,13 +3,18 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python
 
-.PHONY: demo test lint bench artifacts setup
+.PHONY: demo test test-web3-8 lint bench artifacts setup
 
 demo: $(VENV)/.runtime
 	$(BIN)/hlevm demo
 
 test: lint
 	$(BIN)/pytest --numprocesses=auto --dist=worksteal -q
+
+test-web3-8: node_modules/.package-lock.json | $(BIN)/uv
+	$(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python $(VENV)-web3-8
+	$(BIN)/uv pip install --quiet --python $(VENV)-web3-8/bin/python --editable '.[archive]' --group test 'web3>=8'
+	$(VENV)-web3-8/bin/pytest --numprocesses=auto --dist=worksteal -q
 
 lint: setup
 	$(BIN)/ruff check

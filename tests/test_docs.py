@@ -19,10 +19,18 @@ ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"^```(.*)\n((?:.*\n)*?)```$", re.MULTILINE)
 
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+def infos(page):
+    return [info for info, _ in BLOCK.findall(page.read_text())]
 
 
-@each_page
+def is_run(info):
+    return info == "sh run" or (info.startswith("python") and "notest" not in info)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if any(map(is_run, infos(page)))], ids=lambda page: page.name
+)
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "node_modules").symlink_to(ROOT / "node_modules")
@@ -31,14 +39,14 @@ def test_examples_run(page, tmp_path, monkeypatch):
         if title := re.search(r'title="(.+)"', info):
             (tmp_path / title[1]).parent.mkdir(parents=True, exist_ok=True)
             (tmp_path / title[1]).write_text(text)
-        if info.startswith("python") and "notest" not in info:
-            exec(compile(text, page.name, "exec"), namespace)
-        elif info == "sh run":
+        if info == "sh run":
             for line in text.splitlines():
                 run(*shlex.split(line, comments=True)[1:])
+        elif is_run(info):
+            exec(compile(text, page.name, "exec"), namespace)
 
 
-@each_page
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", BLOCK.sub("", page.read_text())):
         target = page.parent / file if file else page
