@@ -11,4 +11,5 @@ from hlevm.cli.frame import Run, connected
 def command(run: Run, tx_hash: str) -> None:
     """List the actions and transfers of anyone's transaction, with what Core did about each."""
     effects = run.connect().explain(tx_hash)
-    run.show(effects, *(map(str, effects) if effects else ["The transaction asked nothing of Core."]))
+    lines = [f"{effect.user}: {effect}" for effect in effects]
+    run.show(effects, *lines or ["The transaction asked nothing of Core."])

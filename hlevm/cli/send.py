@@ -19,13 +19,13 @@ command = Subcommands("send", help="Check a CoreWriter action, send it, and wait
 
 def _sending(make: Callable[..., actions.Action]) -> Callable[..., None]:
     @rehearsable
-    @click.option("--no-check", is_flag=True, help="Send even what Core would drop.")
+    @click.option("--no-check", is_flag=True, help="Send a well-formed action even if Core would drop it.")
     @click.option("--no-wait", is_flag=True, help="Do not wait for Core.")
     def send(run: Run, no_check: bool, no_wait: bool, **arguments: Any) -> None:
         with run.writing([arguments["token"]] if "token" in arguments else []) as hl:
             action = make(hl, **arguments)
-            unknown = () if no_check else hl.check(action).unknown
-            run.approve(hl, [describe(action, hl.markets), *(f"not checked: {what}" for what in unknown)])
+            notes = [] if no_check else hl.check(action).notes
+            run.approve(hl, [describe(action, hl.markets), *notes])
             effect = hl.writer.send(action, check=not no_check, wait=not no_wait)
             run.show(effect, str(effect), f"transaction {output.text(effect.tx_hash)}")
 

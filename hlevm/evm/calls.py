@@ -30,6 +30,10 @@ class Call:
             raise InvalidInput(
                 f"Cannot send a {type(target).__name__}.", "Pass a call such as contract.functions.stake()."
             )
+        if getattr(target, "args", ()) is None:  # web3's mark of a function that has not been called
+            raise InvalidInput(
+                "The function has not been given its arguments.", "Call it: stake(), not stake."
+            )
         # With these given, web3 asks the node for nothing.
         placeholders: Any = {"gas": 21_000, "gasPrice": 1, "chainId": 1}
         contract_abi: Any = getattr(target, "contract_abi", None) or target.abi

@@ -12,7 +12,6 @@ from hlevm.flows.context import Context
 from hlevm.protocol import addresses, units
 from hlevm.protocol.assets import Token
 from hlevm.protocol.markets import TokenLike
-from hlevm.protocol.networks import USDC_TOKEN
 from hlevm.protocol.precompiles import RawTokenSupply
 from hlevm.protocol.rules import bridge
 
@@ -104,7 +103,7 @@ def _evm_side(ctx: Context, token: Token) -> tuple[int, int | None, int]:
     """The reserve, what circulates, and the decimals."""
     if token.erc20 is None:
         return ctx.rpc.balance(token.system_address), None, units.HYPE_EVM_DECIMALS
-    holder = ctx.network.deposit_wallet if token.index == USDC_TOKEN else token.system_address
+    holder = ctx.network.evm_reserve(token.index)
     queries = (
         erc20.balance_of(token.erc20, holder),
         erc20.total_supply(token.erc20),

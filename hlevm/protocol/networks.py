@@ -47,6 +47,10 @@ class Network:
             addresses.HYPE_SYSTEM if token_index == self.hype_token else addresses.token_system(token_index)
         )
 
+    def evm_reserve(self, token_index: int) -> str:
+        """Who holds, on the EVM, what circulates on Core."""
+        return self.deposit_wallet if token_index == USDC_TOKEN else self.system_address(token_index)
+
     def local(self) -> "Network":
         """A devnet with this network's indices and addresses. Nothing signed for it is valid on mainnet."""
         return replace(

@@ -10,7 +10,7 @@ from hlevm.protocol import abi, addresses, units
 from hlevm.protocol import precompiles as wire
 from hlevm.protocol.assets import Token
 from hlevm.protocol.logs import ToCore
-from hlevm.protocol.networks import TESTNET, USDC_TOKEN, Network
+from hlevm.protocol.networks import TESTNET, USDC_TOKEN
 from hlevm.protocol.rules import bridge, transfers
 
 ACTIVATION_REMEDY = (
@@ -80,7 +80,7 @@ def payout(token: Token, user: str, wei: int) -> Call:
 def check_payout(review: Review, token: Token, user: str, wei: int) -> None:
     """Core debits first and does not look back, so its system transaction is tried here."""
     ctx, call = review.ctx, payout(token, user, wei)
-    held = evm_balance(review, token, evm_reserve(ctx.network, token))
+    held = evm_balance(review, token, ctx.network.evm_reserve(token.index))
     supply_wei, _ = bridge.evm_to_core(held, bridge.extra_decimals(token))
     _check_supply(token, wei, supply_wei, "the EVM")
     review.passed.append("the system address holds the amount on the EVM")
@@ -98,11 +98,6 @@ def check_payout(review: Review, token: Token, user: str, wei: int) -> None:
     if call.data and reply in (None, bytes(abi.WORD)):
         raise _loss(f"The transfer of {token.name} from its system address to {user} fails on the EVM.")
     review.passed.append("the payout succeeds when it is tried")
-
-
-def evm_reserve(network: Network, token: Token) -> str:
-    """Who holds on the EVM what circulates on Core."""
-    return network.deposit_wallet if token.index == USDC_TOKEN else token.system_address
 
 
 def evm_balance(review: Review, token: Token, user: str) -> int:

@@ -9,7 +9,6 @@ from eth_abi.exceptions import DecodingError
 from hlevm.errors import RpcError
 from hlevm.evm import artifacts
 from hlevm.evm.calls import Call
-from hlevm.flows.check.crossings import evm_reserve
 from hlevm.flows.context import Context
 from hlevm.protocol import abi, addresses
 from hlevm.protocol.assets import Token
@@ -32,7 +31,7 @@ class DryRun:
         """What the call sends of a token to Core, for whomever."""
         if not token.is_linked:
             return 0
-        reserve = token.erc20 or addresses.ZERO, evm_reserve(self.ctx.network, token)
+        reserve = token.erc20 or addresses.ZERO, self.ctx.network.evm_reserve(token.index)
         amount = self._ask("deposited(address,uint256,bytes,address,address)", "uint256", *reserve)
         return None if amount is None else bridge.evm_to_core(amount, bridge.extra_decimals(token))[0]
 

@@ -15,6 +15,7 @@ from hlevm.flows.launch.faults import Faults
 MAX_BYTES = 50_000_000
 MAX_ROWS = 250_000
 
+_SAMPLE = 100_000
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _ADDRESS = r"(?:0[xX])?[0-9a-fA-F]{40}"
 _BESIDE_AN_ADDRESS = re.compile(rf"""{_ADDRESS}["' \xa0]*([,;\t|])|([,;\t|])[="' \xa0]*{_ADDRESS}""")
@@ -77,11 +78,12 @@ def _rows(path: Path) -> Iterator[Row]:
 
 
 def _split(path: Path, text: str) -> Iterator[tuple[int, list[str]]]:
-    """The separator is whichever stands beside the first address: others may be inside the amounts."""
-    if not (beside := _BESIDE_AN_ADDRESS.search(text)):
+    """The separator is whichever mostly stands beside an address: others may be inside the amounts."""
+    beside = Counter(after or before for after, before in _BESIDE_AN_ADDRESS.findall(text[:_SAMPLE]))
+    if not beside:
         yield from enumerate(map(str.split, io.StringIO(text)), 1)
         return
-    reader = csv.reader(io.StringIO(text), delimiter=beside[1] or beside[2], skipinitialspace=True)
+    reader = csv.reader(io.StringIO(text), delimiter=beside.most_common(1)[0][0], skipinitialspace=True)
     line = 1
     try:
         for cells in reader:
