@@ -11,9 +11,11 @@ demo: $(VENV)/.runtime
 test: lint
 	$(BIN)/pytest --numprocesses=auto --dist=worksteal -q
 
+# web3 goes in last, since the official SDK holds eth-account below what web3 8 needs.
 test-web3-8: node_modules/.package-lock.json | $(BIN)/uv
 	$(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python $(VENV)-web3-8
-	$(BIN)/uv pip install --quiet --python $(VENV)-web3-8/bin/python --editable '.[archive]' --group test 'web3>=8'
+	$(BIN)/uv pip install --quiet --python $(VENV)-web3-8/bin/python --editable '.[archive]' --group test
+	$(BIN)/uv pip install --quiet --python $(VENV)-web3-8/bin/python 'web3>=8'
 	$(VENV)-web3-8/bin/pytest --numprocesses=auto --dist=worksteal -q
 
 lint: setup
