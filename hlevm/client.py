@@ -241,14 +241,21 @@ class Client:
         finalizer: "Key | Client | ContractFunction | None" = None,
         extra_decimals: int | None = None,
         allow_unbacked: bool = False,
+        rehearse: bool = False,
     ) -> Link:
         """Link a Core token to an ERC-20, for good. If they are linked already, nothing is sent.
 
         `finalizer` is another key, or the call that makes a contract finalize. `extra_decimals` is only
         compared with what the chain gives. `allow_unbacked` is for an ERC-20 that is backed later.
+        `rehearse` first tries the link on a fork, with a round trip over it.
         """
         return self.plan_link(
-            token, contract, finalizer=finalizer, extra_decimals=extra_decimals, allow_unbacked=allow_unbacked
+            token,
+            contract,
+            finalizer=finalizer,
+            extra_decimals=extra_decimals,
+            allow_unbacked=allow_unbacked,
+            rehearse=rehearse,
         ).send()
 
     def plan_link(
@@ -259,9 +266,10 @@ class Client:
         finalizer: "Key | Client | ContractFunction | None" = None,
         extra_decimals: int | None = None,
         allow_unbacked: bool = False,
+        rehearse: bool = False,
     ) -> LinkPlan:
         party = None if finalizer is None else self._finalizer(finalizer)
-        return plan_link(
+        plan = plan_link(
             self._ctx,
             token,
             contract,
@@ -269,6 +277,9 @@ class Client:
             extra_decimals=extra_decimals,
             allow_unbacked=allow_unbacked,
         )
+        if rehearse and plan.steps:
+            plan.rehearse(_Fork(self._endpoints))
+        return plan
 
     def audit(self, token: TokenLike) -> Audit:
         """Whether each side of a linked token is backed, and by how much it is short."""

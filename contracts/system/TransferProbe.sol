@@ -5,14 +5,22 @@ interface IProbed {
     function balanceOf(address owner) external view returns (uint256);
 }
 
-/// @notice Tries a transfer the way Core makes one. It is never deployed: a state override in `eth_call`
-/// puts this code at the address that should send.
+/// @notice Passes tokens from address to address, the way Core transfers them. It is never deployed: a state
+/// override in `eth_call` puts this code at each address of the route.
 contract TransferProbe {
-    /// @return received By how much the recipient's balance grew.
-    function probe(IProbed token, address to, uint256 amount) external returns (uint256 received) {
-        uint256 before = token.balanceOf(to);
-        (bool succeeded,) = address(token).call(abi.encodeWithSignature("transfer(address,uint256)", to, amount));
-        require(succeeded);
-        return token.balanceOf(to) - before;
+    /// @return hops How many transfers delivered the whole amount.
+    /// @return succeeded Whether the transfer after those, if there is one, did not revert.
+    /// @return received By how much that transfer raised its recipient's balance.
+    function probe(IProbed token, address[] calldata route, uint256 amount)
+        external
+        returns (uint256 hops, bool succeeded, uint256 received)
+    {
+        if (route.length == 0) return (0, true, amount);
+        uint256 before = token.balanceOf(route[0]);
+        (succeeded,) = address(token).call(abi.encodeWithSignature("transfer(address,uint256)", route[0], amount));
+        received = token.balanceOf(route[0]) - before;
+        if (!succeeded || received != amount) return (0, succeeded, received);
+        (hops, succeeded, received) = TransferProbe(route[0]).probe(token, route[1:], amount);
+        hops += 1;
     }
 }

@@ -24,7 +24,9 @@ def command(
     """Link the Core token TOKEN to the ERC-20 at ADDRESS, for good. If it is linked, nothing is sent."""
     key = keys.load(finalizer_keystore) if finalizer_keystore else None
     with run.writing([token]) as hl:
-        plan = hl.plan_link(token, address, finalizer=key, extra_decimals=extra_decimals)
+        plan = hl.plan_link(
+            token, address, finalizer=key, extra_decimals=extra_decimals, rehearse=run.rehearse
+        )
         if plan.steps:
             run.approve(hl, plan.steps, typing=plan.token.name if hl.network.signs_as_mainnet else None)
         link = plan.send()

@@ -54,11 +54,20 @@ def from_method(method: Callable[..., Any], callback: Callable[..., None]) -> cl
     return click.command(dashed(method.__name__), params=declared, help=inspect.getdoc(method))(callback)
 
 
+def _given(ctx: click.Context, option: click.Parameter, value: bool | None) -> bool:
+    """Versions of click disagree on what makes a pair of flags required."""
+    if value is None:
+        raise click.UsageError(f"Give {' or '.join(option.opts + option.secondary_opts)}.", ctx)
+    return value
+
+
 def _parameter(parameter: inspect.Parameter, hint: Any) -> click.Parameter:
     name, required = parameter.name, parameter.default is parameter.empty
-    settings: dict[str, Any] = {"required": required, "default": None if required else parameter.default}
+    settings: dict[str, Any] = {"required": required} | ({} if required else {"default": parameter.default})
     if hint is bool:
-        return click.Option([_SWITCHES.get(name, f"--{dashed(name)}"), name], is_flag=True, **settings)
+        flags = _SWITCHES.get(name, f"--{dashed(name)}")
+        check = _given if required else None
+        return click.Option([flags, name], is_flag=True, default=settings.get("default"), callback=check)
     kind = (
         _Choice(get_args(hint)) if get_origin(hint) is Literal else click.INT if hint is int else click.STRING
     )

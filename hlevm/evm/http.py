@@ -15,6 +15,8 @@ from hlevm.clock import Clock
 from hlevm.errors import DecodeError, NetworkError
 
 ATTEMPTS = 5
+RATE_LIMIT_ATTEMPTS = 8
+"""Their pauses outlast the minute that the server counts."""
 RATE_LIMITED = -32005
 
 
@@ -36,8 +38,8 @@ class HttpProvider(JSONBaseProvider):
         self._session = requests.Session()
         self._retrying = tenacity.Retrying(
             retry=tenacity.retry_if_exception_type(_Passing),
-            stop=tenacity.stop_after_attempt(ATTEMPTS),
-            wait=tenacity.wait_exponential(multiplier=0.1, exp_base=3),
+            stop=_has_tried_enough,
+            wait=tenacity.wait_exponential(multiplier=0.1, exp_base=3, max=30),
             sleep=clock.sleep,
             reraise=True,
         )
@@ -83,6 +85,11 @@ class HttpProvider(JSONBaseProvider):
             case {"error": {"code": code}} if code == RATE_LIMITED:
                 raise _Passing(f"{self._host} is limiting the rate of requests.", status=429)
         return answer
+
+
+def _has_tried_enough(state: tenacity.RetryCallState) -> bool:
+    is_limited = state.outcome and getattr(state.outcome.exception(), "status", None) == 429
+    return state.attempt_number >= (RATE_LIMIT_ATTEMPTS if is_limited else ATTEMPTS)
 
 
 def _only_reads(method: str) -> bool:

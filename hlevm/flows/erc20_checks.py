@@ -1,7 +1,12 @@
 """Whether a contract will work as the EVM side of a link. Core itself never looks."""
 
+from contextlib import suppress
+
+import eth_abi
+
 from hlevm.errors import PrecompileError, Refused, RpcError
 from hlevm.evm import artifacts, erc20
+from hlevm.evm.calls import Call
 from hlevm.flows.context import Context
 from hlevm.protocol import abi, addresses
 
@@ -24,10 +29,14 @@ def erc20_decimals(ctx: Context, contract: str) -> int:
 
 
 def check_transfers(ctx: Context, contract: str, system_address: str, holder: str) -> None:
-    """Try a transfer out of the system address and one into it, as far as either has a balance to send."""
-    for sender, recipient in ((system_address, _STRANGER), (holder, system_address)):
-        amount = min(ctx.read.one(erc20.balance_of(contract, sender)), _PROBE_UNITS)
-        if amount and (received := _try_transfer(ctx, contract, sender, recipient, amount)) != amount:
+    """Pass tokens into the system address, out to a stranger and back, if it or `holder` has any."""
+    held = {who: erc20.balance_of(contract, who) for who in (system_address, holder)}
+    balances = ctx.read.batch(held.values())
+    for route in ([system_address], [holder, system_address]):
+        route += [_STRANGER, system_address]
+        amount = min(balances[held[route[0]]], _PROBE_UNITS)
+        if amount and (failure := _try_route(ctx, contract, route, amount)):
+            sender, received = failure
             way = "from" if sender == system_address else "to"
             outcome = "fails" if received is None else f"of {amount} units delivers {received}"
             raise Refused(
@@ -39,22 +48,19 @@ def check_transfers(ctx: Context, contract: str, system_address: str, holder: st
             )
 
 
-def _try_transfer(ctx: Context, contract: str, sender: str, recipient: str, amount: int) -> int | None:
-    """What the recipient gets, or None if the transfer reverts."""
-    probe = {
-        "to": sender,
-        "data": "0x" + abi.call("probe(address,address,uint256)", contract, recipient, amount).hex(),
-    }
-    override = {sender: {"code": "0x" + artifacts.builtin("TransferProbe").runtime.hex()}}
+def _try_route(ctx: Context, contract: str, route: list[str], amount: int) -> tuple[str, int | None] | None:
+    """The first sender whose transfer goes wrong, and what it delivers: None if it reverts."""
+    data = abi.call("probe(address,address[],uint256)", contract, route[1:], amount)
+    overrides = {who: {"code": "0x" + artifacts.builtin("TransferProbe").runtime.hex()} for who in route}
+    with suppress(RpcError):
+        if reply := ctx.rpc.data("eth_call", Call(route[0], data).to_rpc(route[0]), "latest", overrides):
+            hops, succeeded, received = eth_abi.decode(["uint256", "bool", "uint256"], reply)
+            return None if hops == len(route) - 1 else (route[hops], received if succeeded else None)
+    # A node without state overrides can show that the first transfer reverts or is refused, and no more.
     try:
-        if reply := ctx.rpc.data("eth_call", probe, "latest", override):
-            return int.from_bytes(reply)
-    except RpcError as error:
-        if "revert" in error.message:
-            return None
-    # A node without state overrides can show a revert or a refusal, but not a fee.
-    try:
-        reply = ctx.rpc.data("eth_call", erc20.transfer(contract, recipient, amount).to_rpc(sender), "latest")
+        reply = ctx.rpc.data(
+            "eth_call", erc20.transfer(contract, route[1], amount).to_rpc(route[0]), "latest"
+        )
     except RpcError:
-        return None
-    return None if reply == bytes(abi.WORD) else amount
+        return route[0], None
+    return (route[0], None) if reply == bytes(abi.WORD) else None

@@ -1,7 +1,7 @@
 """Linking a Core token to an ERC-20. A link is permanent, so everything is checked before the first step."""
 
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -10,6 +10,7 @@ from hlevm.errors import NetworkError, Refused, Unconfirmed
 from hlevm.evm.calls import Call
 from hlevm.flows import audit, erc20_checks
 from hlevm.flows.context import Context
+from hlevm.flows.round_trip import Fork, rehearsing, round_trip
 from hlevm.flows.transact import transact
 from hlevm.protocol import addresses
 from hlevm.protocol.actions import LinkProof
@@ -82,6 +83,16 @@ class LinkPlan:
                 self.ctx.markets.refresh()
         return Link(self.token.name, self.token.index, self.contract, self.extra_decimals, self.proof)
 
+    def rehearse(self, fork: Fork) -> None:
+        """Raise `Refused` unless the link succeeds on a fork, and a token then crosses both ways whole."""
+        with rehearsing() as reached:
+            reached.append("the link")
+            replace(
+                self, ctx=fork.acting_as(self.ctx.address), finalizer=on_fork(fork, self.finalizer)
+            ).send()
+            reached.append("the round trip over the bridge")
+            round_trip(fork, self.token.index)
+
     def _finalize(self, proof: LinkProof) -> None:
         if isinstance(self.finalizer, Call):
             transact(self.ctx, self.finalizer)
@@ -141,6 +152,10 @@ def plan_link(
     if not allow_unbacked:
         _check_backed(ctx, audit.as_linked(found, address, extra))
     return LinkPlan(ctx, found, address, extra, finalizer, proof, nonce)
+
+
+def on_fork(fork: Fork, finalizer: Finalizer) -> Finalizer:
+    return finalizer if isinstance(finalizer, Call) else fork.acting_as(finalizer.address)
 
 
 def _agreed(derived: int, supplied: int | None) -> int:

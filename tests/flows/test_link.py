@@ -171,3 +171,13 @@ def test_the_devnets_own_tokens_are_backed(devnet, hl, name):
 def test_an_unlinked_token_has_no_audit(hl, kite):
     with pytest.raises(hlevm.Refused, match="not linked"):
         hl.audit("KITE")
+
+
+@pytest.mark.parametrize("fault", [2, 4], ids=["refuses the system address", "a fee that spares the owner"])
+def test_an_erc20_whose_supply_is_all_on_the_evm_is_tried_both_ways(devnet, hl, traffic, fault):
+    kite, stranger = core_token(hl, {"system": 1000}), devnet.accounts[1].address
+    own = hl.deploy(*slot_token(kite, hl.address, holder=hl.address, fault=fault))
+    refused(hl, traffic, own, "a transfer from the system address")
+    others = hl.deploy(*slot_token(kite, hl.address, holder=stranger, fault=fault))
+    refused(hl, traffic, others, "stopped at the round trip", rehearse=True)
+    assert hl.link("KITE", hl.deploy(*slot_token(kite, holder=stranger)), rehearse=True).proof

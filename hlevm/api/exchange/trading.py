@@ -181,7 +181,7 @@ class TradingActions(Sender):
         reduce_only: bool = False,
         randomize: bool = False,
     ) -> Steps[int]:
-        """Trade a size in slices over 5 to 1,440 minutes. The result is the TWAP's id."""
+        """Trade a size in slices over 5 minutes to 7 days. The result is the TWAP's id."""
         found = self._session.markets.market(market)
         sz = units.show(orders.size_e8(found, size), units.ORDER_DECIMALS)
         twap = trading.Twap(found.asset, orders.is_buy(side), sz, reduce_only, minutes, randomize)

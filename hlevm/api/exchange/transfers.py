@@ -13,9 +13,8 @@ from hlevm.protocol.assets import Token
 from hlevm.protocol.markets import TokenLike
 from hlevm.protocol.rules import bridge
 from hlevm.protocol.rules import transfers as rules
+from hlevm.protocol.rules.transfers import WITHDRAWAL_FEE_E6
 from hlevm.protocol.units import Amount
-
-WITHDRAWAL_FEE_E6 = 1_000_000
 
 
 class TransferActions(Sender):

@@ -128,6 +128,12 @@ class Designer:
                 faults.missing(f"hyperliquidity.{key}")
         if faults.has("hyperliquidity.", "token.sz_decimals", "token.wei_decimals"):
             return Ladder()
+        if file.start_px_e8 is None and not self.stage.is_trading:
+            band = self.ctx.rules.price_band_percent
+            faults.warnings.append(
+                f"Trading will open at 1 USDC, and Core refuses orders over {band}% from the price. "
+                "If a token is worth something else, set start_px under [hyperliquidity]."
+            )
         start_px_e8 = DEFAULT_START_PX_E8 if file.start_px_e8 is None else file.start_px_e8
         ladder = Ladder(start_px_e8, file.order_sz_e8 or 0, file.n_orders or 0, file.n_seeded or 0)
         with faults.at("hyperliquidity"):
@@ -241,7 +247,7 @@ class Designer:
         if ladder.n_orders:
             supply = token.from_wei(whole.supply_wei)
             faults.warnings += hip1.ladder_warnings(token.sz_decimals, supply, *ladder[:3])
-        return genesis.unsent(whole, token, stage.draft, faults) if is_whole else whole
+        return genesis.unsent(whole, token, stage.draft, faults)
 
     def _check_final(self, token: Token, whole: Genesis, ladder: Ladder) -> None:
         stage, faults = self.stage, self.faults

@@ -33,8 +33,8 @@ class Genesis:
     balances: dict[str, int] = field(default_factory=dict)
     anchors: dict[int, int] = field(default_factory=dict)
     """What the holders of each existing token share."""
-    blacklist: tuple[str, ...] = ()
-    """Those who have no part in that."""
+    blacklist: dict[str, bool] = field(default_factory=dict)
+    """Those who have no part in that. False takes an address off Core's list."""
 
     @property
     def supply_wei(self) -> int:
@@ -56,13 +56,13 @@ class Genesis:
         if self.anchors:
             parts.append(UserGenesis(token.index, [], [(i, str(n)) for i, n in self.anchors.items()]))
         if self.blacklist:  # the web app sends it alone
-            parts.append(UserGenesis(token.index, [], [], [(who, True) for who in self.blacklist]))
+            parts.append(UserGenesis(token.index, [], [], list(self.blacklist.items())))
         return parts
 
 
 def wanted(file: LaunchFile, token: Token, markets: Markets, faults: Faults, *, is_new: bool) -> Genesis:
     """What the file lists. Hyperliquidity's share, and the system address's, are added later."""
-    balances, anchors = {}, {}
+    balances, anchors, blacklist = {}, {}, dict.fromkeys(file.blacklist or (), True)
     for where, address, amount in file.holdings:
         with faults.at(where):
             holder = SYSTEM if address == token.system_address and not is_new else _ordinary(address)
@@ -70,13 +70,16 @@ def wanted(file: LaunchFile, token: Token, markets: Markets, faults: Faults, *, 
                 balances[holder] = wei
     for name, amount in (file.holders_of or {}).items():
         with faults.at("genesis.holders_of"):
-            anchors[markets.token(name).index] = token.to_wei(amount)
+            if (anchor := markets.token(name)).index in anchors:
+                raise InvalidInput(f"{anchor.name} is given twice.")
+            anchors[anchor.index] = token.to_wei(amount)
+            blacklist[anchor.system_address] = True  # often its largest holder, and no one can spend from it
             faults.warnings += hip1.anchor_warnings(amount)
     if file.blacklist and not file.holders_of and not faults.has("genesis.holders_of"):
         faults.add("genesis.blacklist", "It only keeps addresses out of holders_of, which is not given.")
     if SYSTEM in balances and file.system is not None:
         faults.add("genesis.system", "The system address is also among the balances.")
-    return Genesis(balances, {index: wei for index, wei in anchors.items() if wei}, file.blacklist or ())
+    return Genesis(balances, {index: wei for index, wei in anchors.items() if wei}, blacklist)
 
 
 def _ordinary(address: str) -> str:
@@ -89,30 +92,53 @@ def _ordinary(address: str) -> str:
 
 
 def unsent(genesis: Genesis, token: Token, draft: Deployment | None, faults: Faults) -> Genesis:
-    """What Core has not been told. Nothing is told twice: whether a repeat adds or replaces is unsure."""
+    """What Core has not been told, and corrections of what it has. A second amount replaces the first."""
     if draft is None:
         return genesis
-    shown = _by_holder(token, draft.user_genesis_balances)
-    if draft.hyperliquidity_genesis_balance:
-        shown[addresses.HYPERLIQUIDITY] = draft.hyperliquidity_genesis_balance
-    anchors = {index: amount for index, amount in draft.existing_token_genesis_balances if amount}
-    problems = [
-        *_disagreements(token, genesis.balances, shown),
+    balances, anchors, listed = _told(token, draft)
+    for problem in (
+        *_disagreements(token, genesis.balances, balances),
         *_disagreements(token, genesis.anchors, anchors),
-    ]
+    ):
+        faults.warnings.append(f"{problem} The file's replaces it.")
     rest = Genesis(
-        {holder: wei for holder, wei in genesis.balances.items() if holder not in shown},
-        {index: wei for index, wei in genesis.anchors.items() if index not in anchors},
-        tuple(sorted(set(genesis.blacklist) - {address.lower() for address in draft.blacklist_users})),
+        _differing(token, genesis.balances, balances),
+        _differing(token, genesis.anchors, anchors),
+        {who: who in genesis.blacklist for who in sorted(listed ^ genesis.blacklist.keys())},
     )
-    told_wei, sent_wei = int(draft.total_genesis_balance_wei), genesis.supply_wei - rest.supply_wei
-    if told_wei != sent_wei and not problems:
-        problems = [
-            f"Core's balances come to {token.show(told_wei)}, and the file's to {token.show(sent_wei)}."
-        ]
-    for problem in problems:
-        faults.add("genesis", problem)
+    is_correcting = rest.balances.keys() & balances.keys() or rest.anchors.keys() & anchors.keys()
+    if not is_correcting and draft.total_genesis_balance_wei != genesis.supply_wei - rest.supply_wei:
+        return replace(genesis, blacklist=rest.blacklist)  # some amount differs by less than the API shows
     return rest
+
+
+def has_heard(batch: UserGenesis, token: Token, draft: Deployment) -> bool:
+    balances, anchors, listed = _told(token, draft)
+    held = {SYSTEM if who == token.system_address else who: int(wei) for who, wei in batch.user_and_wei}
+    return (
+        all(is_about(balances.get(who, Decimal()), token, wei) for who, wei in held.items())
+        and all(
+            is_about(anchors.get(i, Decimal()), token, int(wei)) for i, wei in batch.existing_token_and_wei
+        )
+        and all((who in listed) == is_listed for who, is_listed in batch.blacklist_users or ())
+    )
+
+
+def _told(token: Token, draft: Deployment) -> tuple[dict[str, Decimal], dict[int, Decimal], set[str]]:
+    """The balances, the anchors and the blacklist that Core has."""
+    ladder = addresses.HYPERLIQUIDITY, draft.hyperliquidity_genesis_balance
+    return (
+        _by_holder(token, [*draft.user_genesis_balances, ladder]),
+        {index: amount for index, amount in draft.existing_token_genesis_balances if amount},
+        {address.lower() for address in draft.blacklist_users},
+    )
+
+
+def _differing(
+    token: Token, ours: Mapping[Holder, int], shown: Mapping[Holder, Decimal]
+) -> dict[Holder, int]:
+    wanted = {**dict.fromkeys(shown, 0), **ours}
+    return {who: wei for who, wei in wanted.items() if not is_about(shown.get(who, Decimal()), token, wei)}
 
 
 def check_final(genesis: Genesis, token: Token, final: GenesisBalances, faults: Faults) -> None:

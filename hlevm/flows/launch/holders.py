@@ -22,8 +22,6 @@ _WRITTEN_WITH = {
 """A number by its decimal mark. Groups of two are the Indian way."""
 DECIMAL_MARKS = tuple(_WRITTEN_WITH)
 
-_TOTAL = re.compile(r"(grand )?(total|sum)\W*", re.IGNORECASE)
-
 
 class Holding(NamedTuple):
     where: str
@@ -33,18 +31,25 @@ class Holding(NamedTuple):
 
 def read(path: Path, faults: Faults, *, unit: str = "", decimal_mark: str | None = None) -> list[Holding]:
     """`unit` is the token's name, which may follow an amount."""
-    entries = sheet.read(path, faults)
+    entries = sheet.read(path, faults, unit)
     readings = [_readings(entry.amount, unit) for entry in entries]
     mark = decimal_mark or _usual_mark(readings)
     holdings: list[Holding] = []
     for entry, values in zip(entries, readings, strict=True):
         with faults.at(where := sheet.place(path, entry.line)):
-            if entry is entries[-1] and _TOTAL.fullmatch(entry.address):
+            if entry.address is None:
                 if len(holdings) == len(entries) - 1:
                     _check_total(_amount(entry.amount, values, mark), holdings)
             else:
                 address = addresses.parse(entry.address)
                 holdings.append(Holding(where, address, _amount(entry.amount, values, mark)))
+    unclear = (pair for pair in zip(entries, readings, strict=True) if len(set(pair[1].values())) > 1)
+    if mark and not decimal_mark and (first := next(unclear, None)):
+        entry, values = first
+        faults.warnings.append(
+            f"{sheet.place(path, entry.line)}: {quoted(entry.amount)} is read as {units.text(values[mark])}, "
+            f"since other rows have {mark!r} as the decimal mark."
+        )
     return holdings
 
 

@@ -19,7 +19,11 @@ def steps(design: Design, stage: Stage, markets: Markets) -> Iterator[Step]:
         decimals = f"{token.sz_decimals} size decimals and {token.wei_decimals} wei decimals"
         yield Step("register", f"register {name} with {decimals}, paying at most {limit}", permanent=True)
     if design.unsent.batches(token):
-        yield Step("user_genesis", f"allot {', '.join(_allotments(design, markets))}", permanent=False)
+        yield Step(
+            "user_genesis",
+            f"allot {', '.join(_allotments(design, markets)) or 'the corrections below'}",
+            permanent=False,
+        )
     if not stage.supply_wei:
         supply = token.show(design.genesis.supply_wei)
         yield Step("genesis", f"fix the supply at {supply} and pay it out", permanent=True)
@@ -52,11 +56,14 @@ def _allotments(design: Design, markets: Markets) -> Iterator[str]:
     }
     others |= {"Hyperliquidity": held.pop(addresses.HYPERLIQUIDITY, 0), SYSTEM: held.pop(SYSTEM, 0)}
     if held:
-        whom = f"{len(held):,} addresses" if len(held) > 1 else addresses.checksum(next(iter(held)))
+        spread = f"{token.from_wei(min(held.values())):f} to {token.from_wei(max(held.values())):f} each"
+        whom = (
+            f"{len(held):,} addresses ({spread})" if len(held) > 1 else addresses.checksum(next(iter(held)))
+        )
         yield f"{token.show(sum(held.values()))} to {whom}"
     yield from (f"{token.show(wei)} to {whom}" for whom, wei in others.items() if wei)
     if design.unsent.blacklist:
-        yield f"no share to {len(design.unsent.blacklist):,} blacklisted"
+        yield f"no share to a blacklist of {len(design.genesis.blacklist):,}"
 
 
 def _opening(design: Design) -> str:

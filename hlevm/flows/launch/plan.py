@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
+from hlevm.errors import Refused
 from hlevm.flows.context import Context
 from hlevm.flows.launch import cost as costs
 from hlevm.flows.launch import file as launch_file
@@ -13,17 +14,18 @@ from hlevm.flows.launch import journal as journals
 from hlevm.flows.launch import outline, rehearsal
 from hlevm.flows.launch.cost import Cost
 from hlevm.flows.launch.design import Designer
-from hlevm.flows.launch.faults import Faults
+from hlevm.flows.launch.faults import MAX_SHOWN, Faults
 from hlevm.flows.launch.file import LaunchFile
 from hlevm.flows.launch.journal import Journal, Record
 from hlevm.flows.launch.stage import Stage, observe
 from hlevm.flows.launch.steps import Launch, Launcher, Progress, Step
 from hlevm.flows.link import Finalizer
+from hlevm.flows.round_trip import Fork
 
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(kw_only=True)
 class LaunchPlan:
     """What is left to do. Nothing has been sent."""
 
@@ -32,7 +34,7 @@ class LaunchPlan:
     """Empty if the launch is finished."""
     cost: Cost
     warnings: tuple[str, ...]
-    _launcher: Callable[[Progress | None], Launcher] = field(repr=False)
+    _launcher: Callable[[Progress | None], Launcher] | None = field(repr=False)
 
     @property
     def lines(self) -> list[str]:
@@ -40,12 +42,17 @@ class LaunchPlan:
         return [
             *(f"{number}. {step}" for number, step in enumerate(self.steps, 1)),
             f"Cost: {self.cost}.",
-            *(f"Warning: {warning}" for warning in self.warnings),
+            *(f"Warning: {warning}" for warning in self.warnings[:MAX_SHOWN]),
+            *([f"and {more:,} more."] if (more := len(self.warnings) - MAX_SHOWN) > 0 else []),
         ]
 
     def send(self, *, progress: Progress | None = None) -> Launch:
+        """Take the steps. A plan is good for one try, since the chain has changed after that."""
+        launcher, self._launcher = self._launcher, None
+        if launcher is None:
+            raise Refused("This plan has been sent.", "Plan the launch again to go on from where it is.")
         try:
-            return self._launcher(progress).run(self.steps)
+            return launcher(progress).run(self.steps)
         except BaseException:
             if self.steps:
                 log.warning("The launch is not finished. Run it again: it goes on from where it stopped.")
@@ -59,7 +66,7 @@ def plan_launch(
     journal: Path | None,
     writes_journal: bool,
     finalizer: Finalizer | None,
-    fork: Callable[[], rehearsal.Fork] | None,
+    fork: Callable[[], Fork] | None,
 ) -> LaunchPlan:
     """Raise `Refused` with every fault, or if the rehearsal on a `fork` fails."""
     faults = Faults()
@@ -114,6 +121,10 @@ def _stage(ctx: Context, file: LaunchFile, record: Record, faults: Faults) -> St
     if stage.token is None:
         if file.index is not None:
             faults.add("token.index", f"There is no token {file.index}. To register one, leave the key out.")
+        elif twin := _own_twin(ctx, file.name or ""):
+            faults.add(
+                "token.name", f"This deployer has {twin} already, and another ticker would be paid for."
+            )
     elif stage.deployer != ctx.address:
         owner = f"Its deployer is {stage.deployer}" if stage.deployer else "It has no deployer"
         key = "token.name" if file.index is None else "token.index"
@@ -123,6 +134,12 @@ def _stage(ctx: Context, file: LaunchFile, record: Record, faults: Faults) -> St
     elif stage.draft and "hyperliquidity" in record.done and _has_price(ctx, stage):
         return replace(stage, draft=None)  # no source promises that a finished deployment leaves the list
     return stage
+
+
+def _own_twin(ctx: Context, name: str) -> str | None:
+    """The deployer's token whose name differs only in letter case."""
+    alike = (token for token in ctx.markets.tokens() if token.name.upper() == name.upper())
+    return next((token.name for token in alike if ctx.read.token_info(token).deployer == ctx.address), None)
 
 
 def _has_price(ctx: Context, stage: Stage) -> bool:

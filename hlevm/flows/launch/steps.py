@@ -20,6 +20,7 @@ from hlevm.flows.audit import Audit, audit_as_linked
 from hlevm.flows.context import Context
 from hlevm.flows.launch import backing
 from hlevm.flows.launch.design import Design
+from hlevm.flows.launch.genesis import has_heard
 from hlevm.flows.launch.journal import Journal, Pending
 from hlevm.flows.launch.stage import LAG_SECONDS, Stage, observe
 from hlevm.protocol import units
@@ -103,10 +104,8 @@ class Launcher:
         self._token = self._stage.token or token
 
     def user_genesis(self) -> None:
-        told_wei = self._design.genesis.supply_wei - self._design.unsent.supply_wei
         for batch in self._progress(self._design.unsent.batches(self._token)):
-            told_wei += sum(int(wei) for _, wei in [*batch.user_and_wei, *batch.existing_token_and_wei])
-            self._act(batch, partial(_has_heard, batch, told_wei))
+            self._act(batch, partial(_has_heard, batch))
 
     def genesis(self) -> None:
         supply_wei, has_ladder = self._design.genesis.supply_wei, bool(self._design.ladder.n_orders)
@@ -236,9 +235,5 @@ class Launcher:
             return self._ctx.sender.wait(blocks.submit(call, fields={"nonce": nonce})).contract_address
 
 
-def _has_heard(batch: deploy.UserGenesis, told_wei: int, stage: Stage) -> bool:
-    if stage.draft is None:
-        return False
-    listed = {address.lower() for address in stage.draft.blacklist_users}
-    is_listed = all(address in listed for address, _ in batch.blacklist_users or ())
-    return is_listed and stage.draft.total_genesis_balance_wei == told_wei
+def _has_heard(batch: deploy.UserGenesis, stage: Stage) -> bool:
+    return bool(stage.token and stage.draft and has_heard(batch, stage.token, stage.draft))

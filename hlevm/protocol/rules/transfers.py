@@ -178,9 +178,10 @@ def gas_fee(fees: list[Fee], free_wei: Mapping[Token, int]) -> Fee | None:
     if not fees:
         return None
     choices = " or ".join(fee.token.show(fee.wei) for fee in fees)
+    remedy = ', or send "all", which leaves room for the fee.' if len(fees) > 1 else "."
     raise Refused(
         f"A transfer to the EVM costs a gas fee of {choices} on top of the amount, and too little is left.",
-        'Keep some HYPE on Core, or send "all", which leaves room for the fee.',
+        "Keep some HYPE on Core" + remedy,
         fee=fees[-1].token.from_wei(fees[-1].wei),
         fee_token=fees[-1].token.name,
         text=f"Insufficient {fees[-1].token.name} balance for token transfer gas.",

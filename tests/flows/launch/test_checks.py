@@ -5,7 +5,6 @@ from eth_account import Account
 
 import hlevm
 from hlevm.protocol import addresses
-from hlevm.protocol.api.exchange import deploy
 from tests.support.contracts import artifact
 from tests.support.launches import ALICE, BOB, LADDER, faults, write
 from tests.support.tokens import core_token
@@ -102,6 +101,7 @@ def test_l4_a_supply_past_64_bits(refused):
         ),
         ({"genesis": {"holders_of": {"PUR": 1}}}, "genesis.holders_of", "Did you mean PURR"),
         ({"genesis": {"balances": {ALICE: 1}, "blacklist": [BOB]}}, "genesis.blacklist", "holders_of"),
+        ({"genesis": {"holders_of": {"PURR": 1, "1": 2}}}, "genesis.holders_of", "PURR is given twice"),
         ({"evm": {"address": BOB}}, "evm.address", "no contract"),
         ({"evm": {"address": addresses.WHYPE}}, "evm.address", "cannot finalize"),
         ({"evm": {"decimals": 18, "supply": 999_999}}, "evm.supply", "The deployer has 999999 KITE"),
@@ -156,10 +156,10 @@ def test_a_registered_token_is_compared_with_the_file(devnet, hl, refused):
     assert f"Its deployer is {hl.address.lower()}" in refused(stranger, token=same)["token.name"]
 
 
-def test_balances_that_core_has_and_the_file_lacks(hl, refused):
-    index = hl.exchange.spot_deploy(deploy.RegisterToken2(deploy.TokenSpec("KITE", 2, 8), 10**12, "Kite"))
-    hl.exchange.spot_deploy(deploy.UserGenesis(index, [(BOB, "500000000")], []))
-    assert f"Core has 5 KITE for {BOB.lower()}, and the file has 0 KITE" in refused()["genesis"]
+def test_a_name_that_differs_from_the_deployers_own_only_in_case(devnet, hl, refused):
+    core_token(hl)
+    devnet.advance(days=3)
+    assert "has KITE already" in refused(token={"name": "Kite"})["token.name"]
 
 
 def test_a_long_list_of_faults_is_cut_in_the_message_only(hl, tmp_path):

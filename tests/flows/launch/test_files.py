@@ -34,6 +34,8 @@ SHEETS = {
     "amount first": f"1234.5,{ALICE}\n1000000,{BOB}\n0.25,{CAROL}",
     "more columns": f"#,Name,Wallet Address,Share,Token Amount\n1,Zoë,{ALICE},1%,1234.5\n"
     f'2,"B,\nC",{BOB},9%,1000000\n3,,{CAROL},0%,0.25',
+    "the token's name": f"No,wallet,Allocation %,Kite\n#1,{ALICE},1,1234.5\n"
+    f"#N/A,{BOB},9,1000000\n3,{CAROL},0,0.25\nSum,,10,1001234.75",
     "notes": f"{ALICE},1234.5,team\n{BOB},1000000\n{CAROL},0.25,friend",
     "kept as text": f'\'{ALICE},1234.5\n="{BOB}",1000000\n{CAROL},0.25',
     "units": f"{ALICE},1234.5 KITE\n{BOB},1000000 kite\n{CAROL},0.25 KITE",
@@ -78,8 +80,10 @@ def test_a_sheet_as_it_was_saved(tmp_path, name):
     [
         (f'{BOB},"1,234"', "ambiguous: it may be 1234 or 1.234"),
         (f"{BOB},1.234", "ambiguous: it may be 1.234 or 1234"),
-        (f"{BOB},1,234", "more numbers than columns"),
+        (f"{BOB},1,234", "may be part of it"),
         (f"{BOB},1.23457E+11", "rounds a long number"),
+        (f"#{BOB},5", "40 hex digits"),
+        (f"{BOB[:6]}...{BOB[-4:]},10k", "40 hex digits"),
         (f"{BOB},$5", "not a number of tokens"),
         (f"{BOB},5%", "not a number of tokens"),
         (f"{BOB},-5", "not a number of tokens"),
@@ -114,6 +118,23 @@ def test_other_rows_or_the_launch_file_settle_the_decimal_mark(tmp_path):
     )
 
 
+def test_a_mark_that_other_rows_settle_is_pointed_out(tmp_path):
+    (tmp_path / "h.csv").write_text(f"{ALICE};25.000\n{BOB};0.5")
+    holders.read(tmp_path / "h.csv", faults := Faults())
+    assert faults.warnings == [
+        "h.csv, line 1: '25.000' is read as 25, since other rows have '.' as the decimal mark."
+    ]
+
+
+def test_thousands_that_spill_into_a_column_of_notes(tmp_path):
+    assert list(read(tmp_path, f"address,amount,note\n{ALICE},1,500\n{BOB},7,team")[1]) == [2]
+    assert read(tmp_path, f"address,amount,score\n{ALICE},1,500\n{BOB},7,12")[1] == {}
+
+
+def test_a_holder_above_a_row_of_text_is_not_a_title(tmp_path):
+    assert list(read(tmp_path, f"bob.eth,500\nteam,below\n{ALICE},1")[1]) == [1]
+
+
 def test_a_total_that_the_rows_do_not_reach(tmp_path):
     assert "the rows above come to 1001234.75" in read(tmp_path, CLEAN + "TOTAL:,1001235")[1][5]
 
@@ -126,6 +147,10 @@ def test_a_total_that_the_rows_do_not_reach(tmp_path):
         (f"{ALICE}\n{BOB}\n", "no column that holds an amount"),
         (f"1,{ALICE},500\n2,{BOB},600", "columns 1 and 3 could each hold the amount"),
         (f"{ALICE},1,000\n{BOB},2,500", "columns 2 and 3 could each hold the amount"),
+        (f"address,PURR balance,KITE airdrop\n{ALICE},5000,10", "columns 2 and 3 could each hold the amount"),
+        (f"1,{ALICE},100k", "columns 1 and 3 could each hold the amount"),
+        (f"wallet address amount\n{ALICE} 1 500", "columns 2 and 3 could each hold the amount"),
+        (f"address,Amount (USD)\n{ALICE},5", "in usd"),
         (f"{ALICE},{BOB},5", "columns 1 and 2 could each hold the address"),
         (f"address,amountWei\n{ALICE},500", "in wei"),
         (f'{ALICE},1,"note\n{BOB},2\n', "line 1 is not CSV"),

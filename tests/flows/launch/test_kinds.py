@@ -94,7 +94,7 @@ def test_a_new_erc20_whose_supply_starts_on_the_evm(hl, tmp_path):
 
 def test_core_alone_and_the_erc20_later(hl, tmp_path):
     plan = hl.plan_launch(write(tmp_path, evm=None))
-    assert "on Core alone" in plan.warnings[0]
+    assert "on Core alone" in plan.warnings[-1]
     assert (plan.send().erc20, hl.markets.token("KITE").is_linked) == (None, False)
     assert hl.launch(write(tmp_path)).steps == ("deploy", "link")
 

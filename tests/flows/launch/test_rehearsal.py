@@ -28,20 +28,22 @@ def test_a_rehearsal_needs_no_key_and_changes_nothing(devnet, hl, tmp_path):
     assert not list(tmp_path.glob("*journal*"))
 
 
-@pytest.mark.parametrize("genesis", [None, {"balances": {ALICE: 100}}], ids=["evm first", "with a top-up"])
+@pytest.mark.parametrize("deployer_holds", [True, False])
 @pytest.mark.parametrize("fault", [TAKES_FEE, REFUSES_SYSTEM, RETURNS_FALSE, SPARES_OWNER])
-def test_a_broken_erc20_stops_the_launch_before_the_auction(devnet, hl, tmp_path, fault, genesis):
-    erc20 = hl.deploy(artifact("SlotToken"), hl.address, 18, hl.address, 10**24, fault)
-    path, before = write(tmp_path, genesis=genesis, evm={"address": erc20.address}), saved(devnet, tmp_path)
+def test_a_broken_erc20_stops_the_launch_before_the_auction(devnet, hl, tmp_path, fault, deployer_holds):
+    erc20 = hl.deploy(
+        artifact("SlotToken"), hl.address, 18, hl.address if deployer_holds else ALICE, 10**24, fault
+    )
+    path, before = write(tmp_path, genesis=None, evm={"address": erc20.address}), saved(devnet, tmp_path)
     with serve(devnet) as url, pytest.raises(hlevm.Refused, match="nothing was sent") as caught:
         hlevm.connect(url, key=devnet.accounts[0]).launch(path)
-    # The others show in a single call, before any fork is made.
-    assert ("The rehearsal failed" in str(caught.value)) == (fault in (REFUSES_SYSTEM, SPARES_OWNER))
+    # With tokens to try, one call shows it before any fork is made.
+    assert ("not a working ERC-20" if deployer_holds else "The rehearsal failed") in str(caught.value)
     assert saved(devnet, tmp_path) == before
 
 
 def test_only_the_round_trip_finds_a_token_that_refuses_the_system_address(hl, tmp_path):
-    erc20 = hl.deploy(artifact("SlotToken"), addresses.ZERO, 18, hl.address, 10**24, REFUSES_SYSTEM)
+    erc20 = hl.deploy(artifact("SlotToken"), addresses.ZERO, 18, ALICE, 10**24, REFUSES_SYSTEM)
     path = write(tmp_path, genesis=None, evm={"address": erc20.address})
     with pytest.raises(hlevm.Refused, match=r"(?s)round trip.*from its system address .* fails"):
         hl.plan_launch(path)

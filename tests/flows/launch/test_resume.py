@@ -120,8 +120,37 @@ def test_batches_that_core_has_are_not_sent_again(hl, tmp_path):
     with pytest.raises(KeyboardInterrupt):
         hl.launch(path, progress=first_only, rehearse=False)
     plan = hl.plan_launch(path)
-    assert plan.steps[0].description == "allot 200 KITE to 200 addresses"
+    assert plan.steps[0].description == "allot 200 KITE to 200 addresses (1 to 1 each)"
     assert plan.send().supply == 1200
+
+
+def test_before_genesis_the_file_corrects_what_core_was_told(devnet, hl, tmp_path, monkeypatch):
+    devnet.fund(BOB, core={"PURR": 10**6})
+    genesis = {"balances": {ALICE: 100, DEPLOYER: 5}, "holders_of": {"PURR": 1000}, "blacklist": [BOB]}
+    stopped_before(hl, write(tmp_path, genesis=genesis), "genesis", monkeypatch)
+    (tmp_path / JOURNAL).unlink()
+    plan = hl.plan_launch(write(tmp_path, genesis={"balances": {ALICE: 1000}, "holders_of": {"PURR": 1000}}))
+    assert (
+        f"Core has 5 KITE for {DEPLOYER}, and the file has 0 KITE. The file's replaces it." in plan.warnings
+    )
+    assert plan.send().supply == 2000
+    held = [hl.read.spot_balance("KITE", user).total for user in (ALICE, BOB, addresses.token_system(1))]
+    assert (held[0], held[1] > 0, held[2]) == (1000, True, 0)
+
+
+def test_a_difference_too_small_for_the_api_to_show_is_corrected_too(hl, tmp_path, monkeypatch):
+    stopped_before(hl, write(tmp_path, genesis={"balances": {ALICE: 10**9}}), "genesis", monkeypatch)
+    launch = hl.launch(write(tmp_path, genesis={"balances": {ALICE: "1000000000.00000001"}}), journal=False)
+    assert str(launch.supply) == "1000000000.00000001"
+
+
+def test_a_plan_is_good_for_one_try(hl, traffic, tmp_path):
+    plan = hl.plan_launch(write(tmp_path))
+    plan.send()
+    traffic.requests.clear()
+    with pytest.raises(hlevm.Refused, match="Plan the launch again"):
+        plan.send()
+    assert traffic.requests == []
 
 
 def test_an_action_that_arrives_late_applies_once(devnet, hl, tmp_path, monkeypatch):
