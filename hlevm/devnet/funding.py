@@ -24,7 +24,7 @@ def kept_backed(chain: Chain, *tokens: Token) -> Iterator[None]:
     yield
     for token, issued in before.items():
         if (more := core.issued.get(token.index, 0) - issued) > 0:
-            _mint(chain, token, genesis.reserve_holder(core.network, token), genesis.backing(token, more))
+            _mint(chain, token, core.network.evm_reserve(token.index), genesis.backing(token, more))
 
 
 def on_core(chain: Chain, user: str, token: Token, amount: Amount) -> None:

@@ -44,11 +44,6 @@ def backing(token: Token, wei: int) -> int:
     return amount + bool(remainder)
 
 
-def reserve_holder(network: Network, token: Token) -> str:
-    """Who holds, on the EVM, what is on Core."""
-    return network.deposit_wallet if token.index == USDC_TOKEN else token.system_address
-
-
 @lru_cache(maxsize=1024)
 def _erc20(network: Network, token: Token, reserve: int) -> Changes:
     """Constructors are slow to run and tests make many devnets, so this runs once, in a world of its own."""
@@ -68,6 +63,6 @@ def _erc20(network: Network, token: Token, reserve: int) -> Changes:
     else:
         details = [token.full_name or token.name, token.name, max(token.evm_decimals, 0)]
         construct(address, "DevnetToken", eth_abi.encode(["string", "string", "uint8"], details))
-    deal(world, machine, _BLOCK, address, reserve_holder(network, token), reserve)
+    deal(world, machine, _BLOCK, address, network.evm_reserve(token.index), reserve)
     world.set("nonce", addresses.ZERO, 0)
     return world.contents()

@@ -148,6 +148,8 @@ class Node:
         if self._quotas:
             self._quotas.admit_post(path, body)
         status, answer = self._net.transport.post(path, body)
+        if self._quotas and (path, status) == ("info", HTTPStatus.OK):
+            self._quotas.count_rows(body, answer)
         self._finish()
         is_text = HTTPStatus.BAD_REQUEST <= status < HTTPStatus.INTERNAL_SERVER_ERROR
         return web.Response(status=status, body=answer, content_type="text/plain" if is_text else JSON)

@@ -5,6 +5,8 @@ from collections import deque
 from collections.abc import Collection
 from typing import Any
 
+import msgspec
+
 from hlevm.clock import Clock
 from hlevm.devnet.api import bodies
 from hlevm.errors import Refused
@@ -33,7 +35,12 @@ class Window:
         if sum(spent for _, spent in self._spent) + weight > self._limit:
             oldest = self._spent[0][0] if self._spent else now
             raise RateLimited("rate limited", retry_after=math.ceil(oldest - start))
-        self._spent.append((now, weight))
+        self.owe(weight)
+
+    def owe(self, weight: int) -> None:
+        """Count a weight that is known only once the request has been answered."""
+        if weight:
+            self._spent.append((self._clock.now(), weight))
 
 
 class Quotas:
@@ -45,6 +52,11 @@ class Quotas:
 
     def admit_post(self, path: str, body: bytes) -> None:
         self._rest.spend(_weight(path, body))
+
+    def count_rows(self, request: bytes, answer: bytes) -> None:
+        query = queries.convert(bodies.parse(request))
+        if query.rows_per_weight:
+            self._rest.owe(query.weight_of_rows(msgspec.json.decode(answer)))
 
     def admit_rpc(self) -> None:
         """A batch counts as one request: how the public endpoint counts it is not known."""

@@ -49,6 +49,16 @@ def test_requests_are_weighed_over_a_minute(strict, clock, http):
     assert role().status_code == 200
 
 
+def test_each_20_rows_of_history_weigh_one_more(net, strict, http):
+    net.advance(hours=45)
+    history = http.post(f"{strict}/info", json={"type": "fundingHistory", "coin": "BTC", "startTime": 0})
+    assert len(history.json()) == 45
+    for _ in range(58):
+        http.post(f"{strict}/info", json={"type": "perpDexs"})
+    statuses = [http.post(f"{strict}/info", json={"type": "allMids"}).status_code for _ in range(10)]
+    assert statuses == [200] * 9 + [429]
+
+
 def test_a_batch_of_80_weighs_3_and_a_limited_action_is_not_applied(net, strict, http):
     wire, user = Wire(net), net.accounts[0]
     for _ in range(59):
