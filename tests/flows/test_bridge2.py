@@ -6,7 +6,7 @@ from decimal import Decimal
 import pytest
 
 import hlevm
-from hlevm.flows.bridge2 import DEPLOYMENTS, Bridge2, deployment_of
+from hlevm.flows.bridge2 import DEPLOYMENTS, Bridge2
 from hlevm.protocol.keys import to_signer
 from tests.support.api import FakeApi
 from tests.support.contracts import artifact
@@ -67,6 +67,12 @@ def test_another_key_pays_for_a_permit_which_works_once(core):
         payer.deposit_with_permit(permit)
 
 
+def test_a_client_deposits_to_the_bridge_of_its_network(core, monkeypatch):
+    monkeypatch.setitem(DEPLOYMENTS, "local", core.deployment)
+    deposit = core.hl.bridge2(core.hl.w3).deposit(6, wait=False)
+    assert (deposit.credit, core.held()) == (None, 6_000_000)
+
+
 def test_what_would_be_lost_is_refused(core):
     for call in (core.client().deposit, core.client().permit):
         with pytest.raises(hlevm.Refused, match="under the minimum of 5"):
@@ -76,7 +82,7 @@ def test_what_would_be_lost_is_refused(core):
     with pytest.raises(hlevm.Refused, match="chain 42161"):
         core.client(chain_id=42161).deposit(5)
     with pytest.raises(hlevm.Refused, match="no bridge"):
-        deployment_of(core.net.network)
+        core.hl.bridge2(core.hl.w3)
     core.role = {"role": "agent", "data": {"user": core.bridge}}
     with pytest.raises(hlevm.Refused, match="API wallet"):
         core.client().deposit(5)

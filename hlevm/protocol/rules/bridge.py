@@ -46,11 +46,6 @@ def core_to_evm(wei: int, extra: int) -> tuple[int, int]:
     return evm_amount, remainder
 
 
-def crossing_decimals(token: Token) -> int:
-    """The decimal places that both sides can hold."""
-    return token.wei_decimals + min(extra_decimals(token), 0)
-
-
 def check_whole_evm_units(token: Token, wei: int) -> int:
     """The EVM amount that arrives for `wei`."""
     extra = extra_decimals(token)
