@@ -347,6 +347,10 @@ class Client:
                 "A contract finalizes through one of its own functions.",
                 "Pass that call, such as finalizer=factory.functions.finalize(token_index).",
             )
+        if addresses.is_address(finalizer):
+            raise InvalidInput(
+                "An address cannot finalize.", "Pass its key, or for a contract one of its calls."
+            )
         signer = finalizer._ctx.sender.signer if isinstance(finalizer, Client) else to_signer(finalizer)
         if isinstance(self._signer, Impersonator):
             self._ctx.rpc.request("anvil_impersonateAccount", signer.address)

@@ -2,7 +2,10 @@
 
 import time
 from collections.abc import Iterator
+from decimal import Decimal
 from typing import Protocol
+
+from hlevm.errors import InvalidInput
 
 
 class Clock(Protocol):
@@ -18,6 +21,13 @@ class SystemClock:
 
     def sleep(self, seconds: float) -> None:
         time.sleep(seconds)
+
+
+def seconds(timeout: object) -> float:
+    """A caller's timeout. Read it before sending: once funds have moved it is too late to refuse."""
+    if isinstance(timeout, int | float | Decimal) and float(timeout) >= 0:
+        return float(timeout)
+    raise InvalidInput(f"The timeout must be a number of seconds, not {timeout!r}.")
 
 
 def attempts(clock: Clock, timeout: float, *, first: float = 0.25, longest: float = 4) -> Iterator[None]:

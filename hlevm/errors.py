@@ -1,9 +1,17 @@
 """Every error that hlevm raises. The class says how far a write got; the attributes hold its numbers."""
 
+import re
 from collections.abc import Iterable
 from decimal import Decimal
 from difflib import get_close_matches
 from typing import Any
+
+_LIKE_A_KEY = re.compile(r"\b(0x)?(?!\d{64})[0-9a-f]{64}\b", re.IGNORECASE)
+
+
+def hide_keys(message: str) -> str:
+    """A wrong value that is quoted back may be a private key, pasted in the wrong place."""
+    return _LIKE_A_KEY.sub("<64 hex digits>", message)
 
 
 class HlevmError(Exception):
@@ -32,6 +40,9 @@ class Refused(HlevmError):
 
 class InvalidInput(Refused, ValueError):
     """A value is wrong whatever the state of the chain."""
+
+    def __init__(self, reason: str, remedy: str = "", **facts: Any) -> None:
+        super().__init__(hide_keys(reason), remedy, **facts)
 
 
 class OutOfRange(InvalidInput):

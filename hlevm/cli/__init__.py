@@ -1,12 +1,13 @@
 """The `hlevm` command. Each subcommand is a module, imported only when it is run."""
 
+import errno
 from importlib import import_module
 from typing import Any
 
 import click
 
 from hlevm.cli import output
-from hlevm.errors import HlevmError, Unconfirmed
+from hlevm.errors import HlevmError, Unconfirmed, hide_keys
 
 REFUSED, UNCONFIRMED, INTERRUPTED = 1, 3, 130
 
@@ -53,6 +54,13 @@ class Commands(click.Group):
             except HlevmError as error:
                 output.error(str(error))
                 ctx.exit(UNCONFIRMED if isinstance(error, Unconfirmed) else REFUSED)
+            except click.UsageError as error:
+                error.message = hide_keys(error.message)
+                raise
+            except output.Unwritable as error:
+                if error.errno != errno.EPIPE:
+                    output.error(f"Cannot write the result: {error.strerror}.")
+                ctx.exit(0 if sent else REFUSED)  # a script that retries on failure must not pay twice
             except (KeyboardInterrupt, click.Abort):
                 listed = "".join(f"\n  {line}" for line in sent)
                 output.error(

@@ -1,8 +1,9 @@
 """What commands share: the network and key options, asking before a write, and rehearsing one."""
 
+import signal
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, fields
 from functools import wraps
 from pathlib import Path
@@ -80,7 +81,8 @@ class Run:
         if not self.rehearse:
             if self.network == LOCAL:
                 output.progress("Using a throwaway devnet. Name another network with --network.")
-            yield hl
+            with _interruptible():
+                yield hl
             return
         from hlevm.cli.account import print_changes
 
@@ -115,6 +117,16 @@ class Run:
                 output.line(text)
         else:
             output.print_value(result)
+
+
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """SIGTERM acts as Ctrl-C does, so that the big-block flag is restored and what was sent is listed."""
+    with ExitStack() as stack:
+        with suppress(ValueError):  # only the main thread can handle signals
+            before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+            stack.callback(signal.signal, signal.SIGTERM, before)
+        yield
 
 
 def _has_terminal() -> bool:

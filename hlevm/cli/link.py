@@ -7,6 +7,8 @@ import click
 from hlevm.cli import keys
 from hlevm.cli.frame import Run, rehearsable
 
+UNCHECKED = "Not checked: that the ERC-20 logs its transfers, as Core needs. --rehearse tries that."
+
 
 @click.command("link")
 @click.argument("token")
@@ -28,7 +30,8 @@ def command(
             token, address, finalizer=key, extra_decimals=extra_decimals, rehearse=run.rehearse
         )
         if plan.steps:
-            run.approve(hl, plan.steps, typing=plan.token.name if hl.network.signs_as_mainnet else None)
+            lines = plan.steps if run.rehearse else [*plan.steps, UNCHECKED]
+            run.approve(hl, lines, typing=plan.token.name if hl.network.signs_as_mainnet else None)
         link = plan.send()
         state = "is now" if link.proof else "was already"
         run.show(

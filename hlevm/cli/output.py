@@ -6,13 +6,20 @@ Token names and revert texts are written by strangers, so all text is made inert
 import dataclasses
 import json
 import logging
+import os
+import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from decimal import Decimal
 from enum import Enum
+from pathlib import Path
 from typing import Any, Self
 
 import click
+
+
+class Unwritable(OSError):
+    """Standard output is closed or full."""
 
 
 def safe(text: object) -> str:
@@ -21,7 +28,19 @@ def safe(text: object) -> str:
 
 
 def line(text: object = "", *, err: bool = False, color: str | None = None, bold: bool = False) -> None:
-    click.secho(safe(text), err=err, fg=color, bold=bold or None)
+    _write(click.style(safe(text), fg=color, bold=bold or None), err=err)
+
+
+def _write(text: str, *, err: bool = False) -> None:
+    """Progress that cannot be written is dropped, so that a closed pipe stops no job halfway."""
+    try:
+        click.echo(text, err=err)
+    except OSError as error:
+        # Python flushes the stream again as it exits, and would change the status.
+        with Path(os.devnull).open("w") as nowhere:
+            os.dup2(nowhere.fileno(), (sys.stderr if err else sys.stdout).fileno())
+        if not err:
+            raise Unwritable(error.errno, error.strerror) from error
 
 
 def progress(text: object) -> None:
@@ -74,7 +93,7 @@ def plain(value: Any) -> Any:
 
 
 def print_json(value: object) -> None:
-    click.echo(json.dumps(plain(value), default=str))
+    _write(json.dumps(plain(value), default=str))
 
 
 def print_value(value: object) -> None:

@@ -1,15 +1,21 @@
 """What a transaction asks for, and what came of it."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Self
 
-from hlevm.errors import InvalidInput
+from hlevm.errors import InvalidInput, UnknownName
 from hlevm.protocol import abi, addresses
 from hlevm.protocol.logs import Log
 
 if TYPE_CHECKING:
     from web3.contract.contract import ContractConstructor, ContractFunction
+
+_HEX_QUANTITY = re.compile("0x[0-9a-fA-F]{1,64}")
+_FEE_CAPS = ("maxFeePerGas", "maxPriorityFeePerGas")
+_OVERRIDES = ("nonce", "gasPrice", *_FEE_CAPS)
+_FIELDS = ("from", "to", "data", "input", "value", "gas", "chainId", "type", "accessList", *_OVERRIDES)
 
 
 @dataclass(frozen=True)
@@ -83,14 +89,20 @@ class EvmReceipt:
 
 def quantity(value: object) -> int:
     """A whole number of a transaction, given as an integer or as JSON-RPC's hex."""
-    if isinstance(value, str) and value.startswith("0x"):
+    if isinstance(value, str) and _HEX_QUANTITY.fullmatch(value):
         return int(value, 16)
-    if isinstance(value, int) and value >= 0:
+    if isinstance(value, int) and not isinstance(value, bool) and 0 <= value < 2**256:
         return value
-    raise InvalidInput(f"A transaction's numbers are whole and in wei, unlike {value!r}.")
+    raise InvalidInput(f"A transaction's numbers are unsigned integers, of wei or gas, unlike {value!r}.")
 
 
-def overrides(transaction: Mapping[str, Any]) -> dict[str, int]:
-    """The nonce and fees that a transaction sets for itself."""
-    names = ("nonce", "gasPrice", "maxFeePerGas", "maxPriorityFeePerGas")
-    return {name: quantity(transaction[name]) for name in names if name in transaction}
+def overrides(transaction: Mapping[str, Any], chain_id: int) -> dict[str, int]:
+    """The nonce and fees that a transaction sets for itself. What could not be honoured is refused."""
+    for name in transaction:
+        if name not in _FIELDS:
+            raise UnknownName("transaction field", name, _FIELDS)
+    if (named := quantity(transaction.get("chainId", chain_id))) != chain_id:
+        raise InvalidInput(f"The transaction is for chain {named}, and this client is on chain {chain_id}.")
+    if "gasPrice" in transaction and any(name in transaction for name in _FEE_CAPS):
+        raise InvalidInput("A transaction takes gasPrice or the fees of EIP-1559, not both.")
+    return {name: quantity(transaction[name]) for name in _OVERRIDES if name in transaction}

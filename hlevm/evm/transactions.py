@@ -14,8 +14,8 @@ from typing import Any
 from eth_hash.auto import keccak
 
 from hlevm.clock import Clock, attempts
-from hlevm.errors import NetworkError, Refused, Reverted, RpcError, Unconfirmed, WouldRevert
-from hlevm.evm.calls import Call, EvmReceipt
+from hlevm.errors import NetworkError, OutOfRange, Refused, Reverted, RpcError, Unconfirmed, WouldRevert
+from hlevm.evm.calls import Call, EvmReceipt, quantity
 from hlevm.evm.reverts import ErrorDecoder
 from hlevm.evm.rpc import INTERNAL_ERROR, Rpc
 from hlevm.protocol import abi, addresses, units
@@ -78,6 +78,13 @@ class Sender:
         except RpcError as error:
             raise self._refusal(call, error) from error
 
+    def gas_for(self, call: Call, given: int | None = None) -> int:
+        """The gas to declare: what was given, or else the estimate with its margin."""
+        gas = gas_limit(self.estimate(call)) if given is None else quantity(given)
+        if not 0 < gas <= BIG_BLOCK_GAS:
+            raise OutOfRange("The gas", gas, 1, BIG_BLOCK_GAS)
+        return gas
+
     def fee_cap(self, *, big: bool = False) -> int:
         """The most that one unit of gas may cost. The balance must cover it for all the declared gas."""
         return FEE_HEADROOM * self._rpc.base_fee(big=big)
@@ -104,7 +111,7 @@ class Sender:
             tx_hash = "0x" + keccak(raw).hex()
             self._sent[nonce] = _Sent(tx_hash)
             try:
-                self._send_raw(raw, tx_hash)
+                self._send_raw(raw, tx_hash, may_be_known="nonce" in fields)
             except RpcError as error:
                 del self._sent[nonce]
                 raise self._refusal(call, error) from error
@@ -147,8 +154,12 @@ class Sender:
         self._sent = {used: sent for used, sent in self._sent.items() if nonce - NONCE_WINDOW < used < nonce}
         return nonce
 
-    def _send_raw(self, raw: bytes, tx_hash: str) -> None:
-        """Raises `RpcError` only if the node has certainly not taken the transaction."""
+    def _send_raw(self, raw: bytes, tx_hash: str, *, may_be_known: bool) -> None:
+        """Raises `RpcError` only if the node has certainly not taken the transaction.
+
+        Two clients of one key that make the same call at once sign the same bytes, which run once. So
+        a node that has them before they were offered is no success, unless the caller chose the nonce.
+        """
         sent_log.info("transaction %s", tx_hash)
         in_doubt = False
         for _ in attempts(self._clock, BROADCAST_SECONDS):
@@ -158,7 +169,10 @@ class Sender:
                 return
             except RpcError as error:
                 if "already known" in error.message:
-                    return
+                    if in_doubt or may_be_known:
+                        return
+                    what = "was on the node already, perhaps from another client of this key, and runs once"
+                    raise _unconfirmed(tx_hash, what) from error
                 if not in_doubt and error.code != INTERNAL_ERROR:  # a gateway's way to say that it gave up
                     raise
                 in_doubt = True

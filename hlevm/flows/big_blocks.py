@@ -1,21 +1,22 @@
 """Small and big blocks. Which kind a transaction joins is a flag of its sender's, and the flag is on Core."""
 
 import logging
+import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import Any
 
 from hlevm.api.exchange import Exchange
 from hlevm.clock import Clock, attempts
-from hlevm.errors import HlevmError, NetworkError, OutOfRange, Refused, RpcError, Unconfirmed
+from hlevm.errors import HlevmError, NetworkError, Refused, RpcError, Unconfirmed
 from hlevm.evm.calls import Call
 from hlevm.evm.reads import Reader
 from hlevm.evm.rpc import Rpc
-from hlevm.evm.transactions import Sender, gas_limit
+from hlevm.evm.transactions import Sender
 from hlevm.protocol import addresses
 from hlevm.protocol.addresses import AddressLike
 from hlevm.protocol.api.exchange.accounts import EvmUserModify
-from hlevm.protocol.networks import BIG_BLOCK_GAS, SMALL_BLOCK_GAS
+from hlevm.protocol.networks import SMALL_BLOCK_GAS
 
 SWITCH_SECONDS = 30
 DOUBT_SECONDS = 3
@@ -32,6 +33,7 @@ class BigBlocks:
         self._sender = sender
         self._clock = clock
         self._held: bool | None = None
+        self._lock = threading.Lock()
 
     def status(self, address: AddressLike | None = None) -> bool | None:
         """Whether an address uses big blocks. None if the node lacks the method, as some providers do."""
@@ -62,21 +64,20 @@ class BigBlocks:
 
         If that takes a switch, this waits for the transaction to be mined, so as to switch back.
         """
-        gas = gas_limit(self._sender.estimate(call)) if gas is None else gas
-        if not 0 < gas <= BIG_BLOCK_GAS:
-            raise OutOfRange("The gas", gas, 1, BIG_BLOCK_GAS)
-        big = gas > SMALL_BLOCK_GAS or bool(self._held)
-        found = self.status() if self._held is None else self._held
-        if big == bool(found):
-            tx_hash = self._sender.broadcast(call, gas, big=big, fields=fields)
-            self._note_if_mined(tx_hash)
+        gas = self._sender.gas_for(call, gas)
+        with self._lock:  # another thread must not switch the flag between its reading and the broadcast
+            big = gas > SMALL_BLOCK_GAS or bool(self._held)
+            found = self.status() if self._held is None else self._held
+            if big == bool(found):
+                tx_hash = self._sender.broadcast(call, gas, big=big, fields=fields)
+                self._note_if_mined(tx_hash)
+                return tx_hash
+            with self._switched(big, found):
+                tx_hash = self._sender.broadcast(call, gas, big=big, fields=fields)
+                if big:
+                    log.info("Waiting for a big block, which comes once a minute")
+                self._sender.wait(tx_hash)
             return tx_hash
-        with self._switched(big, found):
-            tx_hash = self._sender.broadcast(call, gas, big=big, fields=fields)
-            if big:
-                log.info("Waiting for a big block, which comes once a minute")
-            self._sender.wait(tx_hash)
-        return tx_hash
 
     def check_available(self) -> None:
         """Refuse if this address cannot switch."""

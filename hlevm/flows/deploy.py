@@ -7,7 +7,6 @@ from hlevm.errors import Refused
 from hlevm.evm.arguments import creation_code
 from hlevm.evm.artifacts import Artifact
 from hlevm.evm.calls import Call, EvmReceipt
-from hlevm.evm.transactions import gas_limit
 from hlevm.flows.context import Context
 from hlevm.protocol import units
 from hlevm.protocol.networks import SMALL_BLOCK_GAS
@@ -58,7 +57,7 @@ def plan_deploy(
         )
     value_wei = units.to_wire(value, units.HYPE_EVM_DECIMALS, "value")
     call = Call(None, creation_code(artifact, arguments), value_wei, artifact.abi)
-    plan = DeployPlan(ctx, artifact, call, gas_limit(ctx.sender.estimate(call)) if gas is None else gas)
+    plan = DeployPlan(ctx, artifact, call, ctx.sender.gas_for(call, gas))
     ctx.sender.errors.learn(artifact.abi)
     if plan.needs_big_block:
         ctx.blocks.check_available()

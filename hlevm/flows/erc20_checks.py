@@ -9,10 +9,13 @@ from hlevm.evm import artifacts, erc20
 from hlevm.evm.calls import Call
 from hlevm.flows.context import Context
 from hlevm.protocol import abi, addresses
+from hlevm.protocol.rules import bridge
 
 _STRANGER = addresses.from_int(0x5EED << 128)
 _PROBE_UNITS = 10**6
 """Enough that a fee of a hundredth of a basis point shows."""
+_PAYOUT_GAS = bridge.TO_EVM_GAS - 21_000
+"""What Core's system transaction leaves for `transfer`, once its own base cost is paid."""
 
 
 def erc20_decimals(ctx: Context, contract: str) -> int:
@@ -38,7 +41,8 @@ def check_transfers(ctx: Context, contract: str, system_address: str, holder: st
         if amount and (failure := _try_route(ctx, contract, route, amount)):
             sender, received = failure
             way = "from" if sender == system_address else "to"
-            outcome = "fails" if received is None else f"of {amount} units delivers {received}"
+            fails = f"fails, or takes over {bridge.TO_EVM_GAS:,} gas" if way == "from" else "fails"
+            outcome = fails if received is None else f"of {amount} units delivers {received}"
             raise Refused(
                 f"{contract} is not a working ERC-20: a transfer {way} the system address {outcome}.",
                 "Core would not notice, and funds would be lost.",
@@ -50,7 +54,7 @@ def check_transfers(ctx: Context, contract: str, system_address: str, holder: st
 
 def _try_route(ctx: Context, contract: str, route: list[str], amount: int) -> tuple[str, int | None] | None:
     """The first sender whose transfer goes wrong, and what it delivers: None if it reverts."""
-    data = abi.call("probe(address,address[],uint256)", contract, route[1:], amount)
+    data = abi.call("probe(address,address[],uint256,uint256)", contract, route[1:], amount, _PAYOUT_GAS)
     overrides = {who: {"code": "0x" + artifacts.builtin("TransferProbe").runtime.hex()} for who in route}
     with suppress(RpcError):
         if reply := ctx.rpc.data("eth_call", Call(route[0], data).to_rpc(route[0]), "latest", overrides):

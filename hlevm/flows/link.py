@@ -9,10 +9,11 @@ from hlevm.clock import attempts
 from hlevm.errors import NetworkError, Refused, Unconfirmed
 from hlevm.evm.calls import Call
 from hlevm.flows import audit, erc20_checks
+from hlevm.flows.check.dry_run import DryRun
 from hlevm.flows.context import Context
 from hlevm.flows.round_trip import Fork, rehearsing, round_trip
 from hlevm.flows.transact import transact
-from hlevm.protocol import addresses
+from hlevm.protocol import actions, addresses
 from hlevm.protocol.actions import LinkProof
 from hlevm.protocol.addresses import AddressLike
 from hlevm.protocol.api.exchange import deploy
@@ -149,6 +150,8 @@ def plan_link(
     erc20_checks.check_transfers(ctx, address, found.system_address, ctx.address)
     proof, nonce = find_proof(ctx, address, finalizer)
     check_finalizer(ctx, finalizer)
+    if isinstance(finalizer, Call):
+        _check_finalizes(ctx, finalizer, found, address)
     if not allow_unbacked:
         _check_backed(ctx, audit.as_linked(found, address, extra))
     return LinkPlan(ctx, found, address, extra, finalizer, proof, nonce)
@@ -161,7 +164,7 @@ def on_fork(fork: Fork, finalizer: Finalizer) -> Finalizer:
 def _agreed(derived: int, supplied: int | None) -> int:
     if supplied not in (None, derived):
         raise Refused(
-            f"The chain gives {derived} extra decimals, not {supplied}, and a wrong value is permanent.",
+            f"The chain gives {derived} extra decimals, not {supplied!r}, and a wrong value is permanent.",
             "Leave the argument out.",
             derived=derived,
             supplied=supplied,
@@ -186,7 +189,7 @@ def find_proof(ctx: Context, contract: str, finalizer: Finalizer) -> tuple[LinkP
     raise Refused(
         f"{who} cannot finalize a link to {contract}: it did not create the contract, and it is neither in "
         "storage slot 0 nor in the HyperCore deployer slot.",
-        f"The named slot holds {addresses.from_int(named)}: pass that as the finalizer."
+        f"The named slot holds {addresses.from_int(named)}: pass its key, or its call, as the finalizer."
         if named
         else "Pass the key that deployed the contract as the finalizer.",
         finalizer=who,
@@ -201,6 +204,23 @@ def check_finalizer(ctx: Context, finalizer: Finalizer) -> None:
         raise Refused(f"The finalizer {who} is not activated on Core.", remedy, finalizer=who)
     if isinstance(finalizer, Call):
         ctx.sender.estimate(finalizer)
+
+
+def _check_finalizes(ctx: Context, call: Call, token: Token, contract: str) -> None:
+    """Finalizing another token would confirm whatever request that one has pending."""
+    if (sent := DryRun(ctx, call).actions()) is None:
+        return
+    decoded = [(one.user, actions.decode(one.payload)) for one in sent]
+    finals = [(user, action) for user, action in decoded if isinstance(action, actions.FinalizeEvmContract)]
+    if (indices := [action.token for _, action in finals]) != [token.index]:
+        what = f"token {', '.join(map(str, indices))}" if indices else "no token"
+        raise Refused(
+            f"The finalizer's call finalizes the link of {what}, and {token.name} is token {token.index}.",
+            "Pass the call that sends CoreWriter's action 8 for this token alone.",
+            finalizes=indices,
+        )
+    [(user, action)], storage = finals, partial(ctx.rpc.storage, contract)
+    linking.check_proof(LinkProof(action.variant), user, contract, storage, action.create_nonce)
 
 
 def _check_backed(ctx: Context, token: Token) -> None:

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from hlevm.clock import seconds
 from hlevm.errors import InvalidInput
-from hlevm.evm.calls import Call, overrides, quantity
+from hlevm.evm.calls import Call, overrides
 from hlevm.flows.check import Review
 from hlevm.flows.check.calls import check_call, direct_action
 from hlevm.flows.check.sends import Send, as_send_asset, owner_of
@@ -41,15 +42,15 @@ def transact(
         raise InvalidInput(
             f"The transaction is from {given['from']}, and this client's key is {ctx.address}."
         )
-    if gas is None and "gas" in given:
-        gas = quantity(given["gas"])
+    gas = given.get("gas") if gas is None else gas
+    fields, timeout = overrides(given, ctx.network.chain_id), seconds(timeout)
 
     if check:
         verdict, sent = check_call(ctx, call)
     else:
         verdict, sent = None, list(filter(None, [direct_action(call, ctx.address)]))
     baseline = _baseline(ctx, sent, checked=check) if wait else None
-    receipt = Receipt(ctx, call, ctx.blocks.submit(call, gas, overrides(given)), verdict, baseline)
+    receipt = Receipt(ctx, call, ctx.blocks.submit(call, gas, fields), verdict, baseline)
     return receipt.wait(timeout) if wait else receipt
 
 

@@ -8,7 +8,7 @@ from web3.middleware import AttributeDictMiddleware, Web3Middleware
 from web3.types import MakeRequestFn, RPCEndpoint, RPCResponse
 
 from hlevm.errors import RpcError
-from hlevm.evm.calls import Call, overrides, quantity
+from hlevm.evm.calls import Call, overrides
 from hlevm.flows.context import Context
 from hlevm.protocol import addresses
 
@@ -21,8 +21,9 @@ def make_web3(ctx: Context, address: str | None) -> Web3:
             def send(method: RPCEndpoint, params: Any) -> RPCResponse:
                 if method != "eth_sendTransaction" or not self._must_sign(params[0]):
                     return make_request(method, params)
-                gas = quantity(params[0]["gas"]) if "gas" in params[0] else None
-                tx_hash = ctx.blocks.submit(Call.of(params[0]), gas, overrides(params[0]))
+                given = params[0]
+                fields = overrides(given, ctx.network.chain_id)
+                tx_hash = ctx.blocks.submit(Call.of(given), given.get("gas"), fields)
                 return {"jsonrpc": "2.0", "id": 0, "result": tx_hash}
 
             return send

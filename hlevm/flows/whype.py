@@ -33,7 +33,7 @@ class Whype:
     def unwrap(self, amount: Amount, *, wait: bool = True) -> Receipt:
         """Turn WHYPE back into native HYPE. The amount may be "all"."""
         held = self._balance_wei(self._ctx.address)
-        wei = held if amount == "all" else units.to_wire(amount, HYPE_EVM_DECIMALS, "WHYPE amount")
+        wei = held if units.is_all(amount) else units.to_wire(amount, HYPE_EVM_DECIMALS, "WHYPE amount")
         transfers.check_positive(wei)
         if wei > held:
             available = units.from_wire(held, HYPE_EVM_DECIMALS)

@@ -68,6 +68,11 @@ def parse(value: Amount, what: str = "amount", *, signed: bool = False) -> Decim
     return number
 
 
+def is_all(amount: Amount) -> bool:
+    """Whether an amount is the word that stands for a whole balance."""
+    return isinstance(amount, str) and amount.strip().lower() == "all"
+
+
 def to_wire(
     value: Amount,
     decimals: int,

@@ -1,4 +1,7 @@
 import json
+import os
+import signal
+import subprocess
 import sys
 
 import pytest
@@ -162,9 +165,12 @@ def test_a_keystore_opens_with_its_password_only(tmp_path, devnet):
     assert "HLEVM_KEYSTORE_PASSWORD" in run(*words, status=1).stderr
 
 
-def test_ctrl_c_lists_what_was_sent_and_restores_the_flag(node, hl, monkeypatch):
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_ctrl_c_lists_what_was_sent_and_restores_the_flag(node, hl, monkeypatch, number):
     def interrupt(self, tx_hash):
-        raise KeyboardInterrupt
+        if number == signal.SIGINT:  # which a test that runs in the background ignores
+            raise KeyboardInterrupt
+        signal.raise_signal(number)
 
     monkeypatch.setattr("hlevm.evm.transactions.Sender.wait", interrupt)
     report = node("deploy", f"{FOLDER}/Linkable.sol:Burner", "50000", "--yes", status=130).stderr
@@ -177,6 +183,31 @@ def test_an_unconfirmed_write_exits_with_3_and_names_its_hash(devnet, traffic, m
     monkeypatch.setattr("hlevm.devnet.devnet.Devnet", lambda: devnet)
     traffic.answers["eth_getTransactionReceipt"] = lambda params: {"result": None}
     assert "hlevm explain 0x" in run("bridge", "to-core", "HYPE", "1", status=3).stderr
+
+
+def test_a_transfer_whose_output_is_closed_is_finished_and_exits_with_0(devnet, hl):
+    reading, writing = os.pipe()
+    os.close(reading)
+    variables = {**os.environ, "HLEVM_PRIVATE_KEY": devnet.accounts[0].key.hex()}
+    with serve(devnet) as url, os.fdopen(writing, "w") as closed:
+        command = [sys.executable, "-m", "hlevm", "bridge", "to-core", "HYPE", "1", "--yes", "--network", url]
+        status = subprocess.call(command, stdout=closed, stderr=closed, env=variables)
+    assert (status, hl.read.spot_balance("HYPE").total) == (0, 10_001)
+
+
+@pytest.mark.parametrize(
+    ("words", "status"),
+    [
+        ("account --keystore KEY", 1),
+        ("account --network KEY", 1),
+        ("bridge to-core KEY 1", 1),
+        ("bridge to-core HYPE KEY", 1),
+        ("bridge to-core HYPE 1 KEY", 2),
+    ],
+)
+def test_a_key_in_the_wrong_place_is_not_printed(words, status):
+    key = Account.create().key.hex()
+    assert key not in run(*words.replace("KEY", "0x" + key).split(), status=status).stderr
 
 
 def test_text_from_the_chain_stays_text(node):

@@ -3,7 +3,7 @@ pragma solidity ^0.8.25;
 
 /// An ERC-20 with an owner in slot 0, and faults that can be switched on.
 contract SlotToken {
-    enum Fault { None, TakesFee, RefusesSystem, ReturnsFalse, SparesOwner }
+    enum Fault { None, TakesFee, RefusesSystem, ReturnsFalse, SparesOwner, Costly, Silent }
 
     address public owner;
     uint256 public totalSupply;
@@ -24,7 +24,8 @@ contract SlotToken {
         balanceOf[msg.sender] -= value;
         if (fault == Fault.TakesFee || (fault == Fault.SparesOwner && msg.sender != owner)) value -= value / 100;
         balanceOf[to] += value;
-        emit Transfer(msg.sender, to, value);
+        if (fault == Fault.Costly) new bytes(400_000);
+        if (fault != Fault.Silent) emit Transfer(msg.sender, to, value);
         return true;
     }
 }

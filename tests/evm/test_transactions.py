@@ -109,3 +109,13 @@ def test_plain_web3_signs_with_a_key_that_the_node_does_not_have(devnet):
     burner = hl.deploy(artifact("Burner"), 10)
     receipt = hl.w3.eth.wait_for_transaction_receipt(burner.functions.burn(10).transact())
     assert (receipt.status, receipt["from"]) == (1, hl.address)
+
+
+def test_one_transaction_is_not_the_success_of_two_clients(devnet, hl, traffic):
+    devnet.automine = False
+    traffic.answers["eth_getTransactionCount"] = lambda params: {"result": "0x0"}
+    first = hl.transact(PAYMENT, wait=False)
+    with pytest.raises(hlevm.Unconfirmed, match="another client") as raised:
+        hlevm.connect(devnet).transact(PAYMENT)
+    devnet.settle()
+    assert (raised.value.tx_hash, paid(hl)) == (first.tx_hash, 1)

@@ -1,10 +1,12 @@
 import math
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from eth_account import Account
 
 import hlevm
 from tests.support.contracts import artifact
+from tests.support.node import serve
 
 BIG, SMALL = 30_000_000, 3_000_000
 
@@ -81,3 +83,14 @@ def test_a_node_without_the_read_back_still_works(hl, burn, traffic):
     }
     assert hl.big_blocks.status() is None
     assert [block_size(hl, burn(gas)) for gas in (5_000_000, 14_000)] == [BIG, SMALL]
+
+
+def test_threads_each_get_their_own_kind_of_block(devnet):
+    with (
+        serve(devnet) as url,
+        hlevm.connect(url, key=devnet.accounts[0]) as hl,
+        ThreadPoolExecutor(4) as pool,
+    ):
+        sent = pool.map(lambda gas: hl.transact({"to": hl.address}, gas=gas), [5_000_000, 21_000] * 4)
+        assert [block_size(hl, receipt) for receipt in list(sent)] == [BIG, SMALL] * 4
+        assert hl.big_blocks.status() is False

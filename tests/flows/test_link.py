@@ -101,6 +101,25 @@ def test_a_contract_finalizes_through_corewriter(hl, kite, traffic):
     assert crosses_both_ways(hl)
 
 
+def test_a_contracts_call_must_finalize_this_very_token(devnet, hl, kite, traffic):
+    devnet.advance(hours=31)
+    hawk, factory = core_token(hl, name="HAWK"), hl.deploy(artifact("TokenFactory"))
+    for token in (kite, hawk):
+        hl.transact(factory.functions.create(token.index, token.name))
+    hl.writer.spot_send(factory, "USDC", 1)
+    view = factory.functions.erc20Of(kite.index)
+    erc20, other = view.call(), factory.functions.finalize(hawk.index)
+    assert refused(hl, traffic, erc20, f"link of token {hawk.index}", finalizer=other).finalizes == [
+        hawk.index
+    ]
+    refused(hl, traffic, erc20, "link of no token", finalizer=view)
+    refused(hl, traffic, erc20, "An address cannot finalize", finalizer=factory.address)
+
+
+def test_a_rehearsal_catches_a_token_that_logs_no_transfer(hl, kite, traffic):
+    refused(hl, traffic, hl.deploy(*slot_token(kite, fault=6)), "stopped at the round trip", rehearse=True)
+
+
 def test_a_second_run_sends_nothing_and_another_contract_is_refused(hl, kite, traffic):
     erc20, other = hl.deploy(*slot_token(kite)), hl.deploy(*slot_token(kite))
     hl.link("KITE", erc20)
@@ -121,6 +140,7 @@ def test_an_older_request_with_wrong_decimals_is_replaced(hl, kite):
         ({"fault": 1}, "of 1000000 units delivers 990000"),
         ({"fault": 2}, "from the system address fails"),
         ({"fault": 3}, "delivers 0"),
+        ({"fault": 5}, "takes over 200,000 gas"),
         ({"decimals": 5}, "-2 to 18"),
         ({"supply": 700 * 10**18}, "EVM side is short by 300 KITE"),
     ],

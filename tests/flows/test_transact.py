@@ -3,7 +3,7 @@ from decimal import Decimal
 import pytest
 from web3.logs import DISCARD
 
-from hlevm import actions
+from hlevm import actions, builtin
 from hlevm.errors import Dropped, InvalidInput, Lost, Refused, Reverted, RpcError, Unconfirmed
 from hlevm.protocol import addresses
 from tests.support.scenes import (
@@ -211,3 +211,25 @@ def test_a_transaction_is_not_quietly_changed(hl):
         hl.transact({"to": STRANGER, "from": STRANGER})
     sent = hl.transact({"to": STRANGER, "gas": 30_000, "gasPrice": 10**9})
     assert (hl.w3.eth.get_transaction(sent.tx_hash).gas, sent.effectiveGasPrice) == (30_000, 10**9)
+
+
+@pytest.mark.parametrize(
+    ("fields", "cause"),
+    [
+        ({"amount": 1}, "no transaction field 'amount'"),
+        ({"chainId": 999}, "for chain 999"),
+        ({"gasPrice": 1, "maxFeePerGas": 1}, "not both"),
+        ({"gas": 1e5}, "unsigned integers"),
+        *(({"value": value}, "unsigned integers") for value in ("0xzz", True, 2**256)),
+    ],
+)
+def test_a_field_that_cannot_be_honoured_is_refused(hl, traffic, fields, cause):
+    with pytest.raises(InvalidInput, match=cause):
+        hl.transact({"to": STRANGER, **fields})
+    assert traffic.writes == []
+
+
+def test_a_call_to_an_address_without_code_is_refused(hl):
+    elsewhere = hl.contract(STRANGER, builtin("Quoter"))
+    with pytest.raises(Refused, match="no contract"):
+        hl.transact(elsewhere.functions.moveToPerp(1), value=5)

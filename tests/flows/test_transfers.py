@@ -228,3 +228,34 @@ def test_a_link_to_something_that_is_no_erc20(hl):
     hl.exchange.finalize_evm_contract("KITE", "create", create_nonce=99)
     with pytest.raises(Refused, match="not a working ERC-20"):
         hl.to_evm("KITE", 1)
+
+
+@pytest.mark.parametrize("dex", ["spot", "perp"])
+def test_usdc_is_not_deposited_for_an_address_that_cannot_spend_it(devnet, hl, traffic, dex):
+    devnet.fund(hl, evm={"USDC": 10})
+    system = addresses.HYPE_SYSTEM, addresses.token_system(0), addresses.token_system(1)
+    for recipient in (addresses.ZERO, addresses.WHYPE, hl.network.usdc, hl.network.deposit_wallet, *system):
+        with pytest.raises(Refused, match="cannot act on Core"):
+            hl.to_core("USDC", 10, dex=dex, recipient=recipient)
+    assert traffic.writes == []
+
+
+def test_a_plan_is_checked_again_when_it_is_sent(hl):
+    kite = register_kite(hl, {hl.address: 200})
+    force_link(hl, kite, deploy_kite(hl, kite.system_address, 100).address)
+    plan = hl.plan_to_evm("KITE", 70)
+    assert plan.send().amount == 70
+    with pytest.raises(Refused, match="at most 30 KITE"):
+        plan.send()
+
+
+@pytest.mark.parametrize("timeout", [None, "30", -1, float("nan")])
+def test_a_bad_timeout_is_refused_before_anything_is_sent(hl, traffic, timeout):
+    for move in (
+        hl.to_core,
+        hl.to_evm,
+        lambda _, amount, **options: hl.writer.staking_deposit(amount, **options),
+    ):
+        with pytest.raises(InvalidInput, match="number of seconds"):
+            move("HYPE", 1, timeout=timeout)
+    assert traffic.writes == []

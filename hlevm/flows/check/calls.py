@@ -6,6 +6,7 @@ from typing import Any
 import eth_abi
 from eth_abi.exceptions import DecodingError
 
+from hlevm.errors import Refused
 from hlevm.evm.calls import Call
 from hlevm.flows.check import crossings
 from hlevm.flows.check.actions import check_action, check_form
@@ -25,8 +26,15 @@ def check_call(ctx: Context, call: Call) -> tuple[Verdict, list[RawAction]]:
         check_action(review, actions.decode(direct.payload))
         return review.verdict, [direct]
     if deposit := direct_deposit(ctx, call, review.sender):
+        crossings.check_recipient(review, deposit.user)
         crossings.check_deposit(review, deposit)
         return review.verdict, []
+    if call.to and call.abi and not ctx.rpc.code(call.to):
+        raise Refused(
+            f"There is no contract at {call.to}, so the call would do nothing and any value would be lost.",
+            f"Check the address, and that it was deployed on {ctx.network.name}.",
+            contract=call.to,
+        )
     dry_run = DryRun(ctx, call)
     sent = dry_run.actions() if call.to else []
     if sent is None:

@@ -69,6 +69,20 @@ def check_deposit(review: Review, deposit: ToCore) -> int:
     return wei - transfers.check_covers_activation(token, wei)
 
 
+def check_recipient(review: Review, user: str) -> None:
+    """Whether anyone could spend what an address is credited on Core."""
+    network = review.ctx.network
+    contracts = addresses.WHYPE, addresses.CORE_WRITER, network.usdc, network.deposit_wallet
+    if user in (addresses.ZERO, *contracts) or addresses.is_system(user):
+        raise Refused(
+            f"{user} cannot act on Core, so what it gets there is stuck.",
+            "To move funds to the EVM, use hl.to_evm(). To burn them, pass check=False.",
+            loses_funds=True,
+        )
+    if user != review.sender:
+        review.unknown.append("whether the recipient, if it is a contract, has a way to call CoreWriter")
+
+
 def payout(token: Token, user: str, wei: int) -> Call:
     """The system transaction by which Core pays out on the EVM."""
     evm_amount = bridge.check_whole_evm_units(token, wei)

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from hlevm.errors import Refused
 from hlevm.flows.check import crossings
 from hlevm.flows.check.review import Review
 from hlevm.protocol import actions, addresses, units
@@ -66,7 +65,7 @@ def check_send(review: Review, action: Send) -> Fee | None:
         transfers.check_not_self(owner, owner, SPOT_DEX, lands_on)
     _check_source(review, owner, send.source_dex, token, send.wei)
     if not addresses.is_system(send.destination):
-        _check_recipient(review, send.destination)
+        crossings.check_recipient(review, send.destination)
         return None if review.exists(send.destination) else _activation_fee(review, send)
     fee = _gas_fee(review, send, token)
     crossings.check_payout(review, review.with_link(token), owner, send.wei)
@@ -138,14 +137,3 @@ def _check_source(review: Review, owner: str, dex: int, token: Token, wei: int) 
     balance = "spot balance" if dex == SPOT_DEX else "perp balance"
     transfers.check_free(token, wei, free_wei(review, owner, dex, token), balance)
     review.passed.append(f"the {balance} covers the amount")
-
-
-def _check_recipient(review: Review, destination: str) -> None:
-    if destination in (addresses.WHYPE, addresses.CORE_WRITER, review.ctx.network.usdc):
-        raise Refused(
-            f"{destination} is a contract that cannot act on Core, so what it gets there is stuck.",
-            "To move funds to the EVM, use hl.to_evm().",
-            loses_funds=True,
-        )
-    if destination != review.sender:
-        review.unknown.append("whether the recipient, if it is a contract, has a way to call CoreWriter")

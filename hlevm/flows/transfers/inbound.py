@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 
+from hlevm.clock import seconds
 from hlevm.errors import InvalidInput, NetworkError, Refused, Unconfirmed
 from hlevm.evm import erc20
 from hlevm.evm.calls import Call
@@ -10,7 +11,7 @@ from hlevm.flows.check import Review, crossings
 from hlevm.flows.confirm import CONFIRM_SECONDS, Receipt, TransferEffect
 from hlevm.flows.confirm.inquiry import poll
 from hlevm.flows.context import Context
-from hlevm.flows.transfers.plan import TransferPlan, is_all
+from hlevm.flows.transfers.plan import TransferPlan
 from hlevm.protocol import abi, addresses, units
 from hlevm.protocol.actions import SPOT_DEX
 from hlevm.protocol.addresses import AddressLike
@@ -20,7 +21,7 @@ from hlevm.protocol.logs import ToCore
 from hlevm.protocol.markets import TokenLike
 from hlevm.protocol.networks import USDC_TOKEN
 from hlevm.protocol.rules import bridge, transfers
-from hlevm.protocol.units import Amount
+from hlevm.protocol.units import Amount, is_all
 
 _GAS_RESERVES = 2
 """All of the HYPE leaves this many times the cost of gas, since the fee may rise before the plan is sent."""
@@ -30,6 +31,7 @@ _GAS_RESERVES = 2
 class ToCorePlan(TransferPlan):
     kind = "to_core"
 
+    dex: int = field(repr=False)
     call: Call = field(repr=False)
     approval: Call | None = field(repr=False)
     """Of the exact amount, where the deposit wallet's allowance is too small."""
@@ -39,7 +41,10 @@ class ToCorePlan(TransferPlan):
         approval = ["A first transaction approves the deposit wallet for exactly this amount."]
         return super().notes + (approval if self.approval else [])
 
-    def send(self, *, wait: bool = True, timeout: float = CONFIRM_SECONDS) -> TransferEffect:
+    def _replan(self) -> "ToCorePlan":
+        return plan_to_core(self.ctx, self.linked, self.amount, dex=self.dex, recipient=self.recipient)
+
+    def _send(self, wait: bool, timeout: float) -> TransferEffect:
         receipt = Receipt(self.ctx, self.call, self._submit(), self.verdict)
         pending = self._pending(receipt.tx_hash)
         if not wait:
@@ -90,7 +95,7 @@ def to_core(
 ) -> TransferEffect:
     """Move an amount, or "all", to Core. Only USDC can go to a perp dex or to another address."""
     plan = plan_to_core(ctx, token, amount, dex=dex, recipient=recipient, check=check)
-    return plan.send(wait=wait, timeout=timeout)
+    return plan._send(wait, seconds(timeout))
 
 
 def plan_to_core(
@@ -129,6 +134,8 @@ def plan_to_core(
         fee=found.from_wei(fee_wei),
         fee_token=found.name if fee_wei else None,
         remainder=units.from_wire(held - evm_amount if is_all(amount) else 0, found.evm_decimals),
+        linked=found,
+        dex=target,
         call=_call(ctx, found, user, target, evm_amount),
         approval=_approval(ctx, evm_amount) if found.index == USDC_TOKEN else None,
     )
@@ -172,6 +179,7 @@ def _check_held(token: Token, evm_amount: int, held: int) -> None:
 def _check(review: Review, token: Token, user: str, dex: int, evm_amount: int) -> int:
     """Returns the activation fee, in wei."""
     deposit = ToCore(user, token.evm_contract or addresses.HYPE_SYSTEM, token.system_address, evm_amount)
+    crossings.check_recipient(review, user)
     fee_wei = crossings.check_deposit(review, deposit)
     if dex == SPOT_DEX:
         return fee_wei

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from decimal import Decimal
 
 from hlevm.api.transport import Unreachable
+from hlevm.clock import seconds
 from hlevm.errors import HlevmError, NetworkError, Refused, Unconfirmed
 from hlevm.flows.check import Review, sends
 from hlevm.flows.confirm import CONFIRM_SECONDS, TransferEffect
@@ -13,7 +14,7 @@ from hlevm.flows.confirm.payouts import Payout, due_next, take_baseline
 from hlevm.flows.confirm.search import Sources
 from hlevm.flows.confirm.sends import is_record, sent
 from hlevm.flows.context import Context
-from hlevm.flows.transfers.plan import TransferPlan, is_all
+from hlevm.flows.transfers.plan import TransferPlan
 from hlevm.protocol import addresses, units
 from hlevm.protocol.actions import SPOT_DEX, SendAsset
 from hlevm.protocol.api.exchange import transfers as api
@@ -22,7 +23,7 @@ from hlevm.protocol.describe import describe
 from hlevm.protocol.markets import TokenLike
 from hlevm.protocol.networks import USDC_TOKEN
 from hlevm.protocol.rules import bridge, transfers
-from hlevm.protocol.units import Amount
+from hlevm.protocol.units import Amount, is_all
 
 _FEE_RESERVES = 2
 """All of the USDC leaves this many times its fee, since the base fee may rise before the plan is sent."""
@@ -32,10 +33,12 @@ _FEE_RESERVES = 2
 class ToEvmPlan(TransferPlan):
     kind = "to_evm"
 
-    linked: Token = field(repr=False)
     terms: SendAsset = field(repr=False)
 
-    def send(self, *, wait: bool = True, timeout: float = CONFIRM_SECONDS) -> TransferEffect:
+    def _replan(self) -> "ToEvmPlan":
+        return plan_to_evm(self.ctx, self.linked, self.amount, dex=self.terms.source_dex)
+
+    def _send(self, wait: bool, timeout: float) -> TransferEffect:
         ctx, token = self.ctx, self.linked
         action = api.SendAsset(
             destination=token.system_address,
@@ -105,7 +108,7 @@ def to_evm(
     timeout: float = CONFIRM_SECONDS,
 ) -> TransferEffect:
     """Move an amount, or "all", to the same address on the EVM. USDC can also come from the perp balance."""
-    return plan_to_evm(ctx, token, amount, dex=dex, check=check).send(wait=wait, timeout=timeout)
+    return plan_to_evm(ctx, token, amount, dex=dex, check=check)._send(wait, seconds(timeout))
 
 
 def plan_to_evm(

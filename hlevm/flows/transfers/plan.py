@@ -1,16 +1,17 @@
 """What both directions share."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Any, ClassVar
 
+from hlevm.clock import seconds
 from hlevm.flows.check import Verdict
 from hlevm.flows.confirm import CONFIRM_SECONDS, TransferEffect
 from hlevm.flows.context import Context
 from hlevm.protocol import units
 from hlevm.protocol.api import record
-from hlevm.protocol.units import Amount
+from hlevm.protocol.assets import Token
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,6 +22,7 @@ class TransferPlan(ABC):
 
     ctx: Context = field(repr=False)
     verdict: Verdict = field(repr=False)
+    linked: Token = field(repr=False)
     description: str
     recipient: str
     token: str
@@ -32,9 +34,16 @@ class TransferPlan(ABC):
     remainder: Decimal
     """What "all" leaves behind: room for fees, and what is too small to cross."""
 
-    @abstractmethod
     def send(self, *, wait: bool = True, timeout: float = CONFIRM_SECONDS) -> TransferEffect:
-        """Return once the funds have arrived."""
+        """Check it again, since others may have used the bridge, and return once the funds have arrived."""
+        return replace(self._replan(), remainder=self.remainder)._send(wait, seconds(timeout))
+
+    @abstractmethod
+    def _replan(self) -> "TransferPlan":
+        """The plan for this amount as the chain is now."""
+
+    @abstractmethod
+    def _send(self, wait: bool, timeout: float) -> TransferEffect: ...
 
     @property
     def notes(self) -> list[str]:
@@ -72,7 +81,3 @@ class TransferPlan(ABC):
             fee_token=self.fee_token,
             remainder=self.remainder,
         )
-
-
-def is_all(amount: Amount) -> bool:
-    return isinstance(amount, str) and amount.strip().lower() == "all"

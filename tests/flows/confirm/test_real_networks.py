@@ -120,7 +120,7 @@ def test_a_deposit_waits_until_the_node_shows_its_approval(devnet, hl, traffic):
     devnet.fund(hl.address, evm={"USDC": 5})
     plan, stale = hl.plan_to_core("USDC", 5), [{"result": f"0x{0:064x}"}] * 2
     traffic.answers["eth_call"] = lambda params: (
-        stale.pop() if stale and params[0].get("to") == hl.network.usdc else None
+        stale.pop() if stale and traffic.writes and params[0].get("to") == hl.network.usdc else None
     )
     traffic.answers["eth_estimateGas"] = lambda params: (
         {"error": {"code": 3, "message": "execution reverted"}}
