@@ -17,7 +17,7 @@ from hlevm.devnet.core.records import Outcome
 from hlevm.devnet.core.state import Core
 from hlevm.devnet.drops import Expectations
 from hlevm.devnet.evm import genesis as evm_genesis
-from hlevm.devnet.evm.chain import Chain
+from hlevm.devnet.evm.chain import MAX_JUMP_SECONDS, Chain
 from hlevm.devnet.evm.ledger import Ledger
 from hlevm.devnet.evm.view import EvmView
 from hlevm.devnet.evm.world import World
@@ -200,11 +200,16 @@ class Devnet:
         with self.store.atomic():
             controls.set_house(self.core, enabled)
 
-    def mine(self, blocks: int = 1, *, big: bool = False) -> None:
-        """A small block adds a second, and a big one goes to the next minute."""
+    def mine(self, blocks: int = 1, *, big: bool = False, interval: int = 1) -> None:
+        """A small block adds `interval` seconds, and a big one goes on to a whole minute."""
         if not 0 <= blocks <= MAX_BLOCKS_AT_ONCE:
             raise OutOfRange("The blocks", blocks, 0, MAX_BLOCKS_AT_ONCE, "To pass time, use advance().")
+        if (span := blocks * interval) > MAX_JUMP_SECONDS:
+            raise OutOfRange("The seconds to pass at once", span, 0, MAX_JUMP_SECONDS)
+        self.chain.check_closed()
         for _ in range(blocks):
+            if interval > 1:
+                self.chain.set_next_timestamp(self.chain.ledger.head.timestamp + interval)
             self.chain.mine(big)
 
     def settle(self) -> None:

@@ -261,3 +261,19 @@ def test_what_a_fork_refuses(source, tmp_path):
         Devnet.fork("mainet")
     with pytest.raises(Refused, match="cannot be saved"):
         Devnet.fork(source).save(tmp_path / "fork.json")
+
+
+def test_api_wallets_and_sub_accounts_keep_their_owners_and_names():
+    net = Devnet()
+    hl, wallets = hlevm.connect(net), {name: "0x" + name * 40 for name in "abcd"}
+    for name in "abc":
+        hl.exchange.approve_agent(wallets[name], name)
+    with pytest.raises(hlevm.Rejected, match="at most 16 characters"):
+        hl.exchange.approve_agent(wallets["d"], "d" * 17)
+    sub_account = hl.exchange.create_sub_account("desk")
+
+    with hl.rehearsal() as sim:
+        assert sim.info.extra_agents() == hl.info.extra_agents()
+        assert sim.info.user_role(sub_account) == hl.info.user_role(sub_account)
+        sim.writer.add_api_wallet(wallets["d"], "a")
+        assert sim.info.user_role(wallets["a"]).role == "missing"

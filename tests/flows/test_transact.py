@@ -172,7 +172,7 @@ def test_t4_losses_that_log_nothing_for_core(devnet, hl):
     ):
         with pytest.raises(Refused, match="would be lost"):
             hl.transact(call)
-        with pytest.raises(Lost) as raised:
+        with devnet.expect_drop(), pytest.raises(Lost) as raised:
             hl.transact(call, check=False)
         assert hl.explain(raised.value.tx_hash) == [raised.value.effect]
 

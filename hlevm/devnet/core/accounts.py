@@ -102,7 +102,7 @@ def set_mode(core: Core, sender: str, user: str, mode: Mode) -> None:
         rules.check_portfolio_margin(spot_e6 + positions.account_value_e6(core, user, MAIN_DEX))
     if mode in transfers.UNIFIED_MODES:
         if positions.has_exposure(core, user) or any(usd_e6 < 0 for usd_e6 in core.cash[user].values()):
-            raise NotModelled("The devnet does not model perp positions or orders of a unified account.")
+            raise NotModelled("The devnet does not model positions or orders of a unified account.")
         for dex, usd_e6 in list(core.cash[user].items()):
             token = core.collateral(dex)
             balances.add_cash(core, user, dex, -usd_e6)

@@ -26,6 +26,7 @@ from hlevm.protocol.api import message
 from hlevm.protocol.api.exchange import accounts as settings
 from hlevm.protocol.api.exchange import deploy, transfers
 from hlevm.protocol.api.exchange.base import Action, UserSigned
+from hlevm.protocol.rules.accounts import check_api_agent_name
 from hlevm.protocol.rules.transfers import check_not_unified
 
 Handler = Callable[[Core, str, Any], object]
@@ -134,6 +135,12 @@ def _borrow_lend(core: Core, user: str, action: transfers.BorrowLend) -> None:
     lending.operate(core, user, LendOperation[action.operation.upper()], token, wei)
 
 
+def _approve_agent(core: Core, user: str, action: settings.ApproveAgent) -> None:
+    name = action.agent_name or ""
+    check_api_agent_name(name, core.now)
+    agents.approve(core, user, action.agent_address, name)
+
+
 def _approve_builder(core: Core, user: str, action: settings.ApproveBuilderFee) -> None:
     accounts.approve_builder(
         core, user, action.builder, units.percent_to_wire(action.max_fee_rate, "builder fee")
@@ -183,9 +190,7 @@ _HANDLERS: dict[type, Handler] = {
     transfers.TokenDelegate: _delegate,
     transfers.VaultTransfer: _vault_transfer,
     transfers.BorrowLend: _borrow_lend,
-    settings.ApproveAgent: lambda core, user, a: agents.approve(
-        core, user, a.agent_address, a.agent_name or ""
-    ),
+    settings.ApproveAgent: _approve_agent,
     settings.ApproveBuilderFee: _approve_builder,
     settings.ConvertToMultiSigUser: lambda core, user, a: accounts.convert_to_multi_sig(core, user, a.parsed),
     settings.UserSetAbstraction: lambda core, user, a: accounts.set_mode(core, user, a.user, a.abstraction),

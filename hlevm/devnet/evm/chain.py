@@ -10,8 +10,9 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from msgspec.structs import replace
 
 from hlevm.devnet.core import accounts, blocks, journal
+from hlevm.devnet.core.records import Status
 from hlevm.devnet.core.state import Core
-from hlevm.devnet.evm import deliveries, precompiles
+from hlevm.devnet.evm import deliveries, precompiles, strays
 from hlevm.devnet.evm.ledger import Ledger
 from hlevm.devnet.evm.machine import Machine
 from hlevm.devnet.evm.mempool import Mempool
@@ -172,11 +173,12 @@ class Chain:
     def _include(self, transaction: Transaction, block: Block) -> Block:
         gas_price = transaction.effective_gas_price(block.base_fee)
         outcome = self.machine.run(transaction.call, block, gas_price)
+        for loss in strays.find(outcome, self.world, self.core.network):
+            self._record(transaction, "to_core", "lost", loss)
+        if outcome.not_modelled:
+            self._record(transaction, "read", "not modelled", outcome.not_modelled.reason)
         self.world.apply(outcome.changes)
         self.mempool.remove(transaction)
-        if outcome.not_modelled:
-            self.core.begin(tx_hash="0x" + transaction.hash.hex())
-            journal.record(self.core, transaction.sender, "read", "not modelled", outcome.not_modelled.reason)
         self.ledger.receipts[transaction.hash] = Receipt(
             transaction=transaction,
             block=block.number,
@@ -197,6 +199,10 @@ class Chain:
         )
         self.ledger.put(block)
         return block
+
+    def _record(self, transaction: Transaction, action: str, status: Status, reason: str) -> None:
+        self.core.begin(tx_hash="0x" + transaction.hash.hex())
+        journal.record(self.core, transaction.sender, action, status, reason)
 
     def _join_open_block(self, transaction: Transaction, big: bool) -> None:
         block = self.ledger.head

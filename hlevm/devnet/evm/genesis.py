@@ -20,7 +20,12 @@ from hlevm.protocol.rules import bridge
 USER_HYPE = 10_000
 
 _BLOCK = Block(number=0, hash=b"", parent_hash=b"", timestamp=0, base_fee=0)
-_PLAIN = {addresses.CORE_WRITER: "CoreWriter", addresses.HYPE_SYSTEM: "HypeSystem", addresses.WHYPE: "WHYPE"}
+_PLAIN = {
+    addresses.CORE_WRITER: "CoreWriter",
+    addresses.HYPE_SYSTEM: "HypeSystem",
+    addresses.WHYPE: "WHYPE",
+    addresses.MULTICALL3: "Multicall3",
+}
 
 
 def create(world: World, core: Core, users: Iterable[str]) -> None:

@@ -28,6 +28,7 @@ def attach(fork: Fork) -> None:
 
     core.accounts.on_touch = lambda user: _account(fork, user)
     core.agents.on_touch = lambda address: _api_wallet(fork, address)
+    core.agent_names.on_touch = lambda user, _: _api_wallet_names(fork, user)
     core.sub_accounts.on_touch = lambda master, _: _sub_accounts(fork, master)
     core.builder_fees.on_touch = lambda user, builder: _builder_fee(fork, user, builder) if builder else None
     core.spot.on_touch = core.escrow.on_touch = touch_spot
@@ -41,11 +42,12 @@ def _account(fork: Fork, user: str) -> None:
     source = fork.source
     if not source.read(precompiles.CoreUserExists(user)):
         return
-    multi_sig = source.ask(queries.UserToMultiSigSigners(user))
+    multi_sig, role = source.ask(queries.UserToMultiSigSigners(user)), source.ask(queries.UserRole(user))
     fork.core.accounts[user] = Account(
         mode=cast(Mode, source.ask(queries.UserAbstraction(user))),
         has_sent=source.ask(queries.PreTransferCheck(user, addresses.ZERO)).user_has_sent_tx,
         uses_big_blocks=source.uses_big_blocks(user),
+        master=role.data.master.lower() if role.data and role.data.master else None,
         signers=tuple(sorted(signer.lower() for signer in multi_sig.authorized_users)) if multi_sig else (),
         threshold=multi_sig.threshold if multi_sig else 0,
     )
@@ -53,12 +55,26 @@ def _account(fork: Fork, user: str) -> None:
 
 @once
 def _api_wallet(fork: Fork, address: str) -> None:
-    """Its role shows neither its name nor when it expires."""
+    """No answer shows when an unnamed one expires."""
     if fork.source.read(precompiles.CoreUserExists(address)):
         return
     role = fork.source.ask(queries.UserRole(address))
     if role.role == "agent" and role.data and role.data.user:
-        fork.core.agents[address] = Agent(role.data.user.lower(), "", units.UINT64_MAX)
+        user = role.data.user.lower()
+        fork.core.agents[address] = _named_wallets(fork, user).get(address, Agent(user, "", units.UINT64_MAX))
+
+
+@once
+def _api_wallet_names(fork: Fork, user: str) -> None:
+    for address, agent in _named_wallets(fork, user).items():
+        fork.core.agent_names.put(user, agent.name, address)
+
+
+def _named_wallets(fork: Fork, user: str) -> dict[str, Agent]:
+    return {
+        wallet.address.lower(): Agent(user, wallet.name, wallet.valid_until or units.UINT64_MAX)
+        for wallet in fork.source.ask(queries.ExtraAgents(user))
+    }
 
 
 @once

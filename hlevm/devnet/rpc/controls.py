@@ -27,8 +27,8 @@ def mine_one(net: "Devnet", timestamp: Json = None) -> str:
 
 
 @method("anvil_mine", "hardhat_mine")
-def mine_many(net: "Devnet", blocks: Small = 1) -> None:
-    net.mine(blocks)
+def mine_many(net: "Devnet", blocks: Small = 1, interval: Small = 1) -> None:
+    net.mine(blocks, interval=interval)
 
 
 @method("evm_increaseTime")

@@ -74,7 +74,8 @@ def convert(fields: object, declared: Mapping[str, type[M]], what: str) -> M:
     if not isinstance(fields, dict) or not isinstance(name := fields.get("type"), str):
         raise DecodeError(f"The {what} must be an object with a type.")
     if name not in declared:
-        raise NotModelled(f"The {what} {name[:50]!r} is not modelled.", kind=name)
+        remedy = UnknownName(what, name, declared).remedy
+        raise NotModelled(f"The {what} {name[:50]!r} does not exist, or is not modelled.", remedy, kind=name)
     message = declared[name]
     if not message.__struct_config__.forbid_unknown_fields:
         fields = {key: value for key, value in fields.items() if value is not None}  # null means the default

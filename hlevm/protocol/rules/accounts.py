@@ -9,6 +9,8 @@ from hlevm.protocol.networks import DAY_MS
 
 MAX_NAMED_AGENTS = 3
 NAMED_AGENTS_PER_SUB_ACCOUNT = 2
+MAX_API_AGENT_NAME = 16
+"""Of an approval through the API. CoreWriter is known to drop only far longer names."""
 AGENT_LIFE_MS = 90 * DAY_MS
 MAX_AGENT_LIFE_MS = 180 * DAY_MS
 
@@ -46,6 +48,11 @@ def agent_terms(name: str, now_ms: int) -> tuple[str, int]:
             valid_until_ms=valid_until,
         )
     return given[1], valid_until
+
+
+def check_api_agent_name(name: str, now_ms: int) -> None:
+    if len(agent_terms(name, now_ms)[0]) > MAX_API_AGENT_NAME:
+        raise Refused(f"An API wallet's name has at most {MAX_API_AGENT_NAME} characters.")
 
 
 def check_agent_address(agent: str, is_user: bool) -> None:

@@ -127,6 +127,12 @@ def test_what_is_not_modelled_says_so(net, wire, alice):
         assert (status, b"not modelled" in body) == (422, True)
 
 
+def test_a_wrong_type_is_not_taken_for_a_gap(net, wire, alice):
+    bare = {**wire.signed(alice, NOOP), "action": {"type": "requestEvmContract", "token": 1}}
+    assert b"Nest it in a spotDeploy" in net.transport.post("exchange", json.dumps(bare).encode())[1]
+    assert b"Did you mean meta" in net.transport.post("info", b'{"type": "metaa"}')[1]
+
+
 class TestMultiSig:
     """The account is the first, and any two of the next three sign for it."""
 

@@ -5,7 +5,7 @@ import pytest
 import hlevm
 from hlevm.devnet.devnet import START, Devnet
 from hlevm.errors import HlevmError, OutOfRange
-from hlevm.protocol import actions, addresses, precompiles
+from hlevm.protocol import abi, actions, addresses, precompiles
 from hlevm.protocol.rules import Rules
 from tests.support.chain import (
     CONTRACT,
@@ -229,3 +229,18 @@ def test_the_next_timestamp_can_be_set_but_only_forward_and_in_seconds(net):
             rpc(net, "evm_mine", wrong)
     with pytest.raises(OutOfRange):
         net.advance(days=10**6)
+
+
+def test_blocks_can_be_mined_at_an_interval(net):
+    rpc(net, "anvil_mine", "0x3", "0x3c")
+    assert (net.chain.ledger.head.number, net.chain.ledger.head.timestamp) == (3, START + 180)
+
+
+def test_funds_that_core_never_hears_of_are_recorded_as_lost(net):
+    net.fund(account(net), evm={"USDC": 7})
+    send(net, addresses.token_system(150), value=2 * ONE_HYPE)
+    send(net, net.network.usdc, abi.call("transfer(address,uint256)", net.network.deposit_wallet, 7_000_000))
+    assert [(drop.status, drop.reason.partition(" was ")[0]) for drop in net.drops] == [
+        ("lost", "2 HYPE"),
+        ("lost", "7 USDC"),
+    ]

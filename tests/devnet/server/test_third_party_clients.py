@@ -182,6 +182,14 @@ def test_cast_calls_a_precompile_and_sends_to_core_writer(net, url, sdk, tmp_pat
     assert sdk.info.user_state(sdk.wallet.address)["withdrawable"] == "100005.0"
 
 
+def test_cast_batches_through_multicall3(url, tmp_path):
+    reads = ",".join(f"({addresses.from_int(0x806)},true,0x{perp:064x})" for perp in (0, 9999))
+    call = ("call", addresses.MULTICALL3, "aggregate3((address,bool,bytes)[])", f"[{reads}]")
+    reply = run(CAST, *call, "--rpc-url", f"{url}/evm", home=tmp_path)
+    (results,) = eth_abi.decode(["(bool,bytes)[]"], bytes.fromhex(reply.strip()[2:]))
+    assert results == ((True, (1_000_000).to_bytes(32)), (False, b""))
+
+
 def test_the_typescript_client_orders_and_subscribes(net, url, tmp_path):
     script, account = Path(__file__).with_name("nktkas.mjs"), net.accounts[0]
     seen = json.loads(

@@ -52,7 +52,8 @@ def prevalidate(core: Core, order: Order, ahead: int) -> None:
         rules.check_band(order.px_e8, markets.mark_e8(core, market), core.rules)
     elif not order.trigger.is_market:
         rules.check_band(order.px_e8, order.trigger.px_e8, core.rules)
-    rules.check_maximum(market, order.px_e8, order.sz_e8, is_market=not order.can_rest)
+    is_market = order.trigger.is_market if order.trigger else not order.can_rest
+    rules.check_maximum(market, order.px_e8, order.sz_e8, is_market=is_market)
     if order.builder:
         approved = core.builder_fees[order.user].get(order.builder.address, 0)
         trade_fees.check_builder_fee(market, order.builder.rate_e5, approved)

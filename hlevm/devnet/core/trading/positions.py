@@ -6,7 +6,7 @@ from hlevm.devnet.core import balances
 from hlevm.devnet.core.state import Core
 from hlevm.devnet.core.trading import markets
 from hlevm.devnet.core.trading.records import Leverage, Position, Resting
-from hlevm.protocol.assets import Perp, perp_index
+from hlevm.protocol.assets import Perp
 from hlevm.protocol.rules import margin
 from hlevm.protocol.rules.margin import Exposure, Summary
 
@@ -110,10 +110,7 @@ def account_value_e6(core: Core, user: str, dex: int) -> int:
 
 
 def has_exposure(core: Core, user: str) -> bool:
-    """Whether the user has a perp position, or an order or a TWAP that could open one."""
+    """Whether the user has a position, an open order or a running TWAP."""
     trading = core.trading
-    assets = [
-        *trading.user_orders[user].values(),
-        *(t.asset for t in trading.twaps.values() if t.user == user),
-    ]
-    return bool(trading.positions[user]) or any(perp_index(asset) is not None for asset in assets)
+    has_twap = any(twap.user == user for twap in trading.twaps.values())
+    return bool(trading.positions[user] or trading.user_orders[user]) or has_twap

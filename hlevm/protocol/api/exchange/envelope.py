@@ -113,6 +113,8 @@ def decode(body: bytes) -> SignedAction:
         parsed = record.decode(body, _Body)
     except msgspec.DecodeError as error:
         raise DecodeError(f"The request is not a signed action: {error}.") from error
+    if parsed.action.get("type") == "requestEvmContract":  # as the official documentation shows it
+        raise DecodeError("requestEvmContract is not an action of its own.", "Nest it in a spotDeploy.")
     action = message.convert(parsed.action, ACTIONS | message.by_kind([MultiSig]), "action")
     if isinstance(action, MultiSig):
         payload = MultiSigPayload.of(action.payload.multi_sig_user, action.payload.outer_signer, action.inner)

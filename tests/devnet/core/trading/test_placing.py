@@ -75,6 +75,7 @@ def test_a_rejected_order_changes_nothing_but_the_order_history(desk, order, opt
         (("ETH", 0, 2600), "Order has zero size."),
         (("ETH", 1, 529), "Order price cannot be more than 80% away from the reference price"),
         (("HYPE", 50001, 40, "Ioc"), "Order value too large. Max is $2000000"),
+        (("HYPE", 50001, 41, trigger(41, "sl")), "Order value too large. Max is $2000000"),
         (("@107", "1" + "0" * 30, 40), "Order has invalid size."),
     ],
 )
@@ -107,6 +108,9 @@ def test_unknown_and_unmodelled_markets_and_modes_fail_the_request(desk):
         desk.batch(ALICE, desk.spec("ETH", 1, 2600) | {"a": 2})
     with pytest.raises(NotModelled, match="outcome markets"):
         desk.batch(ALICE, desk.spec("ETH", 1, 2600) | {"a": 100_000_010})
+    desk.rest(BOB, "@107", 1, 39)
+    with pytest.raises(NotModelled, match="positions or orders"):
+        accounts.set_mode(desk.core, BOB, BOB, "unifiedAccount")
     accounts.set_mode(desk.core, ALICE, ALICE, "unifiedAccount")
     with pytest.raises(NotModelled, match="unifiedAccount"):
         desk.order(ALICE, "ETH", 1, 2600)
