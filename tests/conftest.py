@@ -1,5 +1,6 @@
 """What holds for every test: loopback only, no ambient key or network, and repeatable property tests."""
 
+import gc
 import ipaddress
 import os
 import sys
@@ -45,3 +46,9 @@ sys.addaudithook(refuse_other_hosts)
 @pytest.fixture
 def traffic(devnet, monkeypatch):
     return Traffic(devnet, monkeypatch)
+
+
+def pytest_collection_finish():
+    """The imported modules live to the end, and walking them at each collection is slow."""
+    gc.freeze()
+    gc.set_threshold(20_000)
