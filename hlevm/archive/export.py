@@ -51,12 +51,14 @@ class Export:
     @property
     def to_read(self) -> int:
         """How many blocks `run` looks for."""
+        if self._source.bucket:  # whose range may have millions of chunks
+            return len(self.blocks) - sum(len(each) for held in self._held.values() for each in held)
         return sum(len(each) for job in self._jobs() for each in job.wanted)
 
     @property
     def paid_objects(self) -> int:
         """How many objects `run` requests from S3, each at the requester's cost."""
-        return self.to_read + (self._witness is not None) if self._source.bucket else 0
+        return self.to_read + len(self._witnesses) if self._source.bucket else 0
 
     def run(
         self,
@@ -87,9 +89,9 @@ class Export:
         return Exported(self.blocks, sum(map(len, written)), sum(map(len, kept)), missing)
 
     def _plan(self) -> None:
-        new_source = self._dataset.last_source() != self._source.name
+        new_source = self._dataset.manifest().source != self._source.name
         self._held: dict[int, list[range]] = {}
-        self._witness: tuple[int, str] | None = None
+        self._witnesses: dict[int, str] = {}
         for chunk in self._dataset.chunks():
             wanted = layout.within(chunk, self.blocks)
             held = (
@@ -97,7 +99,7 @@ class Export:
             )
             self._held[chunk] = layout.runs(held)
             if held and new_source and self._source.stores(chunk):
-                self._witness = held.popitem()
+                self._witnesses = dict([held.popitem()]) if self._source.bucket else held
 
     def _jobs(self) -> Iterator[_Job]:
         for chunk in self._source.chunks():
@@ -106,16 +108,15 @@ class Export:
 
     def _check_same_chain(self) -> None:
         """Blocks are skipped by number, which is right only if a new source has the blocks of the old one."""
-        if self._witness is None:
+        if not (numbers := sorted(self._witnesses)):
             return
-        number, held_hash = self._witness
-        for block in sources.read_from(self._source.stores(layout.chunk_of(number)), [number]):
-            if block.hash != held_hash:
-                raise InvalidInput(
-                    f"Block {number} of {self._source.name} is not the one in {self._dataset.folder}.",
-                    "Export each network to a folder of its own.",
-                    number=number,
-                )
+        block = next(sources.read_from(self._source.stores(layout.chunk_of(numbers[0])), numbers), None)
+        if block and block.hash != self._witnesses[block.number]:
+            raise InvalidInput(
+                f"Block {block.number} of {self._source.name} is not the one in {self._dataset.folder}.",
+                parquet.ONE_NETWORK,
+                number=block.number,
+            )
 
 
 def _encode(job: _Job) -> tuple[_Job, parquet.Encoded]:

@@ -23,7 +23,7 @@ def span(first: int | None, last: int | None) -> range:
     """The blocks from `first` to `last`, both included. An end that is not given is open."""
     for name, number in (("The first block", first), ("The last block", last)):
         if number is not None and not (isinstance(number, int) and 1 <= number <= MAX_BLOCK):
-            raise OutOfRange(name, number, 1, MAX_BLOCK)
+            raise OutOfRange(name, number if isinstance(number, int) else repr(number), 1, MAX_BLOCK)
     if first and last and first > last:
         raise InvalidInput(f"The first block, {first}, comes after the last, {last}.", first=first, last=last)
     return range(first or 1, (last or MAX_BLOCK) + 1)

@@ -48,16 +48,19 @@ def read_batches(source: Location, kind: type[Event]) -> Iterator[Batch[Event]]:
 
 
 def lines(source: Location) -> Iterator[streams.Line]:
-    for path in _files(Path(source).expanduser()):
-        yield from streams.lines(path, LINE_LIMIT)
+    paths = list(_files(Path(source).expanduser()))
+    for path in paths:
+        yield from streams.lines(path, LINE_LIMIT, may_grow=path == paths[-1])
 
 
 def _files(path: Path) -> Iterator[Path]:
-    if not path.is_dir():
+    if not streams.is_folder(path):
         yield path
         return
-    for entry in sorted(streams.listing(path), key=lambda entry: _in_time_order(entry.name)):
-        yield from _files(Path(entry.path))
+    names = {entry.name for entry in streams.listing(path)}
+    copies = {f"{name}.lz4" for name in names}  # `lz4` keeps the file that it compresses
+    for name in sorted(names - copies, key=_in_time_order):
+        yield from _files(path / name)
 
 
 def _in_time_order(name: str) -> str:
@@ -66,6 +69,8 @@ def _in_time_order(name: str) -> str:
 
 
 def _parsed(line: streams.Line, kind: type[Event]) -> Batch[Event] | Event:
+    if not isinstance(kind, type):
+        raise InvalidInput(f"The kind must be a class of hlevm.archive.events, not {kind!r}.")
     with streams.parsing(f"a line of {kind.__name__} events", line):
         probe = record.decode(line.text, _Probe | list[msgspec.Raw])
         by_block = isinstance(probe, _Probe) and probe.block_number is not None

@@ -16,6 +16,7 @@ from hlevm.archive.tables import Row, Table
 from hlevm.errors import DecodeError, InvalidInput, Refused
 
 _FILE_NAME = re.compile(r"([0-9]{10})-[0-9]{10}\.parquet")
+ONE_NETWORK = "Export each network to a folder of its own."
 
 
 class Encoded(NamedTuple):
@@ -23,23 +24,27 @@ class Encoded(NamedTuple):
 
     blocks: list[range]
     files: dict[str, bytes]
+    chain_ids: set[int]
 
 
 class Manifest(msgspec.Struct, frozen=True):
     format: int
     source: str = ""
     """Where the latest run read from."""
+    chains: dict[int, str] = {}
+    """Each chain id that a transaction has named, with the source that first brought it."""
 
 
 def encode(blocks: Iterable[Block]) -> Encoded:
-    numbers = []
+    numbers, chain_ids = [], set()
     rows: dict[str, list[Row]] = {table.name: [] for table in tables.TABLES}
     for block in blocks:
         numbers.append(block.number)
+        chain_ids |= {tx.chain_id for tx in block.transactions if tx.chain_id}
         for table in tables.TABLES:
             rows[table.name] += ((block.number, block.timestamp, *row) for row in table.rows(block))
     content = {table.name: _serialized(_arrow(table, rows.pop(table.name))) for table in tables.TABLES}
-    return Encoded(layout.runs(numbers), content)
+    return Encoded(layout.runs(numbers), content, chain_ids)
 
 
 class Dataset:
@@ -47,10 +52,11 @@ class Dataset:
         self.folder = folder
         self._manifest = folder / "export.json"
 
-    def last_source(self) -> str | None:
-        """Where the latest run read from. A folder of another format is refused."""
-        if not self._manifest.exists():
-            return None
+    def manifest(self) -> Manifest:
+        """A folder of another format is refused."""
+        with self._reporting_write_errors():
+            if not self._manifest.exists():
+                return Manifest(tables.FORMAT)
         text = files.read_text(self._manifest, limit=streams.MIB)
         with streams.parsing("the record of an export", str(self._manifest)):
             nesting.check(text, "it")
@@ -60,7 +66,7 @@ class Dataset:
                 f"{self.folder} holds an export of format {manifest.format}, not {tables.FORMAT}.",
                 "Export to another folder.",
             )
-        return manifest.source
+        return manifest
 
     def chunks(self) -> list[int]:
         names = (path.name for path in (self.folder / tables.blocks.name).glob("*.parquet"))
@@ -70,6 +76,8 @@ class Dataset:
         """The hash of each block of a chunk that every table has."""
         if not all(self._path(table, chunk).exists() for table in tables.TABLES):
             return {}
+        for table in tables.TABLES:
+            self._read(table, chunk, columns=[])  # its footer shows that it is whole
         held = self._read(tables.blocks, chunk, ["number", "hash"]).to_pydict()
         return dict(zip(held["number"], held["hash"], strict=True))
 
@@ -89,8 +97,7 @@ class Dataset:
                 for table in tables.TABLES:
                     for partial in (self.folder / table.name).glob(".*.parquet.*.partial"):
                         partial.unlink()
-                with files.replacing(self._manifest) as file:
-                    file.write(msgspec.json.encode(Manifest(tables.FORMAT, source)))
+                self._note(source=source)
             yield
         finally:
             lock.release()
@@ -99,14 +106,40 @@ class Dataset:
         """Add blocks to those that the chunk's files already hold."""
         held = list(self.held(chunk))
         with self._reporting_write_errors():
-            if not held:  # it may outlive a file that was deleted, and must not vouch for the new one
-                self._path(tables.blocks, chunk).unlink(missing_ok=True)
+            self._note_chains(new.chain_ids)
+            if not held and self._path(tables.blocks, chunk).exists():
+                self._start_again(chunk, new)
             for table in tables.TABLES:
                 content = new.files[table.name]
                 if held:
                     content = self._joined(table, chunk, held, content)
                 with files.replacing(self._path(table, chunk)) as file:
                     file.write(content)
+
+    def _note(self, **changes: Any) -> None:
+        manifest = msgspec.structs.replace(self.manifest(), **changes)
+        with files.replacing(self._manifest) as file:
+            file.write(msgspec.json.encode(manifest))
+
+    def _note_chains(self, chain_ids: set[int]) -> None:
+        """One source may hold what it likes, but a second may not bring another network."""
+        manifest = self.manifest()
+        if not (new := chain_ids - manifest.chains.keys()):
+            return
+        if others := [chain for chain, source in manifest.chains.items() if source != manifest.source]:
+            reason = f"{manifest.source} is of chain {min(new)}, and {self.folder} holds chain {others[0]}."
+            raise InvalidInput(reason, ONE_NETWORK, chain_id=min(new))
+        self._note(chains=manifest.chains | dict.fromkeys(sorted(new), manifest.source))
+
+    def _start_again(self, chunk: int, new: Encoded) -> None:
+        """A chunk that has lost a table's file is replaced whole, so `new` must have all its blocks."""
+        listed = self._read(tables.blocks, chunk, ["number"])["number"].to_pylist()
+        if lost := [number for number in listed if not any(number in each for each in new.blocks)]:
+            raise Refused(
+                f"A table of {self.folder} lacks its file for block {layout.describe(layout.runs(lost))}.",
+                f"Export a range that includes those blocks, or delete {self._path(tables.blocks, chunk)}.",
+            )
+        self._path(tables.blocks, chunk).unlink()  # it must not vouch for the new files
 
     def _joined(self, table: Table, chunk: int, held: list[int], content: bytes) -> bytes:
         pa, compute = extra.require("pyarrow"), extra.require("pyarrow.compute")

@@ -1,5 +1,6 @@
 """Running jobs in this process, on all local cores or on a Dask cluster, through one interface."""
 
+import logging
 import multiprocessing
 import os
 import signal
@@ -20,6 +21,8 @@ Result = TypeVar("Result")
 _CONNECT_SECONDS = 10
 _ADDRESS = "Its address looks like tcp://HOST:8786."
 _RESUME = "Run the export again: it goes on where it stopped."
+
+log = logging.getLogger(__name__)
 
 
 class Map(Protocol):
@@ -57,6 +60,8 @@ def cluster(scheduler: str) -> Iterator[Map]:
     except (OSError, ValueError) as error:
         raise NetworkError(f"Cannot reach a Dask scheduler at {scheduler}: {error}.", _ADDRESS) from error
     with client:
+        if not client.nthreads():
+            log.warning("The scheduler at %s has no workers yet. Waiting for one.", scheduler)
         try:
             yield partial(
                 _as_completed, client.get_executor(pure=False), lambda: sum(client.nthreads().values())

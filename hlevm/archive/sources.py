@@ -93,7 +93,7 @@ def locate(source: Location, first: int | None, last: int | None) -> Source:
         raise InvalidInput(f"Cannot read {name}.", "Give a file, a folder or an s3:// address.")
     index = _Index(layout.span(first, last))
     path = Path(name).expanduser().absolute()
-    if path.is_dir():
+    if streams.is_folder(path):
         index.add_folder(path)
     else:
         index.add_file(path)
@@ -143,7 +143,7 @@ class _Index:
     def add_folder(self, folder: Path) -> None:
         numbered = stores.NumberedFiles(folder)
         for entry in streams.listing(folder):
-            if entry.is_dir():
+            if streams.is_folder(Path(entry)) if entry.is_symlink() else entry.is_dir():
                 if self._may_hold_wanted(Path(entry.path)):
                     self.add_folder(Path(entry.path))
             elif match := _NUMBERED.fullmatch(entry.name):

@@ -72,10 +72,12 @@ class Bucket:
             batch = numbers[start : start + _S3_BATCH]
             urls = [f"{self.url}/{layout.key(number)}" for number in batch]
             for number, url, content in zip(batch, urls, self._fetch(urls), strict=True):
+                if _error_code(content) == "InvalidRange":
+                    raise DecodeError(f"{url} is empty.", path=url)
                 if not isinstance(content, Exception):
                     with streams.inflating(io.BufferedReader(io.BytesIO(content)), url) as stream:
                         yield _named_block(stream, url, number)
-                elif not _is_missing_key(content):
+                elif _error_code(content) != "NoSuchKey":
                     raise NetworkError(
                         f"Cannot read {url}: {str(content).rstrip('.')}.",
                         "The bucket must exist, and your AWS credentials must be able to pay for requests.",
@@ -142,7 +144,7 @@ def _named_block(stream: io.BufferedReader, name: str, number: int) -> Block:
     return found[0].block()
 
 
-def _is_missing_key(error: Exception) -> bool:
-    """s3fs raises FileNotFoundError for an unknown bucket too; only the cause tells them apart."""
-    answer = getattr(error.__cause__, "response", {})
-    return bool(answer.get("Error", {}).get("Code") == "NoSuchKey")
+def _error_code(content: bytes | Exception) -> object:
+    """s3fs raises FileNotFoundError for an unknown key and an unknown bucket. S3's code tells them apart."""
+    cause = content.__cause__ if isinstance(content, Exception) else None
+    return getattr(cause, "response", {}).get("Error", {}).get("Code")

@@ -3,6 +3,7 @@
 import codecs
 import io
 import os
+import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -55,7 +56,10 @@ def opened(path: Path) -> Iterator[io.BufferedReader]:
 
 @contextmanager
 def inflating(stream: "io.BufferedReader[Any]", name: str) -> Iterator[io.BufferedReader]:
-    if not stream.peek(len(_LZ4_MAGIC)).startswith(_LZ4_MAGIC):
+    head = stream.peek(len(_LZ4_MAGIC))
+    if not head and name.endswith(".lz4"):
+        raise DecodeError(f"{name} is truncated: it is empty.", "Fetch it again.", path=name)
+    if not head.startswith(_LZ4_MAGIC):
         yield stream
         return
     try:
@@ -67,6 +71,13 @@ def inflating(stream: "io.BufferedReader[Any]", name: str) -> Iterator[io.Buffer
         ) from error
     except RuntimeError as error:
         raise DecodeError(f"{name} is corrupt: {error}.", "Fetch it again.", path=name) from error
+
+
+def is_folder(path: Path) -> bool:
+    try:
+        return stat.S_ISDIR(path.stat().st_mode)
+    except OSError as error:
+        raise _unreadable(path, error) from error
 
 
 def listing(folder: Path) -> Iterator[os.DirEntry[str]]:
@@ -87,8 +98,8 @@ def read_all(stream: io.BufferedReader, name: str, limit: int) -> bytearray:
     return data
 
 
-def lines(path: Path, limit: int, start: Position = START) -> Iterator[Line]:
-    """The lines of a JSON lines file, without blank ones and without one that is still being written."""
+def lines(path: Path, limit: int, start: Position = START, *, may_grow: bool = True) -> Iterator[Line]:
+    """The lines of a JSON lines file, without blank ones, nor one that it has begun if it `may_grow`."""
     with opened(path) as stream:
         if stream.peek(2).startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
             raise DecodeError(f"{path} is UTF-16, which no node writes.", "Save it as UTF-8.", path=str(path))
@@ -100,7 +111,7 @@ def lines(path: Path, limit: int, start: Position = START) -> Iterator[Line]:
             if len(text) > limit:
                 raise _too_large(line.origin, str(path), limit)
             if line.text.strip():
-                if _is_unfinished(line.text):
+                if may_grow and _is_unfinished(line.text):
                     return
                 last_filled = position.line
                 yield line
@@ -130,11 +141,16 @@ def _is_unfinished(text: bytes) -> bool:
         return False
     try:
         nesting.check(text, "The line")
-        msgspec.json.decode(text, type=msgspec.Raw)
     except DecodeError:
         return False  # for its reader to refuse
-    except msgspec.DecodeError:
-        return True
+    return _ends_early(text) or _ends_early(text + b"0")  # it may stop inside a number, as at "1."
+
+
+def _ends_early(text: bytes) -> bool:
+    try:
+        msgspec.json.decode(text, type=msgspec.Raw)
+    except msgspec.DecodeError as error:
+        return "truncated" in str(error)
     return False
 
 

@@ -113,6 +113,25 @@ def test_a_deleted_file_is_written_again(source, out, whole):
     assert exports.contents(out) == whole
 
 
+def test_a_damaged_table_is_neither_trusted_nor_a_reason_to_drop_rows(source, out):
+    run(source, out, 1001, 1003)
+    logs = out / "logs/0000001001-0000002000.parquet"
+    logs.write_bytes(logs.read_bytes()[:100])
+    with pytest.raises(DecodeError, match="logs/0000001001"):
+        run(source, out, 1001, 1003)
+    logs.unlink()
+    with pytest.raises(Refused, match="lacks its file for block 1001-1003"):
+        run(source, out, 1004, 1005)
+    assert run(source, out, 1001, 1005).written == 5
+
+
+def test_testnet_is_not_added_to_an_export_of_mainnet(out):
+    run(recorded.path("evm_blocks/mainnet"), out)
+    for _ in range(2):
+        with pytest.raises(InvalidInput, match=r"of chain 998.*holds chain 999"):
+            run(recorded.path("evm_blocks/testnet"), out)
+
+
 def test_a_corrupt_block_stops_the_run_and_keeps_what_is_done(source, out):
     (source / "0/1000/1002.rmp.lz4").write_bytes(b"\x91")
     with pytest.raises(DecodeError, match=r"1002\.rmp\.lz4"):

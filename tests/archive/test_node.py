@@ -166,6 +166,17 @@ def test_a_folder_is_read_by_date_and_hour(tmp_path):
     assert heights(tmp_path) == [0, 1, 2]
 
 
+def test_an_hour_in_both_forms_counts_once_and_only_the_newest_may_be_unfinished(tmp_path):
+    for name, content in {"9": line(1), "9.lz4": compressed(line(1)), "10": line(2) + b'{"px": -'}.items():
+        (tmp_path / name).write_bytes(content)
+    assert heights(tmp_path) == [1, 2]
+    (tmp_path / "11.lz4").touch()
+    with pytest.raises(DecodeError, match="10, line 2 is corrupt"):
+        heights(tmp_path)
+    with pytest.raises(DecodeError, match="it is empty"):
+        heights(tmp_path / "11.lz4")
+
+
 def test_a_last_line_may_stop_anywhere(tmp_path):
     last = line(2).rstrip()
     for length in range(len(last) + 1):
@@ -186,11 +197,22 @@ def test_a_file_that_an_editor_saved(tmp_path):
         (line(1) + line(2)[:-9] + b"\n", "line 2 is corrupt"),
         (line(1, "much"), "line 1 is corrupt"),
         (compressed(line(1) + line(2))[:-9], "is truncated"),
+        (line(1)[:20] + bytes(100), "line 1 is corrupt"),
+        (b"{this is not json}", "line 1 is corrupt"),
         (b"AccessDenied", "line 1 is corrupt"),
         (line(1).decode().encode("utf-16"), "is UTF-16"),
         (json.dumps(misc({"Airdrop": 1})).encode(), "line 1 does not name its block"),
     ],
-    ids=["cut line", "bad amount", "cut frame", "other text", "utf-16", "no envelope"],
+    ids=[
+        "cut line",
+        "bad amount",
+        "cut frame",
+        "zeroed",
+        "no prefix of JSON",
+        "other text",
+        "utf-16",
+        "no envelope",
+    ],
 )
 def test_an_error_names_the_file(tmp_path, content, cause):
     (tmp_path / "0").write_bytes(content)
