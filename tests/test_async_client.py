@@ -89,3 +89,19 @@ def test_a_closed_port_is_known_to_have_received_nothing(monkeypatch):
             with pytest.raises(Unreachable) as raised:
                 call()
             assert "secret" not in str(raised.value)
+
+
+def test_a_cancelled_subscription_frees_its_topic_and_a_closed_client_says_so():
+    async def main(url):
+        async with hlevm.connect_async(url) as hl:
+            subscribing = asyncio.ensure_future(hl.stream.subscribe("l2Book", coin="BTC"))
+            await asyncio.sleep(0)
+            subscribing.cancel()
+            await asyncio.wait([subscribing])
+            book = await anext(await hl.stream.subscribe("l2Book", coin="BTC"))
+        assert (subscribing.cancelled(), book.coin) == (True, "BTC")
+        with pytest.raises(hlevm.NetworkError, match="client is closed"):
+            await hl.info.all_mids()
+
+    with serve(hlevm.Devnet()) as url:
+        asyncio.run(main(url))

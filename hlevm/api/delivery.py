@@ -25,6 +25,7 @@ RETRY_PAUSES = (0.25, 0.5, 1.0)
 RATE_LIMIT_PAUSES = (1.0, 2.0, 4.0, 8.0, 16.0, 32.0)
 """Together they outlast the minute that the server counts."""
 
+_TOO_LATE = re.compile("nonce too low|expired", re.IGNORECASE)
 _UNKNOWN_SIGNER = re.compile(
     r"User or API Wallet (0x\w{40}) does not exist|Must deposit before performing actions\. User: (0x\w{40})"
 )
@@ -55,6 +56,7 @@ class Delivery:
     def __init__(self, clock: Clock, window: Window | None) -> None:
         self._clock = clock
         self._window = window
+        self._in_doubt: set[tuple[str, int]] = set()
 
     def ask(self, query: queries.Query[A]) -> Steps[A]:
         answer: A = yield from self.ask_raw(query, kind(query), queries.answer_type(type(query)))
@@ -78,9 +80,23 @@ class Delivery:
         post, action = Post("exchange", signed.encode()), signed.effective
         if not keys.impersonated(signed.signature.parsed):  # a rehearsal sends nothing
             _sent.info("action %s with nonce %d", kind(action), signed.nonce)
+        try:
+            return (yield from self._deliver(signed, signer, post))
+        except Unconfirmed:
+            self._in_doubt.add((signer, signed.nonce))
+            raise
+        except Rejected as error:
+            was_in_doubt = (signer, signed.nonce) in self._in_doubt and not isinstance(action, Noop)
+            if was_in_doubt and _TOO_LATE.search(error.text):
+                raise unconfirmed(
+                    signed, f"{error.reason} That says nothing of the first attempt."
+                ) from error
+            raise
+
+    def _deliver(self, signed: SignedAction, signer: str, post: Post) -> Steps[Any]:
         pauses = _Pauses()
         try:
-            return _result(signed, signer, *(yield from self._offer(post, action.weight, pauses)))
+            return _result(signed, signer, *(yield from self._offer(post, signed.effective.weight, pauses)))
         except (Unreachable, Rejected) as error:
             # A 429 should mean that nothing was done, but it may come from a proxy that passed the action on.
             if pauses.was_rate_limited:

@@ -10,6 +10,7 @@ import aiohttp
 from hlevm.api.steps import AsyncDriver, BlockingDriver, Effect, Sleep
 from hlevm.api.transport import JSON_HEADERS, HttpTransport, Transport, failure
 from hlevm.clock import Clock
+from hlevm.errors import NetworkError
 from hlevm.protocol.api.limits import POSTS_IN_FLIGHT
 
 R = TypeVar("R")
@@ -40,16 +41,23 @@ class HttpDriver(AsyncDriver):
             raise failure(self._url, error, connected=connected) from error
 
     async def compute(self, work: Callable[[], R]) -> R:
-        return await asyncio.get_running_loop().run_in_executor(self._worker, work)
+        return await _on(self._worker, work)
 
     async def wait_for(self, work: Callable[[], R]) -> R:
-        return await asyncio.get_running_loop().run_in_executor(self._waiters, work)
+        return await _on(self._waiters, work)
 
     async def close(self) -> None:
         self._worker.shutdown(wait=False)
         self._waiters.shutdown(wait=False)
         if self._session:
             await self._session.close()
+
+
+def _on(pool: ThreadPoolExecutor, work: Callable[[], R]) -> "asyncio.Future[R]":
+    try:
+        return asyncio.wrap_future(pool.submit(work))
+    except RuntimeError:
+        raise NetworkError("The client is closed.", "Use it inside its `async with` block.") from None
 
 
 class InlineDriver(AsyncDriver):

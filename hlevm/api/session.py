@@ -9,7 +9,7 @@ from hlevm.api.limits import Limits
 from hlevm.api.nonces import Nonces
 from hlevm.api.steps import AsyncDriver, BlockingDriver, Steps
 from hlevm.clock import Clock
-from hlevm.errors import InvalidInput
+from hlevm.errors import InvalidInput, Refused
 from hlevm.protocol import addresses
 from hlevm.protocol.addresses import AddressLike
 from hlevm.protocol.api import queries
@@ -35,6 +35,7 @@ class Session:
     """Whose account this is, once it has been given or looked up."""
     before_signing: Callable[[], None]
     markets: Markets = field(init=False)
+    _owner: str | None = field(init=False, default=None)
 
     @property
     def now_ms(self) -> int:
@@ -48,12 +49,28 @@ class Session:
             raise InvalidInput(
                 "There is no user to ask about.", "Name one, or connect with a key or an account."
             )
-        role = yield from delivery.ask(queries.UserRole(self.signer.address))
-        if role.role == "missing":
-            return self.signer.address  # not remembered, since it may yet be approved as an API wallet
-        master = role.data.user if role.role == "agent" and role.data else None
-        self.known_account = addresses.parse(master or self.signer.address)
-        return self.known_account
+        self.known_account = yield from self._look_up(delivery, self.signer.address)
+        return self.known_account or self.signer.address
+
+    def check_account(self, delivery: Delivery) -> Steps[None]:
+        """Refuse to act for one account while reading another that was named."""
+        if self.signer is None or self.known_account in (None, self.signer.address):
+            return
+        owner = yield from self._look_up(delivery, self.signer.address)
+        if owner not in (None, self.known_account):
+            raise Refused(
+                f"The key acts for {owner}, and the client was given the account {self.known_account}.",
+                "Leave account= out. For a sub-account or a vault, use exchange.on_behalf_of().",
+                account=owner,
+            )
+
+    def _look_up(self, delivery: Delivery, key: str) -> Steps[str | None]:
+        """None for a key that Core does not know, which may yet be approved as an API wallet."""
+        if self._owner is None:
+            role = yield from delivery.ask(queries.UserRole(key))
+            master = role.data.user if role.role == "agent" and role.data else None
+            self._owner = None if role.role == "missing" else addresses.parse(master or key)
+        return self._owner
 
     def user(self, delivery: Delivery, user: AddressLike | None) -> Steps[str]:
         return (yield from self.account(delivery)) if user is None else addresses.parse(user, "user")

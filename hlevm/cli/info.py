@@ -80,9 +80,10 @@ def _call(method: Callable[..., Any], values: list[str], named: dict[str, str]) 
 
 
 def _value(name: str, text: str) -> object:
-    if re.fullmatch(r"\d{1,20}", text, re.ASCII):
+    is_time = name in ("start_time", "end_time")
+    if re.fullmatch(r"\d{1,20}", text, re.ASCII) and not (is_time and len(text) == len("20250601")):
         return int(text)
-    if name not in ("start_time", "end_time"):
+    if not is_time:
         return _FLAGS.get(text.lower(), text)
     try:
         time = datetime.fromisoformat(text)

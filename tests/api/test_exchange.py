@@ -8,11 +8,11 @@ from hlevm.api.transport import Unreachable
 from hlevm.errors import Inexact, InvalidInput, NetworkError, Refused, Rejected, Unconfirmed
 from hlevm.protocol import actions, addresses
 from hlevm.protocol.api import message
-from hlevm.protocol.api.exchange import accounts, envelope, replies
+from hlevm.protocol.api.exchange import accounts, envelope, replies, trading
 from hlevm.protocol.networks import MAINNET
 from hlevm.protocol.rules.orders import Fault
 from tests.support import recorded
-from tests.support.api import ADDRESS, KITE_ERC20, NOW_MS, OK, OTHER, FakeApi, reply, statuses
+from tests.support.api import ADDRESS, KITE_ERC20, NOW_MS, OK, OTHER, OTHER_KEY, FakeApi, reply, statuses
 
 ORDER = Order("ETH", "buy", size="0.01", price=2000)
 TOO_SMALL = {"error": "Order must have minimum value of $10. asset=1"}
@@ -137,8 +137,7 @@ def test_a_signed_action_shows_its_nonce_before_it_is_sent():
 @pytest.mark.parametrize("told", [True, False])
 def test_an_api_wallet_reads_its_master_and_cannot_move_funds(told):
     server = FakeApi([])
-    if not told:
-        server.role = {"role": "agent", "data": {"user": OTHER}}
+    server.role = {"role": "agent", "data": {"user": OTHER}}
     api = server.connect(account=OTHER if told else None)
 
     api.info.open_orders()
@@ -209,3 +208,33 @@ def test_nothing_is_signed_without_a_key_or_past_the_guard():
     with pytest.raises(Refused, match="Wrong network"):
         buy(server.connect(before_signing=guard).exchange)
     assert server.requests == []
+
+
+def test_a_key_does_not_trade_one_account_while_the_client_reads_another():
+    server = FakeApi()
+    exchange = server.connect(account=OTHER).exchange
+    with pytest.raises(Refused, match=f"acts for {ADDRESS}"):
+        buy(exchange)
+    assert server.requests == []
+    assert buy(exchange.on_behalf_of(OTHER)).status == "resting"
+
+
+def test_submitting_an_unconfirmed_action_again_claims_no_more_than_is_known():
+    server = FakeApi((502, b""), error("Invalid nonce: nonce too low"), statuses(TOO_SMALL))
+    exchange = server.connect().exchange
+    with pytest.raises(Unconfirmed) as doubt:
+        buy(exchange)
+    with pytest.raises(Unconfirmed, match="says nothing of the first attempt"):
+        exchange.submit(doubt.value.signed)
+    with pytest.raises(Rejected, match="minimum value"):
+        exchange.submit(doubt.value.signed)
+
+
+def test_only_its_signer_can_use_up_the_nonce_of_an_action():
+    server = FakeApi()
+    exchange = server.connect().exchange
+    signed = exchange.sign(trading.UpdateLeverage(asset=1, is_cross=True, leverage=3))
+    with pytest.raises(Refused, match="only that key"):
+        server.connect(OTHER_KEY).exchange.noop(signed)
+    exchange.noop(signed)
+    assert [(each["action"]["type"], each["nonce"]) for each in server.requests] == [("noop", signed.nonce)]

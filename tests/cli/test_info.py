@@ -37,6 +37,8 @@ def test_markets_numbers_flags_and_dates_are_read():
         (["l2Book"], 2, "takes market, n_sig_figs, mantissa"),
         (["l2Book", "ETHH"], 1, "Did you mean ETH?"),
         (["userFunding", "start_time=yesterday"], 1, "like 2025-06-01"),
+        (["userFunding", "start_time=20251301"], 1, "like 2025-06-01"),
+        (["fundingHistory", "PURR/USDC"], 1, "perp"),
         (["--raw", "gossipRootIps"], 1, "not modelled"),
     ],
 )

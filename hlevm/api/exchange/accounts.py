@@ -5,10 +5,11 @@ from collections.abc import Iterable
 from hlevm.api.exchange.base import Sender
 from hlevm.api.session import Time, milliseconds
 from hlevm.api.steps import Steps, operation
-from hlevm.errors import UnknownName
+from hlevm.errors import Refused, UnknownName
 from hlevm.protocol import addresses, units
 from hlevm.protocol.addresses import AddressLike
 from hlevm.protocol.api.exchange import accounts
+from hlevm.protocol.api.exchange.envelope import SignedAction
 from hlevm.protocol.rules import accounts as rules
 from hlevm.protocol.units import Amount
 
@@ -22,7 +23,7 @@ class AccountActions(Sender):
     ) -> Steps[None]:
         """Let another key trade for this account. It replaces the API wallet that has the same name."""
         if valid_until is not None:
-            name += f" valid_until {milliseconds(valid_until, 'expiry')}"
+            name = f"{name or ''} valid_until {milliseconds(valid_until, 'expiry')}"
         address = addresses.parse(agent, "API wallet")
         return self._send(accounts.ApproveAgent(agent_address=address, agent_name=name or None))
 
@@ -102,8 +103,12 @@ class AccountActions(Sender):
         return self._send(accounts.ReserveRequestWeight(weight))
 
     @operation
-    def noop(self, nonce: int | None = None) -> Steps[None]:
-        """Use up a nonce. If this succeeds with that of an `Unconfirmed` action, that one can never land."""
+    def noop(self, nonce: int | SignedAction | None = None) -> Steps[None]:
+        """Use up a nonce of this key's. If this succeeds for a signed action, that one can never land."""
+        if isinstance(nonce, SignedAction):
+            if (signer := self._signer_of(nonce)) != self._signer.address:
+                raise Refused(f"The nonce is one of {signer}, so only that key can use it up.", signer=signer)
+            nonce = nonce.nonce
         signed = yield from self._sign(accounts.Noop(), nonce)
         yield from self._delivery.submit(signed, self._signer.address)
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
+from hlevm.api.exchange.orders import unless_all_failed
 from hlevm.api.session import Face, Time, milliseconds
 from hlevm.api.steps import Steps, operation
 from hlevm.errors import InvalidInput, Refused
@@ -44,7 +45,7 @@ class Sender(Face):
         self, account: AddressLike, cosigners: "Iterable[str | bytes | Signer | BaseAccount]" = ()
     ) -> Self:
         """The same exchange, acting for a multi-sig account. This client's key signs too, and sends."""
-        if isinstance(cosigners, str | bytes):
+        if isinstance(cosigners, str | bytes) or not isinstance(cosigners, Iterable):
             raise InvalidInput("The cosigners must be a list of keys.")
         signers = tuple(keys.to_signer(key) for key in cosigners)
         return self._with(multi_sig=addresses.parse(account, "multi-sig account"), cosigners=signers)
@@ -57,7 +58,8 @@ class Sender(Face):
     @operation
     def send(self, action: Action[R]) -> Steps[R]:
         """Sign and send an action from `hlevm.protocol.api.exchange` as it is, and get its reply."""
-        return self._send(action)
+        signed, reply = yield from self._send_signed(action)
+        return unless_all_failed(signed, reply)
 
     @operation
     def sign(self, action: Action[Any], *, nonce: int | None = None) -> Steps[SignedAction]:
@@ -67,9 +69,12 @@ class Sender(Face):
     @operation
     def submit(self, signed: SignedAction) -> Steps[Any]:
         """Send a signed action. Core applies it at most once, however often it is submitted."""
+        reply = yield from self._delivery.submit(signed, self._signer_of(signed))
+        return unless_all_failed(signed, reply)
+
+    def _signer_of(self, signed: SignedAction) -> str:
         mainnet = self._session.network.signs_as_mainnet
-        signer = keys.impersonated(signed.signature.parsed) or signing.recover(signed, mainnet=mainnet)
-        return self._delivery.submit(signed, signer)
+        return keys.impersonated(signed.signature.parsed) or signing.recover(signed, mainnet=mainnet)
 
     def _with(self, **changes: Any) -> Self:
         changed = copy.copy(self)
@@ -128,6 +133,8 @@ class Sender(Face):
                 f"{name} cannot act for {self._options.vault}: it would act for the signer's own account.",
                 "Send it without on_behalf_of.",
             )
+        if not (self._options.vault or self._options.multi_sig):
+            yield from self._session.check_account(self._delivery)
         if (
             isinstance(action, UserSigned)
             and not self._options.multi_sig

@@ -2,7 +2,7 @@
 
 from dataclasses import KW_ONLY, dataclass
 from decimal import Decimal
-from typing import Literal, get_args
+from typing import Literal, TypeVar, get_args
 
 from hlevm.api import delivery
 from hlevm.errors import HlevmError, InvalidInput, UnknownName
@@ -17,6 +17,8 @@ from hlevm.protocol.rules.orders import Fault, Side
 from hlevm.protocol.units import ORDER_DECIMALS, Amount
 
 _TIFS: dict[str, trading.Tif] = {tif.lower(): tif for tif in get_args(trading.Tif)}
+
+R = TypeVar("R")
 
 
 @dataclass(frozen=True)
@@ -115,6 +117,16 @@ def failure(signed: SignedAction, status: replies.Status | str) -> HlevmError:
     if isinstance(status, str) or status.error is None:
         return delivery.unconfirmed(signed, "The API gave a status that is not known here.")
     return delivery.rejection(signed, status.error, fault=_fault(status.error))
+
+
+def unless_all_failed(signed: SignedAction, reply: R) -> R:
+    """A reply as it is, but for one in which nothing succeeded."""
+    statuses = reply.statuses if isinstance(reply, replies.Statuses) else []
+    if isinstance(reply, replies.TwapStatus):
+        statuses = [reply.status]
+    if statuses and all(getattr(status, "error", None) for status in statuses):
+        raise failure(signed, statuses[0])
+    return reply
 
 
 def _fault(text: str) -> Fault | None:

@@ -120,7 +120,8 @@ class MarketRequests(Asker):
         self, market: MarketLike, start_time: Time = 0, end_time: Time | None = None
     ) -> Steps[list[FundingRate]]:
         """The hourly funding rates of a perp, however many pages they take."""
-        return self._pages(queries.FundingHistory(self._coin(market), **period(start_time, end_time)))
+        perp = self._session.markets.perp(market)
+        return self._pages(queries.FundingHistory(perp.coin, **period(start_time, end_time)))
 
     @operation
     def predicted_fundings(self) -> Steps[list[tuple[str, list[tuple[str, PredictedFunding | None]]]]]:

@@ -11,6 +11,7 @@ from hlevm.api.info import AsyncInfo
 from hlevm.api.session import Session
 from hlevm.api.steps import AsyncDriver, Effect, Post
 from hlevm.api.stream import BUFFER, Feed, Gap, Overflow, Stream
+from hlevm.errors import HlevmError
 from hlevm.protocol.api.subscriptions import Subscription
 
 E = TypeVar("E")
@@ -93,7 +94,14 @@ class AsyncStream:
     ) -> AsyncFeed[Any]: ...
     async def subscribe(self, subscription: Any, /, **options: Any) -> AsyncFeed[Any]:
         """As `Stream.subscribe`."""
-        feed = await self._driver.wait_for(partial(self._stream.subscribe, subscription, **options))
+        subscribe = partial(self._stream.subscribe, subscription, **options)
+        subscribing = asyncio.ensure_future(self._driver.wait_for(subscribe))
+        try:
+            feed = await asyncio.shield(subscribing)
+        except asyncio.CancelledError:
+            with suppress(HlevmError):  # its thread goes on, and no one else could close its feed
+                await self._driver.wait_for((await subscribing).close)
+            raise
         return AsyncFeed(feed, self._driver, has_thread=self._stream.router.link.has_thread)
 
     async def close(self) -> None:
