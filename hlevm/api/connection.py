@@ -43,7 +43,7 @@ class Api:
             limits=limits,
             nonces=nonces.for_clock(clock),
             signer=signer,
-            known_account=None if account is None else addresses.parse(account, "account"),
+            named_account=None if account is None else addresses.parse(account, "account"),
             before_signing=before_signing,
         )
         driver = BlockingDriver(transport, clock)

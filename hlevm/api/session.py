@@ -31,8 +31,8 @@ class Session:
     limits: Limits | None
     nonces: Nonces
     signer: Signer | None
-    known_account: str | None
-    """Whose account this is, once it has been given or looked up."""
+    named_account: str | None
+    """Whose account this is, if the caller said so."""
     before_signing: Callable[[], None]
     markets: Markets = field(init=False)
     _owner: str | None = field(init=False, default=None)
@@ -43,23 +43,22 @@ class Session:
 
     def account(self, delivery: Delivery) -> Steps[str]:
         """The account that the key acts for: its own or, if it is an API wallet, its master's."""
-        if self.known_account:
-            return self.known_account
+        if self.named_account:
+            return self.named_account
         if self.signer is None:
             raise InvalidInput(
                 "There is no user to ask about.", "Name one, or connect with a key or an account."
             )
-        self.known_account = yield from self._look_up(delivery, self.signer.address)
-        return self.known_account or self.signer.address
+        return (yield from self._look_up(delivery, self.signer.address)) or self.signer.address
 
     def check_account(self, delivery: Delivery) -> Steps[None]:
         """Refuse to act for one account while reading another that was named."""
-        if self.signer is None or self.known_account in (None, self.signer.address):
+        if self.signer is None or self.named_account in (None, self.signer.address):
             return
         owner = yield from self._look_up(delivery, self.signer.address)
-        if owner not in (None, self.known_account):
+        if owner not in (None, self.named_account):
             raise Refused(
-                f"The key acts for {owner}, and the client was given the account {self.known_account}.",
+                f"The key acts for {owner}, and the client was given the account {self.named_account}.",
                 "Leave account= out. For a sub-account or a vault, use exchange.on_behalf_of().",
                 account=owner,
             )

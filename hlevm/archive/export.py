@@ -52,7 +52,7 @@ class Export:
     def to_read(self) -> int:
         """How many blocks `run` looks for."""
         if self._source.bucket:  # whose range may have millions of chunks
-            return len(self.blocks) - sum(len(each) for held in self._held.values() for each in held)
+            return len(self.blocks) - sum(map(len, self._kept()))
         return sum(len(each) for job in self._jobs() for each in job.wanted)
 
     @property
@@ -84,7 +84,7 @@ class Export:
                         self._dataset.add(job.chunk, encoded)
                     written += encoded.blocks
                     progress(sum(map(len, job.wanted)))
-        kept = [each for held in self._held.values() for each in held]
+        kept = self._kept()
         missing = list(layout.gaps(self.blocks, kept + written))
         return Exported(self.blocks, sum(map(len, written)), sum(map(len, kept)), missing)
 
@@ -100,6 +100,9 @@ class Export:
             self._held[chunk] = layout.runs(held)
             if held and new_source and self._source.stores(chunk):
                 self._witnesses = dict([held.popitem()]) if self._source.bucket else held
+
+    def _kept(self) -> list[range]:
+        return [each for held in self._held.values() for each in held]
 
     def _jobs(self) -> Iterator[_Job]:
         for chunk in self._source.chunks():

@@ -72,12 +72,12 @@ class Bucket:
             batch = numbers[start : start + _S3_BATCH]
             urls = [f"{self.url}/{layout.key(number)}" for number in batch]
             for number, url, content in zip(batch, urls, self._fetch(urls), strict=True):
-                if _error_code(content) == "InvalidRange":
-                    raise DecodeError(f"{url} is empty.", path=url)
                 if not isinstance(content, Exception):
                     with streams.inflating(io.BufferedReader(io.BytesIO(content)), url) as stream:
                         yield _named_block(stream, url, number)
-                elif _error_code(content) != "NoSuchKey":
+                elif (code := _error_code(content)) == "InvalidRange":
+                    raise DecodeError(f"{url} is empty.", path=url)
+                elif code != "NoSuchKey":
                     raise NetworkError(
                         f"Cannot read {url}: {str(content).rstrip('.')}.",
                         "The bucket must exist, and your AWS credentials must be able to pay for requests.",
@@ -144,7 +144,6 @@ def _named_block(stream: io.BufferedReader, name: str, number: int) -> Block:
     return found[0].block()
 
 
-def _error_code(content: bytes | Exception) -> object:
+def _error_code(error: Exception) -> object:
     """s3fs raises FileNotFoundError for an unknown key and an unknown bucket. S3's code tells them apart."""
-    cause = content.__cause__ if isinstance(content, Exception) else None
-    return getattr(cause, "response", {}).get("Error", {}).get("Code")
+    return getattr(error.__cause__, "response", {}).get("Error", {}).get("Code")

@@ -9,12 +9,13 @@ from hlevm.evm import artifacts, erc20
 from hlevm.evm.calls import Call
 from hlevm.flows.context import Context
 from hlevm.protocol import abi, addresses
+from hlevm.protocol.networks import TRANSACTION_GAS
 from hlevm.protocol.rules import bridge
 
 _STRANGER = addresses.from_int(0x5EED << 128)
 _PROBE_UNITS = 10**6
 """Enough that a fee of a hundredth of a basis point shows."""
-_PAYOUT_GAS = bridge.TO_EVM_GAS - 21_000
+_PAYOUT_GAS = bridge.TO_EVM_GAS - TRANSACTION_GAS
 """What Core's system transaction leaves for `transfer`, once its own base cost is paid."""
 
 

@@ -4,6 +4,8 @@ from dataclasses import dataclass, replace
 
 from hlevm.protocol import addresses
 
+TRANSACTION_GAS = 21_000
+"""What a transaction costs before its data and its code."""
 SMALL_BLOCK_GAS = 3_000_000
 SMALL_BLOCK_SECONDS = 1
 BIG_BLOCK_GAS = 30_000_000

@@ -66,6 +66,7 @@ def fill(client, folder):
     for path in folder.rglob("*.lz4"):
         client.put_object(Bucket="blocks", Key=path.relative_to(folder).as_posix(), Body=path.read_bytes())
     client.put_object(Bucket="blocks", Key="mirror/0/0/7.rmp.lz4", Body=path.read_bytes()[:-9])
+    client.put_object(Bucket="blocks", Key="mirror/0/0/8.rmp.lz4", Body=b"")
 
 
 @pytest.fixture
@@ -93,6 +94,11 @@ def test_a_truncated_object_is_named(requests):
     with pytest.raises(DecodeError, match="truncated") as raised:
         archive.read_block(f"{BUCKET}/mirror/", 7)
     assert raised.value.path == f"{BUCKET}/mirror/0/0/7.rmp.lz4"
+
+
+def test_an_empty_object_is_named(requests):
+    with pytest.raises(DecodeError, match=r"8\.rmp\.lz4 is empty"):
+        archive.read_block(f"{BUCKET}/mirror/", 8)
 
 
 def test_an_export_pays_for_what_it_says_and_for_no_block_twice(requests, folder, tmp_path):

@@ -140,8 +140,9 @@ class Sender(Face):
             and not self._options.multi_sig
             and (yield from self._is_api_wallet())
         ):
+            account = yield from self._master()
             raise Refused(
                 f"{self._signer.address} is an API wallet, which cannot sign {name}.",
-                f"Use the key of its account, {self._session.known_account}.",
-                account=self._session.known_account,
+                f"Use the key of its account, {account}.",
+                account=account,
             )

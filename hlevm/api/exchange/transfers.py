@@ -200,9 +200,8 @@ class TransferActions(Sender):
 
     def _holder(self, destination: AddressLike, *contracts: str | None) -> str:
         """An address that is not known to keep for ever what it is sent."""
-        address, network = addresses.parse(destination, "destination"), self._session.network
-        sinks = (addresses.ZERO, addresses.CORE_WRITER, addresses.WHYPE, network.usdc, network.deposit_wallet)
-        if address in (*sinks, *contracts) or addresses.is_system(address):
+        address = addresses.parse(destination, "destination")
+        if address in contracts or rules.is_sink(self._session.network, address):
             raise Refused(
                 f"Nobody can spend what {address} gets this way, so it would be lost.",
                 "To move a token to the EVM, use hl.to_evm.",

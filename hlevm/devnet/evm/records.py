@@ -8,7 +8,6 @@ from hlevm.protocol import networks
 from hlevm.protocol.logs import Log
 from hlevm.protocol.transactions import Access, SignedTransaction
 
-BASE_GAS = 21_000
 MAX_CREATION_CODE = 49_152
 
 
@@ -28,7 +27,7 @@ class Call(msgspec.Struct, frozen=True, kw_only=True):
     @property
     def upfront_gas(self) -> int:
         """What is charged before any code runs (EIP-2028, EIP-2930)."""
-        gas = BASE_GAS + 16 * len(self.data) - 12 * self.data.count(0)
+        gas = networks.TRANSACTION_GAS + 16 * len(self.data) - 12 * self.data.count(0)
         gas += sum(2400 + 1900 * len(slots) for _, slots in self.access_list)
         return gas if self.to else gas + 32_000
 

@@ -71,9 +71,7 @@ def check_deposit(review: Review, deposit: ToCore) -> int:
 
 def check_recipient(review: Review, user: str) -> None:
     """Whether anyone could spend what an address is credited on Core."""
-    network = review.ctx.network
-    contracts = addresses.WHYPE, addresses.CORE_WRITER, network.usdc, network.deposit_wallet
-    if user in (addresses.ZERO, *contracts) or addresses.is_system(user):
+    if transfers.is_sink(review.ctx.network, user):
         raise Refused(
             f"{user} cannot act on Core, so what it gets there is stuck.",
             "To move funds to the EVM, use hl.to_evm(). To burn them, pass check=False.",

@@ -7,7 +7,7 @@ from hlevm.errors import Refused
 from hlevm.protocol import addresses, units
 from hlevm.protocol.actions import MAIN_DEX, SPOT_DEX
 from hlevm.protocol.assets import Token
-from hlevm.protocol.networks import USDC_TOKEN
+from hlevm.protocol.networks import USDC_TOKEN, Network
 from hlevm.protocol.rules import Rules, bridge
 
 ACTIVATION_FEE = 1
@@ -38,6 +38,12 @@ def usd_to_wei(token: Token, usd_e6: int) -> int:
 def wei_to_usd(token: Token, wei: int) -> int:
     """Refuses an amount that a perp balance cannot hold."""
     return units.to_wire(token.from_wei(wei), units.USD_DECIMALS, f"{token.name} amount of a perp balance")
+
+
+def is_sink(network: Network, address: str) -> bool:
+    """Whether an address is known to have no way of spending what it is credited on Core."""
+    contracts = addresses.CORE_WRITER, addresses.WHYPE, network.usdc, network.deposit_wallet
+    return address in (addresses.ZERO, *contracts) or addresses.is_system(address)
 
 
 def check_positive(amount: int) -> None:
