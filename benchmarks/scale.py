@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 from benchmarks.measure import Row, best_ms, round_of
-from hlevm.devnet.core import controls
-from hlevm.devnet.core.trading import placing
-from hlevm.devnet.core.trading.records import Order
+from hlevm.core import controls
+from hlevm.core.state.trading_records import Order
+from hlevm.core.trading import placing
 from hlevm.devnet.devnet import Devnet
 from hlevm.protocol import addresses
-from hlevm.protocol.rules.orders import ONE
+from hlevm.protocol.ticks import ONE
 
 CALLS = 40
 

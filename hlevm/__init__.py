@@ -36,12 +36,12 @@ if TYPE_CHECKING:
     from hlevm.api.exchange.orders import Order
     from hlevm.async_client import AsyncClient, connect_async
     from hlevm.client import Client, connect
+    from hlevm.core.rules import Rules
     from hlevm.devnet.devnet import Devnet
     from hlevm.evm.artifacts import Artifact, builtin
     from hlevm.evm.compiler import compile
     from hlevm.flows.confirm import Effect, Receipt
     from hlevm.protocol import addresses, precompiles, units
-    from hlevm.protocol.rules import Rules
 
 _HOMES = {
     "Artifact": "evm.artifacts",

@@ -7,14 +7,16 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, Self
 
+from hlevm.core import controls, journal, listings
+from hlevm.core import genesis as core_genesis
+from hlevm.core.rules import Rules
+from hlevm.core.state import Core
+from hlevm.core.state.records import Outcome
+from hlevm.core.state.store import Store
 from hlevm.devnet import accounts, forking, funding, rpc, statefile
 from hlevm.devnet import metas as saved_metas
 from hlevm.devnet.api.transport import LocalTransport
 from hlevm.devnet.clock import ChainClock
-from hlevm.devnet.core import controls, journal, listings
-from hlevm.devnet.core import genesis as core_genesis
-from hlevm.devnet.core.records import Outcome
-from hlevm.devnet.core.state import Core
 from hlevm.devnet.drops import Expectations
 from hlevm.devnet.evm import genesis as evm_genesis
 from hlevm.devnet.evm.chain import MAX_JUMP_SECONDS, Chain
@@ -22,14 +24,12 @@ from hlevm.devnet.evm.ledger import Ledger
 from hlevm.devnet.evm.view import EvmView
 from hlevm.devnet.evm.world import World
 from hlevm.devnet.rpc.provider import LocalProvider
-from hlevm.devnet.store import Store
 from hlevm.errors import InvalidInput, OutOfRange, Refused, UnknownName
 from hlevm.protocol import addresses, networks, units
 from hlevm.protocol.addresses import AddressLike
 from hlevm.protocol.assets import Pair
 from hlevm.protocol.markets import MarketLike, TokenLike
 from hlevm.protocol.networks import Network
-from hlevm.protocol.rules import Rules
 from hlevm.protocol.units import Amount
 
 START = 1_767_225_600

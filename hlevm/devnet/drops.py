@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from hlevm.devnet.core import journal
-from hlevm.devnet.core.records import Outcome
+from hlevm.core import journal
+from hlevm.core.state.records import Outcome
+from hlevm.core.state.store import Table
 from hlevm.devnet.evm.chain import Chain
-from hlevm.devnet.store import Table
 from hlevm.errors import Dropped, Unconfirmed
 
 

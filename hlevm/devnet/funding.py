@@ -4,15 +4,15 @@ token stays as well backed as it was."""
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from hlevm.devnet.core import balances, controls
-from hlevm.devnet.core.state import Core
+from hlevm.core import balances, controls
+from hlevm.core.rules import bridge, transfers
+from hlevm.core.state import Core
 from hlevm.devnet.evm import genesis
 from hlevm.devnet.evm.chain import Chain
 from hlevm.devnet.evm.dealing import deal
 from hlevm.protocol import units
 from hlevm.protocol.actions import SPOT_DEX
 from hlevm.protocol.assets import Token
-from hlevm.protocol.rules import bridge, transfers
 from hlevm.protocol.units import Amount
 
 

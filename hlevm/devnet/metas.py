@@ -9,10 +9,10 @@ from typing import Any
 import msgspec
 
 from hlevm import files, nesting
+from hlevm.core.rules import bridge, hip1
 from hlevm.errors import DecodeError, InvalidInput, OutOfRange
 from hlevm.protocol import addresses, assets, units
 from hlevm.protocol.api.meta import Meta, SpotMeta
-from hlevm.protocol.rules import bridge, hip1
 
 MAX_BYTES = 16 * 2**20
 MAX_LEVERAGE = 255

@@ -8,10 +8,10 @@ from typing import Any
 import msgspec
 
 from hlevm import files, nesting
-from hlevm.devnet.store import Store
+from hlevm.core.rules import Rules
+from hlevm.core.state.store import Store
 from hlevm.errors import DecodeError, InvalidInput
 from hlevm.protocol.networks import Network
-from hlevm.protocol.rules import Rules
 
 FORMAT = "hlevm devnet"
 VERSION = 1

@@ -6,6 +6,7 @@ from typing import Any
 
 import msgspec
 
+from hlevm.core.rules import bridge
 from hlevm.errors import PrecompileError, Refused
 from hlevm.evm import erc20
 from hlevm.flows.context import Context
@@ -13,7 +14,6 @@ from hlevm.protocol import addresses, units
 from hlevm.protocol.assets import Token
 from hlevm.protocol.markets import TokenLike
 from hlevm.protocol.precompiles import RawTokenSupply
-from hlevm.protocol.rules import bridge
 
 _BURN_ADDRESSES = (addresses.ZERO, addresses.from_int(0xDEAD))
 

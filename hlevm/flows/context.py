@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 from hlevm.api.exchange import Exchange
 from hlevm.api.info import Info
 from hlevm.clock import Clock
+from hlevm.core.rules import Rules
 from hlevm.evm.reads import Reader
 from hlevm.evm.rpc import Rpc
 from hlevm.evm.transactions import Sender
 from hlevm.flows.big_blocks import BigBlocks
 from hlevm.protocol.markets import Markets
 from hlevm.protocol.networks import Network
-from hlevm.protocol.rules import Rules
 
 
 @dataclass(frozen=True, kw_only=True)

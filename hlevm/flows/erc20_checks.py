@@ -4,13 +4,13 @@ from contextlib import suppress
 
 import eth_abi
 
+from hlevm.core.rules import bridge
 from hlevm.errors import PrecompileError, Refused, RpcError
 from hlevm.evm import artifacts, erc20
 from hlevm.evm.calls import Call
 from hlevm.flows.context import Context
 from hlevm.protocol import abi, addresses
 from hlevm.protocol.networks import TRANSACTION_GAS
-from hlevm.protocol.rules import bridge
 
 _STRANGER = addresses.from_int(0x5EED << 128)
 _PROBE_UNITS = 10**6

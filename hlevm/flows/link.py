@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from hlevm.clock import attempts
+from hlevm.core.rules import bridge, linking
 from hlevm.errors import NetworkError, Refused, Unconfirmed
 from hlevm.evm.calls import Call
 from hlevm.flows import audit, erc20_checks
@@ -19,7 +20,6 @@ from hlevm.protocol.addresses import AddressLike
 from hlevm.protocol.api.exchange import deploy
 from hlevm.protocol.assets import Token
 from hlevm.protocol.markets import TokenLike
-from hlevm.protocol.rules import bridge, linking
 
 CONFIRM_SECONDS = 30
 

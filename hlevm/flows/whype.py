@@ -2,6 +2,7 @@
 
 from decimal import Decimal
 
+from hlevm.core.rules import transfers
 from hlevm.errors import Refused
 from hlevm.evm import erc20
 from hlevm.evm.calls import Call
@@ -10,7 +11,6 @@ from hlevm.flows.context import Context
 from hlevm.flows.transact import transact
 from hlevm.protocol import abi, addresses, units
 from hlevm.protocol.addresses import AddressLike
-from hlevm.protocol.rules import transfers
 from hlevm.protocol.units import HYPE_EVM_DECIMALS, Amount
 
 

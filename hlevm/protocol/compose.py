@@ -5,12 +5,11 @@ from enum import IntEnum
 from typing import Generic, Literal, TypedDict, TypeVar, Unpack
 
 from hlevm.errors import InvalidInput, UnknownName
-from hlevm.protocol import actions, addresses, units
+from hlevm.protocol import actions, addresses, ticks, units
 from hlevm.protocol.actions import Action
 from hlevm.protocol.addresses import AddressLike
 from hlevm.protocol.markets import MarketLike, Markets, TokenLike
-from hlevm.protocol.rules import orders
-from hlevm.protocol.rules.orders import Side
+from hlevm.protocol.ticks import Side
 from hlevm.protocol.units import Amount
 
 Result = TypeVar("Result")
@@ -51,9 +50,9 @@ class Composer(ABC, Generic[Result]):
         found = self._markets.market(market)
         action = actions.LimitOrder(
             asset=found.asset,
-            is_buy=orders.is_buy(side),
-            limit_px=orders.price_e8(found, price, round_for=side if round else None),
-            sz=orders.size_e8(found, size, round_down=round),
+            is_buy=ticks.is_buy(side),
+            limit_px=ticks.price_e8(found, price, round_for=side if round else None),
+            sz=ticks.size_e8(found, size, round_down=round),
             reduce_only=reduce_only,
             tif=_choice(actions.Tif, tif, "time in force"),
             cloid=_cloid(cloid),

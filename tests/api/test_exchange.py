@@ -10,7 +10,7 @@ from hlevm.protocol import actions, addresses
 from hlevm.protocol.api import message
 from hlevm.protocol.api.exchange import accounts, envelope, replies, trading
 from hlevm.protocol.networks import MAINNET
-from hlevm.protocol.rules.orders import Fault
+from hlevm.protocol.rejections import Fault
 from tests.support import recorded
 from tests.support.api import ADDRESS, KITE_ERC20, NOW_MS, OK, OTHER, OTHER_KEY, FakeApi, reply, statuses
 

@@ -14,7 +14,7 @@ from eth_account import Account
 import hlevm
 from hlevm import Order, Rejected
 from hlevm.api.stream import Gap
-from hlevm.devnet.core.genesis import USER_VAULT, VALIDATORS
+from hlevm.core.genesis import USER_VAULT, VALIDATORS
 from hlevm.protocol import addresses
 from hlevm.protocol.api import ledger, queries, subscriptions
 from hlevm.protocol.api.exchange import accounts, deploy, trading

@@ -6,11 +6,11 @@ import json
 import pytest
 
 import hlevm
+from hlevm.core.rules import Rules
 from hlevm.devnet import metas
 from hlevm.devnet.devnet import START, Devnet
 from hlevm.errors import DecodeError, Inexact, InvalidInput, Refused, Unconfirmed, UnknownName
 from hlevm.protocol import actions, precompiles
-from hlevm.protocol.rules import Rules
 from tests.support import recorded
 from tests.support.chain import (
     STRANGER,

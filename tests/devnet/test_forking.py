@@ -7,7 +7,7 @@ from decimal import Decimal
 import pytest
 
 import hlevm
-from hlevm.devnet.core.genesis import USER_VAULT, VALIDATORS
+from hlevm.core.genesis import USER_VAULT, VALIDATORS
 from hlevm.devnet.devnet import Devnet
 from hlevm.errors import NetworkError, Refused, UnknownName
 from hlevm.protocol import addresses, networks, precompiles

@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 
 from hlevm.cli import node
+from hlevm.core.rules import Rules
 from hlevm.devnet.devnet import Devnet
 from hlevm.devnet.rpc.dispatch import METHODS
-from hlevm.protocol.rules import Rules
 from tests.support.node import serve
 
 ROOT = Path(__file__).parents[2]

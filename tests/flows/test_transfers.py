@@ -3,10 +3,10 @@ from decimal import Decimal
 import pytest
 
 import hlevm
+from hlevm.core.rules import Rules
 from hlevm.errors import Inexact, InvalidInput, Lost, Refused, Unconfirmed
 from hlevm.protocol import addresses
 from hlevm.protocol.api.exchange import deploy
-from hlevm.protocol.rules import Rules
 from tests.support.scenes import (
     STRANGER,
     deploy_kite,

@@ -5,10 +5,10 @@ from decimal import Decimal
 import pytest
 
 import hlevm
+from hlevm.core.rules import Rules
 from hlevm.errors import Dropped, Refused, Unconfirmed
 from hlevm.protocol import addresses
 from hlevm.protocol.api.exchange.deploy import RequestEvmContract
-from hlevm.protocol.rules import Rules
 from tests.support.scenes import (
     STRANGER,
     VALIDATOR,

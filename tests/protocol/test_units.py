@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from hlevm.core.rules import bridge
 from hlevm.errors import Inexact, InvalidInput, OutOfRange
 from hlevm.protocol import units
-from hlevm.protocol.rules import bridge
 
 wire_integers = st.integers(0, 2**256 - 1)
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 import hlevm
+from hlevm.core.rules import Rules
 from hlevm.protocol import addresses
-from hlevm.protocol.rules import Rules
 from tests.support.contracts import artifact
 
 PAGE = Path(__file__).parents[2] / "docs" / "solidity.md"

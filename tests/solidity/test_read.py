@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from msgspec.structs import astuple
 
-from hlevm.devnet.core import reads
+from hlevm.core import reads
 from hlevm.errors import Refused
 from hlevm.protocol import precompiles
 from tests.support import recorded, strategies

@@ -4,10 +4,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from hlevm.core.rules import bridge
 from hlevm.errors import Refused
-from hlevm.protocol import networks, units
+from hlevm.protocol import networks, ticks, units
 from hlevm.protocol.assets import Pair, Perp, Token
-from hlevm.protocol.rules import bridge, orders
 from tests.support.harness import Harness, RevertedError
 
 REFUSED = "refused"
@@ -60,7 +60,7 @@ def scales(devnet):
 
 
 @pytest.fixture
-def ticks(devnet):
+def library(devnet):
     return Harness(devnet, "CoreOrders")
 
 
@@ -102,35 +102,35 @@ def test_rescale(scales, amount, decimals, to_decimals):
 
 
 @given(markets, amounts)
-def test_prices_from_precompiles(ticks, market, px_ticks):
+def test_prices_from_precompiles(library, market, px_ticks):
     name = "perpPxToE8" if isinstance(market, Perp) else "spotPxToE8"
     expected = python(units.rescale, px_ticks, market.px_decimals, units.ORDER_DECIMALS)
-    assert solidity(ticks, name, px_ticks, market.sz_decimals) == expected
+    assert solidity(library, name, px_ticks, market.sz_decimals) == expected
 
 
 @given(st.integers(-(2**63), 2**63 - 1) | st.integers(-(10**6), 10**6), st.integers(0, 8))
-def test_position_sizes(ticks, lots, sz_decimals):
+def test_position_sizes(library, lots, sz_decimals):
     expected = python(units.rescale, abs(lots), sz_decimals, units.ORDER_DECIMALS)
-    assert solidity(ticks, "lotsToE8", lots, sz_decimals) == expected
+    assert solidity(library, "lotsToE8", lots, sz_decimals) == expected
 
 
 @given(markets, amounts | st.integers(0, 10**14), st.sampled_from(["buy", "sell"]))
-def test_tick_rounding(ticks, market, px_e8, side):
+def test_tick_rounding(library, market, px_e8, side):
     name = "roundPerpPx" if isinstance(market, Perp) else "roundSpotPx"
-    expected = python(orders.price_e8, market, units.from_wire(px_e8, 8), round_for=side)
-    assert solidity(ticks, name, px_e8, market.sz_decimals, side == "buy") == expected
+    expected = python(ticks.price_e8, market, units.from_wire(px_e8, 8), round_for=side)
+    assert solidity(library, name, px_e8, market.sz_decimals, side == "buy") == expected
 
 
 @given(st.integers(0, 10), amounts)
-def test_lot_rounding(ticks, sz_decimals, sz_e8):
-    expected = python(orders.size_e8, pair(sz_decimals), units.from_wire(sz_e8, 8), round_down=True)
-    assert solidity(ticks, "roundSize", sz_e8, sz_decimals) == expected
+def test_lot_rounding(library, sz_decimals, sz_e8):
+    expected = python(ticks.size_e8, pair(sz_decimals), units.from_wire(sz_e8, 8), round_down=True)
+    assert solidity(library, "roundSize", sz_e8, sz_decimals) == expected
 
 
 @given(st.integers(0, 89_999) | st.sampled_from([9_999, 10_000]))
-def test_asset_ids(ticks, index):
-    assert ticks.call("perpAsset", index) == perp(index=index).asset
-    assert ticks.call("spotAsset", index) == pair(index=index).asset
+def test_asset_ids(library, index):
+    assert library.call("perpAsset", index) == perp(index=index).asset
+    assert library.call("spotAsset", index) == pair(index=index).asset
 
 
 def test_u2_dust_is_named(scales):
@@ -138,15 +138,15 @@ def test_u2_dust_is_named(scales):
         scales.call("hypeToWei", 1_000_000_005 * 10**9)
 
 
-def test_u5_u8_u9_prices_and_sizes_of_orders(ticks):
-    assert ticks.call("perpPxToE8", 1_000_000, 5) == 10**13
-    assert [ticks.call("roundPerpPx", 117365_5000_0000, 5, buy) / 1e8 for buy in (True, False)] == [
+def test_u5_u8_u9_prices_and_sizes_of_orders(library):
+    assert library.call("perpPxToE8", 1_000_000, 5) == 10**13
+    assert [library.call("roundPerpPx", 117365_5000_0000, 5, buy) / 1e8 for buy in (True, False)] == [
         117365,
         117366,
     ]
-    assert [ticks.call("roundPerpPx", 9_460_500, 1, buy) for buy in (True, False)] == [9_460_000, 9_461_000]
+    assert [library.call("roundPerpPx", 9_460_500, 1, buy) for buy in (True, False)] == [9_460_000, 9_461_000]
     with pytest.raises(RevertedError, match=r"BelowOneLot\(szE8=2000000, lotE8=100000000"):
-        ticks.call("roundSize", 2_000_000, 0)
+        library.call("roundSize", 2_000_000, 0)
 
 
 def check_addresses(library, network, token):

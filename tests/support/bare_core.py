@@ -5,15 +5,15 @@ from decimal import Decimal
 import eth_abi
 import pytest
 
-from hlevm.devnet.core import balances, blocks, controls, exchange, genesis, journal, listings, reads
-from hlevm.devnet.core.state import Core
-from hlevm.devnet.store import Store
+from hlevm.core import balances, blocks, controls, exchange, genesis, journal, listings, reads
+from hlevm.core.rules import Rules
+from hlevm.core.state import Core
+from hlevm.core.state.store import Store
 from hlevm.errors import Refused
 from hlevm.protocol import addresses, logs, units
 from hlevm.protocol.actions import MAIN_DEX
 from hlevm.protocol.api import record
 from hlevm.protocol.networks import DAY_MS, DEVNET
-from hlevm.protocol.rules import Rules
 from tests.support import invariants
 
 ALICE, BOB, CAROL = FUNDED = ["0x" + byte * 20 for byte in ("a1", "b2", "c3")]

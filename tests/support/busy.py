@@ -1,11 +1,11 @@
 """A devnet with something in every table, each queue and the mempool."""
 
 import hlevm
-from hlevm.devnet.core.genesis import VALIDATORS
+from hlevm.core.genesis import VALIDATORS
+from hlevm.core.rules import Rules
 from hlevm.devnet.devnet import Devnet
 from hlevm.protocol import actions, addresses
 from hlevm.protocol.api.exchange import deploy
-from hlevm.protocol.rules import Rules
 from tests.support.chain import ONE_HYPE, STRANGER, account, deploy_token, number, send, send_action
 
 UNKNOWN_TO_CORE = "0x" + "e5" * 20

@@ -3,15 +3,15 @@
 import json
 from decimal import Decimal
 
+from hlevm.core import balances, blocks, controls, exchange, genesis, listings
+from hlevm.core.rules import Rules
+from hlevm.core.state import Core
+from hlevm.core.state.store import Store
 from hlevm.devnet.api import info
-from hlevm.devnet.core import balances, blocks, controls, exchange, genesis, listings
-from hlevm.devnet.core.state import Core
-from hlevm.devnet.store import Store
 from hlevm.protocol import addresses, units
 from hlevm.protocol.api import message
 from hlevm.protocol.api.exchange import envelope, replies
 from hlevm.protocol.networks import DAY_MS, DEVNET
-from hlevm.protocol.rules import Rules
 
 ALICE, BOB, CAROL = (addresses.from_int(number) for number in (0xA11CE, 0xB0B, 0xCA201))
 START_MS = 20_000 * DAY_MS

@@ -2,9 +2,9 @@
 
 from collections import Counter
 
-from hlevm.devnet.core.trading import markets
+from hlevm.core.rules.transfers import usd_to_wei
+from hlevm.core.trading import markets
 from hlevm.protocol.assets import Pair
-from hlevm.protocol.rules.transfers import usd_to_wei
 
 
 def check(core):

@@ -3,7 +3,7 @@
 from eth_account import Account
 
 import hlevm
-from hlevm.devnet.core import genesis, journal
+from hlevm.core import genesis, journal
 from hlevm.evm.artifacts import builtin
 from hlevm.protocol import addresses
 from hlevm.protocol.api.exchange import deploy

@@ -5,12 +5,12 @@ from collections.abc import Iterable
 from hlevm.api.exchange.base import Sender
 from hlevm.api.session import Time, milliseconds
 from hlevm.api.steps import Steps, operation
+from hlevm.core.rules import accounts as rules
 from hlevm.errors import Refused, UnknownName
 from hlevm.protocol import addresses, units
 from hlevm.protocol.addresses import AddressLike
 from hlevm.protocol.api.exchange import accounts
 from hlevm.protocol.api.exchange.envelope import SignedAction
-from hlevm.protocol.rules import accounts as rules
 from hlevm.protocol.units import Amount
 
 _MODES = {mode.lower(): mode for mode in accounts.SHORT_ABSTRACTIONS}

@@ -6,14 +6,14 @@ from typing import Literal, TypeVar, get_args
 
 from hlevm.api import delivery
 from hlevm.errors import HlevmError, InvalidInput, UnknownName
-from hlevm.protocol import units
+from hlevm.protocol import ticks, units
 from hlevm.protocol.api.exchange import replies, trading
 from hlevm.protocol.api.exchange.envelope import SignedAction
 from hlevm.protocol.api.message import parse_cloid
 from hlevm.protocol.api.record import Record
 from hlevm.protocol.markets import MarketLike, Markets
-from hlevm.protocol.rules import orders
-from hlevm.protocol.rules.orders import Fault, Side
+from hlevm.protocol.rejections import Fault
+from hlevm.protocol.ticks import Side
 from hlevm.protocol.units import ORDER_DECIMALS, Amount
 
 _TIFS: dict[str, trading.Tif] = {tif.lower(): tif for tif in get_args(trading.Tif)}
@@ -44,13 +44,13 @@ class Order:
     def spec(self, markets: Markets, *, whole_position: bool = False) -> trading.OrderSpec:
         """The order as it is signed. A size of 0 passes only where it means the `whole_position`."""
         market = markets.market(self.market)
-        size_e8 = orders.size_e8(market, self.size, round_down=self.round)
+        size_e8 = ticks.size_e8(market, self.size, round_down=self.round)
         if not size_e8 and not whole_position:
             raise InvalidInput("The size is 0.", "To close a whole position, use market_close.")
-        price_e8 = orders.price_e8(market, self.price, round_for=self.side if self.round else None)
+        price_e8 = ticks.price_e8(market, self.price, round_for=self.side if self.round else None)
         return trading.OrderSpec(
             asset=market.asset,
-            is_buy=orders.is_buy(self.side),
+            is_buy=ticks.is_buy(self.side),
             limit_px=units.show(price_e8, ORDER_DECIMALS),
             sz=units.show(size_e8, ORDER_DECIMALS),
             reduce_only=self.reduce_only,
@@ -68,7 +68,7 @@ class Order:
             return trading.OrderType(limit=trading.Limit(tif))
         if str(self.tif).lower() != "gtc":
             raise InvalidInput(f"A trigger order has no time in force, so it cannot be {self.tif!r}.")
-        trigger_e8 = orders.price_e8(markets.market(self.market), trigger)
+        trigger_e8 = ticks.price_e8(markets.market(self.market), trigger)
         kind: Literal["tp", "sl"] = "sl" if self.take_profit is None else "tp"
         return trading.OrderType(
             trigger=trading.Trigger(self.is_market, units.show(trigger_e8, ORDER_DECIMALS), kind)

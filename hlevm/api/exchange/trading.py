@@ -10,7 +10,7 @@ from hlevm.api.exchange.orders import Order, Placed
 from hlevm.api.session import Time, milliseconds
 from hlevm.api.steps import Steps, operation
 from hlevm.errors import HlevmError, InvalidInput, Refused
-from hlevm.protocol import addresses, units
+from hlevm.protocol import addresses, ticks, units
 from hlevm.protocol.addresses import AddressLike
 from hlevm.protocol.api import queries
 from hlevm.protocol.api.exchange import replies, trading
@@ -19,8 +19,7 @@ from hlevm.protocol.api.message import parse_cloid
 from hlevm.protocol.api.orders import OpenOrder, OrderDetails
 from hlevm.protocol.assets import Market, Perp
 from hlevm.protocol.markets import MarketLike
-from hlevm.protocol.rules import orders
-from hlevm.protocol.rules.orders import Side
+from hlevm.protocol.ticks import Side
 from hlevm.protocol.units import Amount
 
 T = TypeVar("T")
@@ -183,8 +182,8 @@ class TradingActions(Sender):
     ) -> Steps[int]:
         """Trade a size in slices over 5 minutes to 7 days. The result is the TWAP's id."""
         found = self._session.markets.market(market)
-        sz = units.show(orders.size_e8(found, size), units.ORDER_DECIMALS)
-        twap = trading.Twap(found.asset, orders.is_buy(side), sz, reduce_only, minutes, randomize)
+        sz = units.show(ticks.size_e8(found, size), units.ORDER_DECIMALS)
+        twap = trading.Twap(found.asset, ticks.is_buy(side), sz, reduce_only, minutes, randomize)
         signed, reply = yield from self._send_signed(trading.TwapOrder(twap))
         if isinstance(reply.status, str) or reply.status.running is None:
             raise results.failure(signed, reply.status)
@@ -212,8 +211,8 @@ class TradingActions(Sender):
         if not mid:
             raise Refused(f"{market.name} has no mid price to measure slippage from.", "Use a limit order.")
         with units.exact():
-            bound = mid * (1 + rate if orders.is_buy(side) else 1 - rate)
-        return units.from_wire(orders.price_e8(market, bound, round_for=side), units.ORDER_DECIMALS)
+            bound = mid * (1 + rate if ticks.is_buy(side) else 1 - rate)
+        return units.from_wire(ticks.price_e8(market, bound, round_for=side), units.ORDER_DECIMALS)
 
     def _place(
         self, batch: Iterable[Order], grouping: trading.Grouping, builder: Builder | None

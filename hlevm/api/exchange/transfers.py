@@ -4,6 +4,9 @@ from typing import Literal
 
 from hlevm.api.exchange.base import Sender
 from hlevm.api.steps import Steps, operation
+from hlevm.core.rules import bridge
+from hlevm.core.rules import transfers as rules
+from hlevm.core.rules.transfers import WITHDRAWAL_FEE_E6
 from hlevm.errors import Refused
 from hlevm.protocol import abi, addresses, units
 from hlevm.protocol.actions import SPOT_DEX
@@ -11,9 +14,6 @@ from hlevm.protocol.addresses import AddressLike
 from hlevm.protocol.api.exchange import transfers
 from hlevm.protocol.assets import Token
 from hlevm.protocol.markets import TokenLike
-from hlevm.protocol.rules import bridge
-from hlevm.protocol.rules import transfers as rules
-from hlevm.protocol.rules.transfers import WITHDRAWAL_FEE_E6
 from hlevm.protocol.units import Amount
 
 

@@ -2,18 +2,18 @@
 
 from decimal import Decimal
 
+from hlevm.core import agents, funds, ledger
+from hlevm.core.rules import transfers
+from hlevm.core.state import Core
+from hlevm.core.state.records import Account, Balance, LedgerEntry
+from hlevm.core.trading import positions
 from hlevm.devnet.api import pages
 from hlevm.devnet.api.registry import answer, answers
-from hlevm.devnet.core import agents, funds, ledger
-from hlevm.devnet.core.records import Account, Balance, LedgerEntry
-from hlevm.devnet.core.state import Core
-from hlevm.devnet.core.trading import positions
 from hlevm.protocol import addresses, assets, units
 from hlevm.protocol.api import account, queries
 from hlevm.protocol.api.record import decimal
 from hlevm.protocol.assets import Token
 from hlevm.protocol.networks import DAY_MS
-from hlevm.protocol.rules import transfers
 
 FREE_REQUESTS = 10_000
 """What an address may send before it has traded. Each USDC of volume adds one."""

@@ -3,18 +3,18 @@
 from collections.abc import Iterator
 from itertools import groupby, islice
 
+from hlevm.core.state import Core, trading_records
+from hlevm.core.trading import book as order_book
+from hlevm.core.trading import markets
 from hlevm.devnet.api import pages
 from hlevm.devnet.api.markets import e8, market_of
 from hlevm.devnet.api.registry import answers
-from hlevm.devnet.core.state import Core
-from hlevm.devnet.core.trading import book as order_book
-from hlevm.devnet.core.trading import markets, records
 from hlevm.errors import InvalidInput, UnknownName
 from hlevm.protocol.api import queries
 from hlevm.protocol.api.market import ASK, BID, Book, Candle, Interval, Level, Trade
 from hlevm.protocol.assets import Market
 from hlevm.protocol.networks import DAY_MS, HOUR_MS, MINUTE_MS
-from hlevm.protocol.rules.orders import SIGNIFICANT_FIGURES
+from hlevm.protocol.ticks import SIGNIFICANT_FIGURES
 
 BOOK_LEVELS = 20
 RECENT_TRADES = 10
@@ -51,7 +51,7 @@ def book(core: Core, market: Market, n_sig_figs: int | None = None, mantissa: in
 
 
 def _levels(core: Core, market: Market, is_buy: bool, figures: int | None, mantissa: int) -> Iterator[Level]:
-    def level_px_e8(order: records.Order) -> int:
+    def level_px_e8(order: trading_records.Order) -> int:
         """Rounded away from the other side."""
         step = 10 ** max(len(str(order.px_e8)) - figures, 0) * mantissa if figures else 1
         return int(order.px_e8 - order.px_e8 % step if is_buy else order.px_e8 + -order.px_e8 % step)
@@ -67,7 +67,7 @@ def recent_trades(core: Core, request: queries.RecentTrades) -> list[Trade]:
     return [trade(core, row) for row in pages.latest(trades, RECENT_TRADES)]
 
 
-def trade(core: Core, row: records.Trade) -> Trade:
+def trade(core: Core, row: trading_records.Trade) -> Trade:
     return Trade(
         coin=markets.market(core, row.asset).coin,
         side=side(row.taker_is_buyer),
@@ -99,7 +99,9 @@ def candles(core: Core, market: Market, interval: Interval, start: int, end: int
     ]
 
 
-def _candle(market: Market, interval: str, start: int, length: int, trades: list[records.Trade]) -> Candle:
+def _candle(
+    market: Market, interval: str, start: int, length: int, trades: list[trading_records.Trade]
+) -> Candle:
     prices = [row.px_e8 for row in trades]
     return Candle(
         open_time=start,

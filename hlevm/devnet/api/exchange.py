@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from hlevm.devnet.core import authority, exchange
-from hlevm.devnet.core.state import Core
+from hlevm.core import authority, exchange
+from hlevm.core.rules.accounts import MAX_SIGNERS
+from hlevm.core.state import Core
 from hlevm.errors import NotModelled, Refused
 from hlevm.protocol import keys, signing
 from hlevm.protocol.api import message
 from hlevm.protocol.api.exchange import envelope, replies
 from hlevm.protocol.api.exchange.base import UserSigned, chain_name
 from hlevm.protocol.api.exchange.envelope import MultiSig, SignedAction, WireSignature
-from hlevm.protocol.rules.accounts import MAX_SIGNERS
 
 
 class Handled(NamedTuple):

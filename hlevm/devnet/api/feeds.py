@@ -8,12 +8,12 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, TypeVar
 
+from hlevm.core.state import Core
+from hlevm.core.state.store import History
+from hlevm.core.state.trading_records import OrderUpdate
 from hlevm.devnet.api import books, fills, markets, orders, pages, web_data
 from hlevm.devnet.api.registry import answer
 from hlevm.devnet.api.tail import Tail
-from hlevm.devnet.core.state import Core
-from hlevm.devnet.core.trading.records import OrderUpdate
-from hlevm.devnet.store import History
 from hlevm.errors import NotModelled
 from hlevm.protocol.api import events, message, queries
 from hlevm.protocol.api import subscriptions as to

@@ -3,15 +3,15 @@
 from datetime import UTC, datetime
 from decimal import Decimal
 
+from hlevm.core.rules import trade_fees
+from hlevm.core.state import Core
+from hlevm.core.trading import fees
 from hlevm.devnet.api.markets import usd
 from hlevm.devnet.api.registry import answers
-from hlevm.devnet.core.state import Core
-from hlevm.devnet.core.trading import fees
 from hlevm.protocol.api import queries
 from hlevm.protocol.api.fees import DailyVolume, FeeSchedule, StakingDiscount, Tiers, UserFees, VolumeTier
 from hlevm.protocol.api.record import decimal
 from hlevm.protocol.networks import DAY_MS
-from hlevm.protocol.rules import trade_fees
 
 _NOTHING = decimal(0, 0)
 

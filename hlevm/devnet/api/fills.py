@@ -6,18 +6,18 @@ from itertools import groupby
 
 from msgspec.structs import replace
 
+from hlevm.core.rules import margin
+from hlevm.core.state import NO_HASH, Core, trading_records
+from hlevm.core.trading import markets
 from hlevm.devnet.api import pages
 from hlevm.devnet.api.books import side
 from hlevm.devnet.api.markets import e8, rate, usd
 from hlevm.devnet.api.registry import answers
-from hlevm.devnet.core.state import NO_HASH, Core
-from hlevm.devnet.core.trading import markets, records
 from hlevm.protocol import units
 from hlevm.protocol.api import events, ledger, queries
 from hlevm.protocol.api.orders import Fill, FillLiquidation, TwapEvent, TwapPhase, TwapSliceFill, TwapState
 from hlevm.protocol.api.record import decimal
 from hlevm.protocol.assets import Market, Pair
-from hlevm.protocol.rules import margin
 
 MAX_ROWS = queries.UserFillsByTime.page_size
 KEPT_FILLS = 10_000
@@ -39,7 +39,7 @@ def user_fills_by_time(core: Core, request: queries.UserFillsByTime) -> list[Fil
     return aggregate(fills) if request.aggregate_by_time else fills
 
 
-def fill(core: Core, row: records.Fill) -> Fill:
+def fill(core: Core, row: trading_records.Fill) -> Fill:
     order, settlement, liquidated = row.leg.order, row.settlement, row.liquidation
     market, fee_token = markets.market(core, order.asset), core.tokens[settlement.fee_token]
     builder_fee_wei = settlement.builder_fee_wei
@@ -86,7 +86,7 @@ def _joined(fills: list[Fill]) -> Fill:
         )
 
 
-def _direction(market: Market, row: records.Fill) -> str:
+def _direction(market: Market, row: trading_records.Fill) -> str:
     is_buy, sz_e8 = row.leg.order.is_buy, row.leg.sz_e8
     if isinstance(market, Pair):
         return "Buy" if is_buy else "Sell"
@@ -97,11 +97,11 @@ def _direction(market: Market, row: records.Fill) -> str:
     return f"{closed} > {opened}" if opening_e8 else f"Close {closed}"
 
 
-def _fill_liquidation(row: records.FillLiquidation) -> FillLiquidation:
+def _fill_liquidation(row: trading_records.FillLiquidation) -> FillLiquidation:
     return FillLiquidation(liquidated_user=row.user, mark_px=e8(row.mark_e8), method=row.method)
 
 
-def liquidation(row: records.Liquidation) -> events.Liquidation:
+def liquidation(row: trading_records.Liquidation) -> events.Liquidation:
     return events.Liquidation(
         row.lid, row.liquidator, row.user, usd(row.ntl_pos_e6), usd(row.account_value_e6)
     )
@@ -112,7 +112,7 @@ def user_twap_slice_fills(core: Core, request: queries.UserTwapSliceFills) -> li
     return [twap_fill(core, row) for row in pages.latest(core.trading.twap_fills[request.user], MAX_ROWS)]
 
 
-def twap_fill(core: Core, row: records.Fill) -> TwapSliceFill:
+def twap_fill(core: Core, row: trading_records.Fill) -> TwapSliceFill:
     assert row.leg.order.twap_id is not None
     return TwapSliceFill(fill(core, row), row.leg.order.twap_id)
 
@@ -122,12 +122,12 @@ def twap_history(core: Core, request: queries.TwapHistory) -> list[TwapEvent]:
     return [twap_event(core, row) for row in pages.latest(core.trading.twap_events[request.user], MAX_ROWS)]
 
 
-def twap_event(core: Core, row: records.TwapEvent) -> TwapEvent:
+def twap_event(core: Core, row: trading_records.TwapEvent) -> TwapEvent:
     phase = TwapPhase(row.status, row.error or None)
     return TwapEvent(row.time // 1000, twap_state(core, row.twap), phase, row.twap.id)
 
 
-def twap_state(core: Core, twap: records.Twap) -> TwapState:
+def twap_state(core: Core, twap: trading_records.Twap) -> TwapState:
     return TwapState(
         coin=markets.market(core, twap.asset).coin,
         user=twap.user,
@@ -154,6 +154,6 @@ def user_funding(core: Core, request: queries.UserFunding) -> list[ledger.Fundin
     ]
 
 
-def funding(core: Core, row: records.FundingPayment) -> events.FundingPayment:
+def funding(core: Core, row: trading_records.FundingPayment) -> events.FundingPayment:
     coin = core.perps[row.perp].name
     return events.FundingPayment(row.time, coin, usd(row.received_e6), e8(row.szi_e8), rate(row.rate_e10))

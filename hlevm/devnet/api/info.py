@@ -1,5 +1,6 @@
 """/info: from a request to its answer."""
 
+from hlevm.core.state import Core
 from hlevm.devnet.api import (  # noqa: F401  (importing them registers their answers)
     accounts,
     books,
@@ -13,7 +14,6 @@ from hlevm.devnet.api import (  # noqa: F401  (importing them registers their an
     tokens,
     vaults,
 )
-from hlevm.devnet.core.state import Core
 from hlevm.protocol.api import queries, record
 
 

@@ -3,12 +3,14 @@
 from bisect import bisect_right
 from decimal import Decimal
 
+from hlevm.core import auction, listings, supply
+from hlevm.core.rules import funding as funding_rules
+from hlevm.core.rules.hip1 import AUCTION_MS
+from hlevm.core.state import Core, records
+from hlevm.core.state.store import Cell
+from hlevm.core.trading import book, funding, markets
 from hlevm.devnet.api import pages
 from hlevm.devnet.api.registry import answers
-from hlevm.devnet.core import auction, listings, records, supply
-from hlevm.devnet.core.state import Core
-from hlevm.devnet.core.trading import book, funding, markets
-from hlevm.devnet.store import Cell
 from hlevm.errors import NotModelled, UnknownName
 from hlevm.protocol.actions import MAIN_DEX
 from hlevm.protocol.api import queries
@@ -25,8 +27,6 @@ from hlevm.protocol.api.tokens import Auction
 from hlevm.protocol.assets import Market, Pair, Perp
 from hlevm.protocol.markets import perps_from_meta
 from hlevm.protocol.networks import DAY_MS
-from hlevm.protocol.rules import funding as funding_rules
-from hlevm.protocol.rules.hip1 import AUCTION_MS
 from hlevm.protocol.units import HYPE_CORE_DECIMALS, ORDER_DECIMALS, USD_DECIMALS
 
 

@@ -1,12 +1,12 @@
 """Answers about a user's orders, open and past."""
 
+from hlevm.core.state import Core, trading_records
+from hlevm.core.state.trading_records import Order
+from hlevm.core.trading import markets, orders
 from hlevm.devnet.api import pages
 from hlevm.devnet.api.books import side
 from hlevm.devnet.api.markets import dex_index, dex_of, e8
 from hlevm.devnet.api.registry import answers
-from hlevm.devnet.core.state import Core
-from hlevm.devnet.core.trading import markets, orders, records
-from hlevm.devnet.core.trading.records import Order
 from hlevm.protocol import units
 from hlevm.protocol.api import queries
 from hlevm.protocol.api.orders import HistoricalOrder, OpenOrder, OrderDetails, OrderLookup, OrderUpdate
@@ -43,7 +43,7 @@ def historical_orders(core: Core, request: queries.HistoricalOrders) -> list[His
     return [HistoricalOrder(_details(core, row.order), row.status, row.time) for row in updates]
 
 
-def order_update(core: Core, row: records.OrderUpdate) -> OrderUpdate:
+def order_update(core: Core, row: trading_records.OrderUpdate) -> OrderUpdate:
     return OrderUpdate(_brief(core, row.order), row.status, row.time)
 
 

@@ -3,16 +3,16 @@
 from decimal import Decimal
 from fractions import Fraction
 
+from hlevm.core.rules import margin
+from hlevm.core.rules.margin import PRODUCT_PER_USD_E6, Summary
+from hlevm.core.state import Core
+from hlevm.core.trading import markets, positions
 from hlevm.devnet.api.markets import dex_of, e8, perp_of, usd
 from hlevm.devnet.api.registry import answers
-from hlevm.devnet.core.state import Core
-from hlevm.devnet.core.trading import markets, positions
 from hlevm.protocol.api import account, queries
 from hlevm.protocol.api.record import decimal
 from hlevm.protocol.assets import Perp
-from hlevm.protocol.rules import margin
-from hlevm.protocol.rules.margin import PRODUCT_PER_USD_E6, Summary
-from hlevm.protocol.rules.orders import lot_e8
+from hlevm.protocol.ticks import lot_e8
 
 RATIO_DECIMALS = 10
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import nullcontext
 from typing import Any, TypeVar, cast
 
-from hlevm.devnet.core.state import Core
+from hlevm.core.state import Core
 from hlevm.errors import NotModelled
 from hlevm.protocol.api import message, queries
 

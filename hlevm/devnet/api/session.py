@@ -7,8 +7,8 @@ from typing import Any
 
 import msgspec
 
+from hlevm.core.state import Core
 from hlevm.devnet.api import bodies, feeds
-from hlevm.devnet.core.state import Core
 from hlevm.errors import DecodeError, InvalidInput, NetworkError, NotModelled, Refused, UnknownName
 from hlevm.protocol import units
 from hlevm.protocol.api import limits, record, subscriptions

@@ -2,16 +2,16 @@
 
 from decimal import Decimal
 
+from hlevm.core import staking
+from hlevm.core.rules import staking as rules
+from hlevm.core.state import Core
+from hlevm.core.state.records import StakingEvent
 from hlevm.devnet.api import pages
 from hlevm.devnet.api.registry import answers
-from hlevm.devnet.core import staking
-from hlevm.devnet.core.records import StakingEvent
-from hlevm.devnet.core.state import Core
 from hlevm.protocol import units
 from hlevm.protocol.api import queries
 from hlevm.protocol.api import staking as api
 from hlevm.protocol.api.record import decimal
-from hlevm.protocol.rules import staking as rules
 
 _SAMPLES = {"day": 24 * 60, "week": 7 * 24 * 60, "month": 30 * 24 * 60}
 

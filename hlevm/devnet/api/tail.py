@@ -2,7 +2,7 @@
 
 from typing import Any, Generic, TypeVar
 
-from hlevm.devnet.store import History
+from hlevm.core.state.store import History
 
 Row = TypeVar("Row")
 

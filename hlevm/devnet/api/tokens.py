@@ -5,10 +5,10 @@ from datetime import UTC, datetime
 from decimal import Decimal
 from typing import TypeVar
 
+from hlevm.core import ledger, listings, supply
+from hlevm.core.state import Core
 from hlevm.devnet.api import markets
 from hlevm.devnet.api.registry import answers
-from hlevm.devnet.core import ledger, listings, supply
-from hlevm.devnet.core.state import Core
 from hlevm.protocol import addresses
 from hlevm.protocol.api import queries, tokens
 from hlevm.protocol.api.market import ExchangeStatus, SpotAssetCtx

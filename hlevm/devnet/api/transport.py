@@ -5,10 +5,10 @@ from collections.abc import Callable
 from http import HTTPStatus
 
 from hlevm.clock import Clock, attempts
+from hlevm.core.state import Core
 from hlevm.devnet.api import bodies, info
 from hlevm.devnet.api.exchange import Exchange
 from hlevm.devnet.api.session import Session
-from hlevm.devnet.core.state import Core
 from hlevm.errors import DecodeError, NetworkError, NotModelled, Refused, UnknownName
 from hlevm.protocol import units
 from hlevm.protocol.networks import SMALL_BLOCK_SECONDS

@@ -1,8 +1,8 @@
 """Answers about vaults and the lending reserves."""
 
+from hlevm.core import funds, ledger, vaults
+from hlevm.core.state import Core
 from hlevm.devnet.api.registry import answer, answers
-from hlevm.devnet.core import funds, ledger, vaults
-from hlevm.devnet.core.state import Core
 from hlevm.errors import UnknownName
 from hlevm.protocol import units
 from hlevm.protocol.api import queries

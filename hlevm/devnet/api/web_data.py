@@ -2,10 +2,10 @@
 
 from decimal import Decimal
 
+from hlevm.core import agents
+from hlevm.core.state import Core
 from hlevm.devnet.api import fills
 from hlevm.devnet.api.registry import answer
-from hlevm.devnet.core import agents
-from hlevm.devnet.core.state import Core
 from hlevm.protocol.api import events, ledger, queries
 from hlevm.protocol.api.record import decimal
 

@@ -9,16 +9,16 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 from msgspec.structs import replace
 
-from hlevm.devnet.core import accounts, blocks, journal
-from hlevm.devnet.core.records import Status
-from hlevm.devnet.core.state import Core
+from hlevm.core import accounts, blocks, journal
+from hlevm.core.state import Core
+from hlevm.core.state.records import Status
+from hlevm.core.state.store import Cell, Table
 from hlevm.devnet.evm import deliveries, precompiles, strays
 from hlevm.devnet.evm.ledger import Ledger
 from hlevm.devnet.evm.machine import Machine
 from hlevm.devnet.evm.mempool import Mempool
 from hlevm.devnet.evm.records import Block, InvalidTransaction, Receipt, Transaction, block_seconds
 from hlevm.devnet.evm.world import World
-from hlevm.devnet.store import Cell, Table
 from hlevm.errors import HlevmError, OutOfRange
 from hlevm.protocol.networks import DAY_MS
 

@@ -1,8 +1,8 @@
 """Transfers from Core, delivered as system transactions. They pay no fee and leave no receipt."""
 
-from hlevm.devnet.core import blocks
-from hlevm.devnet.core.records import ToEvm
-from hlevm.devnet.core.state import Core
+from hlevm.core import blocks
+from hlevm.core.state import Core
+from hlevm.core.state.records import ToEvm
 from hlevm.devnet.evm import senders
 from hlevm.devnet.evm.machine import Machine
 from hlevm.devnet.evm.records import Block, InvalidTransaction, Transaction

@@ -5,17 +5,17 @@ from functools import lru_cache
 
 import eth_abi
 
-from hlevm.devnet.core.state import Core
+from hlevm.core.rules import bridge
+from hlevm.core.state import Core
+from hlevm.core.state.store import Store
 from hlevm.devnet.evm.dealing import deal
 from hlevm.devnet.evm.machine import Machine
 from hlevm.devnet.evm.records import Block, Call
 from hlevm.devnet.evm.world import Changes, World
-from hlevm.devnet.store import Store
 from hlevm.evm.artifacts import builtin
 from hlevm.protocol import addresses, units
 from hlevm.protocol.assets import Token
 from hlevm.protocol.networks import BIG_BLOCK_GAS, USDC_TOKEN, Network
-from hlevm.protocol.rules import bridge
 
 USER_HYPE = 10_000
 

@@ -9,9 +9,9 @@ from collections.abc import Iterator
 from eth_hash.auto import keccak
 from msgspec.structs import replace
 
+from hlevm.core.state.store import Groups, Store, Table
 from hlevm.devnet.evm import fees
 from hlevm.devnet.evm.records import Block, Receipt
-from hlevm.devnet.store import Groups, Store, Table
 from hlevm.protocol.abi import WORD
 
 _NUMBER_BYTES = 8

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import msgspec
 
+from hlevm.core.state.store import Store, Table
 from hlevm.devnet.evm.fees import MIN_BASE_FEE
 from hlevm.devnet.evm.records import InvalidTransaction, Transaction, gas_limit
 from hlevm.devnet.evm.world import World
-from hlevm.devnet.store import Store, Table
 from hlevm.protocol.networks import DAY_MS, NONCE_WINDOW
 
 EXPIRY_SECONDS = DAY_MS // 1000

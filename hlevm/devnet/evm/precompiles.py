@@ -7,8 +7,8 @@ from typing import Any
 
 from eth_abi.exceptions import EncodingError
 
-from hlevm.devnet.core import reads
-from hlevm.devnet.core.state import Core
+from hlevm.core import reads
+from hlevm.core.state import Core
 from hlevm.devnet.evm.machine import Precompile
 from hlevm.errors import NotModelled, Refused
 from hlevm.protocol import precompiles

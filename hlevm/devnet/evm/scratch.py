@@ -9,9 +9,9 @@ from typing import Any
 
 from eth_hash.auto import keccak
 
+from hlevm.core.state.store import Store
 from hlevm.devnet.evm.records import Block
 from hlevm.devnet.evm.world import Changes, Slot, World
-from hlevm.devnet.store import Store
 from hlevm.errors import NotModelled
 from hlevm.protocol.abi import WORD
 

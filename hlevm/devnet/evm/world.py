@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from hlevm.devnet.store import Store, Table
+from hlevm.core.state.store import Store, Table
 
 Slot = tuple[str, int]
 """A contract and a position in its storage."""

@@ -5,8 +5,8 @@ The API says what an account holds, and the precompiles say exactly how much.
 
 from typing import cast
 
-from hlevm.devnet.core.records import Account, Agent, Balance, Mode
-from hlevm.devnet.core.trading.records import Leverage, Position
+from hlevm.core.state.records import Account, Agent, Balance, Mode
+from hlevm.core.state.trading_records import Leverage, Position
 from hlevm.devnet.forking import markets, orders
 from hlevm.devnet.forking.fork import Fork, e6, once, wire
 from hlevm.protocol import addresses, precompiles, units

@@ -6,7 +6,7 @@ from decimal import Decimal
 from functools import wraps
 from typing import TypeVarTuple
 
-from hlevm.devnet.core.state import Core
+from hlevm.core.state import Core
 from hlevm.devnet.evm.world import World
 from hlevm.devnet.forking.source import Source
 from hlevm.errors import HlevmError, NetworkError

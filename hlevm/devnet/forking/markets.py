@@ -2,10 +2,10 @@
 
 from msgspec.structs import replace
 
-from hlevm.devnet.core import genesis
-from hlevm.devnet.core.records import Auction, Dex
-from hlevm.devnet.core.trading import markets, prices
-from hlevm.devnet.core.trading.records import Prices
+from hlevm.core import genesis
+from hlevm.core.state.records import Auction, Dex
+from hlevm.core.state.trading_records import Prices
+from hlevm.core.trading import markets, prices
 from hlevm.devnet.forking.fork import Fork, e8, once, wire
 from hlevm.protocol import addresses, precompiles, units
 from hlevm.protocol.actions import MAIN_DEX

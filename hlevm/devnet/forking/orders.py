@@ -7,10 +7,10 @@ from typing import cast
 
 from msgspec.structs import replace
 
-from hlevm.devnet.core import balances
-from hlevm.devnet.core.records import Account
-from hlevm.devnet.core.trading import book, markets, orders
-from hlevm.devnet.core.trading.records import Order, OrderUpdate, Tif, Trigger
+from hlevm.core import balances
+from hlevm.core.state.records import Account
+from hlevm.core.state.trading_records import Order, OrderUpdate, Tif, Trigger
+from hlevm.core.trading import book, markets, orders
 from hlevm.devnet.forking.fork import Fork, e8, once
 from hlevm.protocol import addresses
 from hlevm.protocol.actions import MAIN_DEX

@@ -1,7 +1,7 @@
 """Loads staking, vaults and lending."""
 
-from hlevm.devnet.core.records import Delegation, Reserve, Validator, Vault, VaultStake
-from hlevm.devnet.core.vaults import FIRST_SHARES_PER_E6
+from hlevm.core.state.records import Delegation, Reserve, Validator, Vault, VaultStake
+from hlevm.core.vaults import FIRST_SHARES_PER_E6
 from hlevm.devnet.forking.fork import Fork, e6, once, wire
 from hlevm.protocol import precompiles, units
 from hlevm.protocol.api import queries

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from hlevm.core.rules import accounts, transfers, vaults
 from hlevm.errors import InvalidInput, Refused
 from hlevm.flows.check import earning, orders, sends, settings
 from hlevm.flows.check.review import Review, Verdict
@@ -10,7 +11,6 @@ from hlevm.flows.context import Context
 from hlevm.protocol import actions, addresses
 from hlevm.protocol.actions import Action
 from hlevm.protocol.addresses import AddressLike
-from hlevm.protocol.rules import accounts, transfers, vaults
 
 _AGAINST_STATE: dict[type[Action], Callable[[Review, Any], object]] = {
     actions.LimitOrder: orders.check_order,

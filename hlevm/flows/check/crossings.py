@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from hlevm.core.rules import bridge, transfers
 from hlevm.errors import Inexact, PrecompileError, Refused, RpcError
 from hlevm.evm import erc20
 from hlevm.evm.calls import Call
@@ -11,7 +12,6 @@ from hlevm.protocol import precompiles as wire
 from hlevm.protocol.assets import Token
 from hlevm.protocol.logs import ToCore
 from hlevm.protocol.networks import TESTNET, USDC_TOKEN
-from hlevm.protocol.rules import bridge, transfers
 
 ACTIVATION_REMEDY = (
     "Activate it first: have an account on Core send it 1 USDC or more there, or deposit 2 USDC "

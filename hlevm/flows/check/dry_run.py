@@ -6,6 +6,7 @@ from typing import Any
 import eth_abi
 from eth_abi.exceptions import DecodingError
 
+from hlevm.core.rules import bridge
 from hlevm.errors import RpcError
 from hlevm.evm import artifacts
 from hlevm.evm.calls import Call
@@ -13,7 +14,6 @@ from hlevm.flows.context import Context
 from hlevm.protocol import abi, addresses
 from hlevm.protocol.assets import Token
 from hlevm.protocol.logs import RawAction
-from hlevm.protocol.rules import bridge
 
 
 @dataclass(frozen=True)

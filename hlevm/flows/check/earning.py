@@ -1,11 +1,11 @@
 """The checks of vault transfers, staking and lending."""
 
+from hlevm.core.rules import staking, transfers, vaults
 from hlevm.errors import Refused
 from hlevm.flows.check.review import Review
 from hlevm.protocol import actions
 from hlevm.protocol import precompiles as wire
 from hlevm.protocol.actions import LendOperation
-from hlevm.protocol.rules import staking, transfers, vaults
 
 
 def check_vault_transfer(review: Review, action: actions.VaultTransfer) -> None:

@@ -1,16 +1,16 @@
 """The checks of orders, cancels and outcome operations."""
 
+from hlevm.core.rules import margin, transfers
+from hlevm.core.rules import orders as rules
 from hlevm.errors import Refused
 from hlevm.flows.check.review import Review
-from hlevm.protocol import actions, units
+from hlevm.protocol import actions, ticks, units
 from hlevm.protocol import precompiles as wire
 from hlevm.protocol.actions import LimitOrder, Tif
 from hlevm.protocol.api.message import parse_cloid
 from hlevm.protocol.assets import OUTCOME_ASSET_BASE, Market, Pair, Perp
 from hlevm.protocol.markets import Markets
-from hlevm.protocol.rules import margin, transfers
-from hlevm.protocol.rules import orders as rules
-from hlevm.protocol.rules.orders import Fault
+from hlevm.protocol.rejections import Fault
 from hlevm.protocol.units import ORDER_DECIMALS
 
 Cancel = actions.CancelByOid | actions.CancelByCloid
@@ -31,8 +31,8 @@ def check_order_form(review: Review, order: LimitOrder) -> None:
     if order.asset >= OUTCOME_ASSET_BASE:
         return
     market = review.ctx.markets.market(order.asset)
-    rules.check_lot(market, order.sz)
-    rules.check_tick(market, order.limit_px)
+    ticks.check_lot(market, order.sz)
+    ticks.check_tick(market, order.limit_px)
     if not order.sz and not order.reduce_only:
         raise Fault.ZERO_SIZE.refuse("only a reduce-only order may have one, to close the whole position")
     review.passed.append("the price is on a tick and the size is in whole lots")
@@ -87,7 +87,7 @@ def _check_spot_order(review: Review, pair: Pair, order: LimitOrder) -> None:
     if order.reduce_only:
         rules.reduced_sz_e8(pair, 0, order.is_buy, order.sz)
     _check_minimum(review, pair, order.limit_px, order.sz)
-    cost = units.from_wire(order.sz * (order.limit_px if order.is_buy else rules.ONE), 2 * ORDER_DECIMALS)
+    cost = units.from_wire(order.sz * (order.limit_px if order.is_buy else ticks.ONE), 2 * ORDER_DECIMALS)
     cost_wei = units.to_wire(cost, token.wei_decimals, rounding="down")
     transfers.check_free(token, cost_wei, review.free_wei(review.sender, token))
     review.passed.append("the spot balance covers the order")
@@ -98,7 +98,7 @@ def _check_perp_order(review: Review, perp: Perp, order: LimitOrder) -> None:
     review.begin(position, mark, wire.Bbo(perp.asset), wire.AccountMarginSummary(perp.dex, review.sender))
     if perp.is_delisted:
         raise Fault.HALTED.refuse(f"{perp.name} is delisted")
-    mark_e8, szi_e8 = _e8(perp, review.get(mark) or 0), review[position].szi_lots * rules.lot_e8(perp)
+    mark_e8, szi_e8 = _e8(perp, review.get(mark) or 0), review[position].szi_lots * ticks.lot_e8(perp)
     _check_band(review, order, mark_e8)
     if not order.reduce_only:
         _check_minimum(review, perp, order.limit_px, order.sz)

@@ -6,6 +6,7 @@ from typing import Any, TypeVar, cast
 
 from msgspec.structs import replace
 
+from hlevm.core.rules import accounts, transfers
 from hlevm.errors import NetworkError, NoPrecompiles, PrecompileError, Refused
 from hlevm.flows.audit import as_linked
 from hlevm.flows.context import Context
@@ -13,7 +14,6 @@ from hlevm.protocol import addresses
 from hlevm.protocol import precompiles as wire
 from hlevm.protocol.assets import Token
 from hlevm.protocol.networks import SMALL_BLOCK_SECONDS, USDC_TOKEN
-from hlevm.protocol.rules import accounts, transfers
 from hlevm.protocol.units import UINT64_MAX
 
 Reply = TypeVar("Reply")

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from hlevm.core.rules import bridge, transfers
+from hlevm.core.rules.transfers import Fee
 from hlevm.flows.check import crossings
 from hlevm.flows.check.review import Review
 from hlevm.protocol import actions, addresses, units
@@ -9,8 +11,6 @@ from hlevm.protocol import precompiles as wire
 from hlevm.protocol.actions import MAIN_DEX, SPOT_DEX, SendAsset
 from hlevm.protocol.assets import SPOT_PRICE_DECIMALS, Token
 from hlevm.protocol.networks import USDC_TOKEN
-from hlevm.protocol.rules import bridge, transfers
-from hlevm.protocol.rules.transfers import Fee
 
 Send = actions.SpotSend | SendAsset
 

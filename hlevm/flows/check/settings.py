@@ -1,11 +1,11 @@
 """The checks of the actions that change a setting: links, API wallets, builder fees and account modes."""
 
+from hlevm.core.rules import accounts, linking
 from hlevm.flows.check.review import Review
 from hlevm.protocol import actions, addresses, units
 from hlevm.protocol import precompiles as wire
 from hlevm.protocol.actions import MAIN_DEX
 from hlevm.protocol.networks import USDC_TOKEN
-from hlevm.protocol.rules import accounts, linking
 
 PORTFOLIO_MARGIN_VOLUME = 5_000_000
 """In USD. An account that has traded this much needs no minimum value."""

@@ -2,6 +2,7 @@
 
 from decimal import Decimal
 
+from hlevm.core.rules import bridge
 from hlevm.flows.check import Review, crossings, fault_of
 from hlevm.flows.confirm.effects import Effect, TransferEffect, tidy
 from hlevm.flows.confirm.requests import Subject
@@ -11,7 +12,6 @@ from hlevm.protocol.api import ledger
 from hlevm.protocol.api.ledger import LedgerUpdate
 from hlevm.protocol.assets import Token
 from hlevm.protocol.logs import ToCore
-from hlevm.protocol.rules import bridge
 
 
 def find_deposit(search: Search, deposit: ToCore) -> Effect | None:

@@ -13,7 +13,7 @@ from hlevm.protocol import actions, units
 from hlevm.protocol.actions import LimitOrder, OutcomeOperationKind, Tif
 from hlevm.protocol.api.message import parse_cloid
 from hlevm.protocol.api.orders import Fill, HistoricalOrder
-from hlevm.protocol.rules.orders import Fault
+from hlevm.protocol.rejections import Fault
 from hlevm.protocol.units import ORDER_DECIMALS
 
 _HISTORY_ROWS = 2000

@@ -8,6 +8,7 @@ from bisect import bisect_left
 from dataclasses import dataclass, replace
 from typing import Any
 
+from hlevm.core.rules import bridge
 from hlevm.errors import NetworkError, Refused, RpcError
 from hlevm.evm.calls import quantity
 from hlevm.evm.rpc import METHOD_NOT_FOUND
@@ -19,7 +20,6 @@ from hlevm.flows.context import Context
 from hlevm.protocol import abi
 from hlevm.protocol.assets import Token
 from hlevm.protocol.networks import USDC_TOKEN
-from hlevm.protocol.rules import bridge
 
 _BLOCKS_TO_DELIVER = 4
 """It is due in the first block after the debit, and up to two more can share the debit's second."""

@@ -2,13 +2,13 @@
 
 from functools import partial
 
+from hlevm.core.rules import accounts, linking
 from hlevm.errors import Refused
 from hlevm.flows.check import Review, fault_of
 from hlevm.flows.confirm.effects import Effect
 from hlevm.flows.confirm.search import Search
 from hlevm.protocol import actions, addresses
 from hlevm.protocol.actions import Abstraction, LinkProof
-from hlevm.protocol.rules import accounts, linking
 
 Changeable = actions.AddApiWallet | actions.ApproveBuilderFee | actions.SetAbstraction
 """The settings that a later action can replace."""

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from hlevm.core.rules import bridge
 from hlevm.errors import Refused
 from hlevm.evm import artifacts, erc20
 from hlevm.evm.arguments import creation_code
@@ -10,7 +11,6 @@ from hlevm.flows import erc20_checks
 from hlevm.flows.context import Context
 from hlevm.protocol import addresses, units
 from hlevm.protocol.assets import Token
-from hlevm.protocol.rules import bridge
 
 SEARCHED_NONCES = 100
 """How far back to look for an ERC-20 that a run whose journal is gone has deployed."""

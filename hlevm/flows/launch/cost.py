@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from decimal import Decimal
 
+from hlevm.core.rules import accounts, bridge, hip1, transfers
 from hlevm.errors import Refused
 from hlevm.evm.transactions import gas_limit
 from hlevm.flows.context import Context
@@ -11,7 +12,6 @@ from hlevm.flows.launch.design import Design
 from hlevm.flows.launch.faults import Faults
 from hlevm.flows.launch.stage import Stage, auction_wei
 from hlevm.protocol import units
-from hlevm.protocol.rules import accounts, bridge, hip1, transfers
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from hlevm.core.rules import bridge, hip1, linking
 from hlevm.errors import InvalidInput, Refused
 from hlevm.flows import erc20_checks, link
 from hlevm.flows.context import Context
@@ -15,7 +16,6 @@ from hlevm.flows.launch.journal import Record
 from hlevm.flows.launch.stage import Stage
 from hlevm.protocol import addresses, units
 from hlevm.protocol.assets import Token
-from hlevm.protocol.rules import bridge, hip1, linking
 
 DEFAULT_START_PX_E8 = 10**units.ORDER_DECIMALS
 

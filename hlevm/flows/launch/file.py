@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, get_args, get_origin
 
 from hlevm import files, nesting
+from hlevm.core.rules import hip1
 from hlevm.errors import DecodeError, InvalidInput, UnknownName
 from hlevm.flows.launch import holders
 from hlevm.flows.launch.faults import Faults, quoted
 from hlevm.flows.launch.holders import Holding
 from hlevm.protocol import addresses, units
-from hlevm.protocol.rules import hip1
 
 MAX_BYTES = 1_000_000
 MAX_TEXT_LENGTH = 200

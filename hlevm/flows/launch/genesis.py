@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import TypeVar
 
+from hlevm.core.rules import hip1
 from hlevm.errors import InvalidInput
 from hlevm.flows.launch.faults import Faults
 from hlevm.flows.launch.file import LaunchFile
@@ -14,7 +15,6 @@ from hlevm.protocol.api.exchange.deploy import UserGenesis
 from hlevm.protocol.api.tokens import Deployment, GenesisBalances
 from hlevm.protocol.assets import Token
 from hlevm.protocol.markets import Markets
-from hlevm.protocol.rules import hip1
 
 BATCH_SIZE = 1000
 SYSTEM = "the system address"

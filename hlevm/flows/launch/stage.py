@@ -3,13 +3,13 @@
 from dataclasses import dataclass, replace
 
 from hlevm.clock import attempts
+from hlevm.core.rules import hip1
 from hlevm.errors import NetworkError
 from hlevm.flows import audit
 from hlevm.flows.context import Context
 from hlevm.protocol import units
 from hlevm.protocol.api.tokens import Deployment
 from hlevm.protocol.assets import Token
-from hlevm.protocol.rules import hip1
 
 LAG_SECONDS = 30
 """How long the EVM's view of Core may trail the API's."""

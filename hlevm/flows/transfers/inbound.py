@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 
 from hlevm.clock import seconds
+from hlevm.core.rules import bridge, transfers
 from hlevm.errors import InvalidInput, NetworkError, Refused, Unconfirmed
 from hlevm.evm import erc20
 from hlevm.evm.calls import Call
@@ -20,7 +21,6 @@ from hlevm.protocol.functions import DEPOSIT, DEPOSIT_FOR
 from hlevm.protocol.logs import ToCore
 from hlevm.protocol.markets import TokenLike
 from hlevm.protocol.networks import USDC_TOKEN
-from hlevm.protocol.rules import bridge, transfers
 from hlevm.protocol.units import Amount, is_all
 
 _GAS_RESERVES = 2

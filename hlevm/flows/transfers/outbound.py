@@ -5,6 +5,7 @@ from decimal import Decimal
 
 from hlevm.api.transport import Unreachable
 from hlevm.clock import seconds
+from hlevm.core.rules import bridge, transfers
 from hlevm.errors import HlevmError, NetworkError, Refused, Unconfirmed
 from hlevm.flows.check import Review, sends
 from hlevm.flows.confirm import CONFIRM_SECONDS, TransferEffect
@@ -22,7 +23,6 @@ from hlevm.protocol.assets import Token
 from hlevm.protocol.describe import describe
 from hlevm.protocol.markets import TokenLike
 from hlevm.protocol.networks import USDC_TOKEN
-from hlevm.protocol.rules import bridge, transfers
 from hlevm.protocol.units import Amount, is_all
 
 _FEE_RESERVES = 2

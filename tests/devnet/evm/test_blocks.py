@@ -3,10 +3,10 @@
 import pytest
 
 import hlevm
+from hlevm.core.rules import Rules
 from hlevm.devnet.devnet import START, Devnet
 from hlevm.errors import HlevmError, OutOfRange
 from hlevm.protocol import abi, actions, addresses, precompiles
-from hlevm.protocol.rules import Rules
 from tests.support.chain import (
     CONTRACT,
     ONE_HYPE,

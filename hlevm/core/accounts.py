@@ -1,0 +1,150 @@
+"""Accounts and their settings."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from eth_hash.auto import keccak
+from msgspec.structs import replace
+
+from hlevm.core import balances, funds, ledger
+from hlevm.core.rules import accounts as rules
+from hlevm.core.rules import transfers
+from hlevm.core.state import Core
+from hlevm.core.state.records import Account, Mode
+from hlevm.core.trading import positions
+from hlevm.errors import NotModelled, Refused
+from hlevm.protocol import addresses, units
+from hlevm.protocol.actions import MAIN_DEX, SPOT_DEX
+from hlevm.protocol.api.exchange.accounts import Signers
+from hlevm.protocol.api.ledger import SpotTransfer
+from hlevm.protocol.assets import Token
+
+
+def get(core: Core, user: str) -> Account:
+    rules.check_exists(user, user in core.accounts)
+    return core.accounts[user]
+
+
+def update(core: Core, user: str, **changes: Any) -> None:
+    core.accounts[user] = replace(get(core, user), **changes)
+
+
+def activate(core: Core, user: str, account: Account | None = None) -> None:
+    """Create the account if it is new, and let in what waited for it in escrow."""
+    if user in core.accounts:
+        return
+    is_unified = core.rules.new_wallets_are_unified and not core.evm.has_code(user)
+    core.accounts[user] = account or Account(mode="unifiedAccount" if is_unified else "default")
+    _release_escrow(core, user)
+
+
+def activate_all(core: Core, users: Iterable[str]) -> None:
+    """For a genesis. It reads nothing about each user, which on a fork would cost a request."""
+    for user in users:
+        core.accounts.ensure(user, Account())
+    for user in sorted(core.escrow):
+        if user in core.accounts:
+            _release_escrow(core, user)
+
+
+def _release_escrow(core: Core, user: str) -> None:
+    for token, wei in list(core.escrow[user].items()):
+        core.escrow.remove(user, token)
+        credit_from_evm(core, user, core.tokens[token], wei)
+
+
+def credit_from_evm(core: Core, user: str, token: Token, wei: int) -> None:
+    funds.give(core, user, SPOT_DEX, token, wei)
+    delta = SpotTransfer(
+        token=token.name,
+        amount=ledger.amount(token, wei),
+        usdc_value=ledger.usd(funds.value(core, token, wei, units.USD_DECIMALS)),
+        user=token.system_address,
+        destination=user,
+        fee=ledger.usd(0),
+        nonce=core.origin.value.nonce,
+    )
+    ledger.record(core, delta, user, token.system_address)
+
+
+def new_address(core: Core, owner: str) -> str:
+    """For a sub-account or a vault. No one has its key."""
+    return addresses.from_bytes(keccak(f"{owner}:{core.next_id()}".encode()))
+
+
+def uses_big_blocks(core: Core, user: str) -> bool:
+    return user in core.accounts and core.accounts[user].uses_big_blocks
+
+
+def approve_builder(core: Core, user: str, builder: str, rate_e5: int) -> None:
+    rules.check_builder(builder, rate_e5, positions.account_value_e6(core, builder, MAIN_DEX))
+    if rate_e5:
+        core.builder_fees.put(user, builder, rate_e5)
+    else:
+        core.builder_fees.remove(user, builder)
+
+
+def reserve_requests(core: Core, user: str, requests: int) -> None:
+    cost_e6 = requests * rules.REQUEST_WEIGHT_PRICE_E6
+    funds.take_usd(core, user, cost_e6)
+    balances.collect_cash_fee(core, MAIN_DEX, cost_e6)
+    update(core, user, reserved_requests=get(core, user).reserved_requests + requests)
+
+
+def set_mode(core: Core, sender: str, user: str, mode: Mode) -> None:
+    """Becoming unified moves all perp cash to spot, and going back leaves it there."""
+    check_own(core, sender, user)
+    if mode == "portfolioMargin":
+        spot_e6 = sum(
+            funds.value(core, core.tokens[token], balance.total_wei, units.USD_DECIMALS)
+            for token, balance in core.spot[user].items()
+        )
+        rules.check_portfolio_margin(spot_e6 + positions.account_value_e6(core, user, MAIN_DEX))
+    if mode in transfers.UNIFIED_MODES:
+        if positions.has_exposure(core, user) or any(usd_e6 < 0 for usd_e6 in core.cash[user].values()):
+            raise NotModelled("The devnet does not model positions or orders of a unified account.")
+        for dex, usd_e6 in list(core.cash[user].items()):
+            token = core.collateral(dex)
+            balances.add_cash(core, user, dex, -usd_e6)
+            balances.credit(core, user, token, transfers.usd_to_wei(token, usd_e6))
+    update(core, user, mode=mode)
+
+
+def create_sub_account(core: Core, master: str, name: str) -> str:
+    names = core.sub_accounts[master].values()
+    if get(core, master).master:
+        raise Refused("A sub-account cannot have sub-accounts.")
+    if core.trading.total_volumes.get(master, 0) < core.rules.sub_account_volume * 10**units.USD_DECIMALS:
+        raise Refused(f"Sub-accounts need {core.rules.sub_account_volume} USD of trading volume.")
+    if not name or name in names:
+        raise Refused(f"A sub-account needs a name of its own, and {name[:40]!r} is not one.")
+    if len(name) > rules.MAX_SUB_ACCOUNT_NAME:
+        raise Refused(f"A sub-account's name has at most {rules.MAX_SUB_ACCOUNT_NAME} characters.")
+    if len(names) >= rules.MAX_SUB_ACCOUNTS:
+        raise Refused(
+            f"An account has at most {rules.MAX_SUB_ACCOUNTS} sub-accounts.", text="Too many sub-accounts"
+        )
+    address = new_address(core, master)
+    activate(core, address, Account(master=master, has_sent=True))
+    core.sub_accounts.put(master, address, name)
+    return address
+
+
+def check_own(core: Core, master: str, user: str) -> None:
+    if user != master and user not in core.sub_accounts[master]:
+        raise Refused(f"{user} is not a sub-account of {master}.", user=user, master=master)
+
+
+def convert_to_multi_sig(core: Core, user: str, signers: Signers | None) -> None:
+    """None makes it an ordinary account again."""
+    if signers is None:
+        update(core, user, signers=(), threshold=0)
+        return
+    rules.check_signers(user, signers.authorized_users, signers.threshold)
+    for signer in signers.authorized_users:
+        if signer not in core.accounts:
+            raise Refused(
+                f"The signer {signer} has no account on Core.",
+                text="Multi-sig authorized user must exist on L1",
+            )
+    update(core, user, signers=tuple(sorted(set(signers.authorized_users))), threshold=signers.threshold)

@@ -1,0 +1,212 @@
+"""Actions from /exchange. Each is read into wire integers for the function that CoreWriter's twin calls."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from hlevm.core import (
+    accounts,
+    agents,
+    deployments,
+    lending,
+    linking,
+    listings,
+    sends,
+    staking,
+    vaults,
+)
+from hlevm.core.bridge import Call
+from hlevm.core.rules.accounts import check_api_agent_name
+from hlevm.core.rules.transfers import check_not_unified
+from hlevm.core.sends import Transfer
+from hlevm.core.state import Core
+from hlevm.core.trading import exchange as trading
+from hlevm.errors import InvalidInput, NotModelled, Refused
+from hlevm.protocol import abi, units
+from hlevm.protocol.actions import LendOperation, LinkProof
+from hlevm.protocol.api import message
+from hlevm.protocol.api.exchange import accounts as settings
+from hlevm.protocol.api.exchange import deploy, transfers
+from hlevm.protocol.api.exchange.base import Action, UserSigned
+
+Handler = Callable[[Core, str, Any], object]
+
+_SPOT_DEPLOY_STEPS: dict[type, Handler] = {
+    deploy.RegisterToken2: deployments.register_token,
+    deploy.UserGenesis: deployments.user_genesis,
+    deploy.Genesis: deployments.genesis,
+    deploy.RegisterSpot: deployments.register_spot,
+    deploy.RegisterHyperliquidity: deployments.register_hyperliquidity,
+    deploy.SetDeployerTradingFeeShare: deployments.set_fee_share,
+    deploy.EnableFreezePrivilege: deployments.enable_freezing,
+    deploy.FreezeUser: deployments.freeze,
+    deploy.RevokeFreezePrivilege: deployments.revoke_freezing,
+    deploy.RequestEvmContract: linking.request,
+}
+_SLOT_PROOFS = {
+    "firstStorageSlot": LinkProof.FIRST_STORAGE_SLOT,
+    "customStorageSlot": LinkProof.CUSTOM_STORAGE_SLOT,
+}
+
+
+def apply(core: Core, user: str, action: Action[Any], nonce: int) -> object:
+    """Run an authenticated action and return the data of its reply, if it has any."""
+    handler = _HANDLERS.get(type(action)) or trading.HANDLERS.get(type(action))
+    if handler is None:
+        raise NotModelled(f"The devnet does not model {message.kind(action)}.")
+    with core.store.atomic():
+        core.begin(nonce=nonce)
+        accounts.get(core, user)
+        return handler(core, user, action.lowered() if isinstance(action, UserSigned) else action)
+
+
+def _usd_e6(amount: str) -> int:
+    return units.to_wire(amount, units.USD_DECIMALS, "USD amount")
+
+
+def _transfer(core: Core, sender: str, destination: str, token_name: str, amount: str) -> Transfer:
+    token = listings.token_named(core, token_name)
+    return Transfer(sender, destination, token, token.to_wei(amount))
+
+
+def _spot_send(core: Core, user: str, action: transfers.SpotSend) -> None:
+    check_not_unified(accounts.get(core, user).mode)
+    sends.spot_send(core, _transfer(core, user, action.destination, action.token, action.amount))
+
+
+def _send_asset(core: Core, user: str, action: transfers.SendAsset | transfers.AgentSendAsset) -> None:
+    transfer = _transfer(core, user, action.destination, action.token, action.amount)._replace(
+        source_dex=listings.dex_named(core, action.source_dex),
+        destination_dex=listings.dex_named(core, action.destination_dex),
+    )
+    sends.send_asset(core, transfer, action.from_sub_account or None)
+
+
+def _agent_send_asset(core: Core, user: str, action: transfers.AgentSendAsset) -> None:
+    """An API wallet may sign this, so the funds stay with the account and its sub-accounts."""
+    accounts.check_own(core, user, action.destination)
+    _send_asset(core, user, action)
+
+
+def _send_with_data(core: Core, user: str, action: transfers.SendToEvmWithData) -> None:
+    if action.address_encoding != "hex":
+        raise NotModelled("The devnet does not model base58 recipients.")
+    recipient = abi.parse_hex(action.destination_recipient, "recipient")
+    if len(recipient) > abi.WORD:
+        raise InvalidInput(f"The recipient has {len(recipient)} bytes; the most is {abi.WORD}.")
+    data = abi.parse_hex(action.data, "data")
+    call = Call(recipient.rjust(abi.WORD, b"\0"), action.destination_chain_id, action.gas_limit, data)
+    token, source_dex = listings.token_named(core, action.token), listings.dex_named(core, action.source_dex)
+    sends.send_asset(
+        core, Transfer(user, token.system_address, token, token.to_wei(action.amount), source_dex, call=call)
+    )
+
+
+def _class_transfer(core: Core, user: str, action: transfers.UsdClassTransfer) -> None:
+    account = action.sub_account or user
+    accounts.check_own(core, user, account)
+    sends.class_transfer(core, account, _usd_e6(action.usd), to_perp=action.to_perp)
+
+
+def _sub_account_spot_transfer(core: Core, user: str, action: transfers.SubAccountSpotTransfer) -> None:
+    ends = sends.sub_account_ends(core, user, action.sub_account_user, is_deposit=action.is_deposit)
+    sends.spot_send(core, _transfer(core, *ends, action.token, action.amount))
+
+
+def _delegate(core: Core, user: str, action: transfers.TokenDelegate) -> None:
+    (staking.undelegate if action.is_undelegate else staking.delegate)(
+        core, user, action.validator, action.wei
+    )
+
+
+def _vault_transfer(core: Core, user: str, action: transfers.VaultTransfer) -> None:
+    (vaults.deposit if action.is_deposit else vaults.withdraw)(core, user, action.vault_address, action.usd)
+
+
+def _modify_vault(core: Core, user: str, action: settings.VaultModify) -> None:
+    if action.always_close_on_withdraw:
+        raise NotModelled("The devnet does not model vaults that close positions on a withdrawal.")
+    vaults.modify(core, user, action.vault_address, action.allow_deposits)
+
+
+def _borrow_lend(core: Core, user: str, action: transfers.BorrowLend) -> None:
+    token = core.token(action.token)
+    wei = None if action.amount is None else token.to_wei(action.amount)
+    lending.operate(core, user, LendOperation[action.operation.upper()], token, wei)
+
+
+def _approve_agent(core: Core, user: str, action: settings.ApproveAgent) -> None:
+    name = action.agent_name or ""
+    check_api_agent_name(name, core.now)
+    agents.approve(core, user, action.agent_address, name)
+
+
+def _approve_builder(core: Core, user: str, action: settings.ApproveBuilderFee) -> None:
+    accounts.approve_builder(
+        core, user, action.builder, units.percent_to_wire(action.max_fee_rate, "builder fee")
+    )
+
+
+def _spot_deploy(core: Core, user: str, action: deploy.SpotDeploy) -> object:
+    step = action.step
+    if type(step) not in _SPOT_DEPLOY_STEPS:
+        raise NotModelled(f"The devnet does not model {message.api_name(type(step).__name__)}.")
+    with _worded("Genesis error" if isinstance(step, deploy.Genesis) else "Error deploying spot"):
+        return _SPOT_DEPLOY_STEPS[type(step)](core, user, step)
+
+
+def _finalize(core: Core, user: str, action: deploy.FinalizeEvmContract) -> None:
+    with _worded("Error deploying spot"):
+        if isinstance(action.input, deploy.CreateProof):
+            linking.finalize(core, user, action.token, LinkProof.CREATE, action.input.create.nonce)
+        else:
+            linking.finalize(core, user, action.token, _SLOT_PROOFS[action.input], 0)
+
+
+@contextmanager
+def _worded(prefix: str) -> Iterator[None]:
+    """Give a refusal the prefix that the API puts before it."""
+    try:
+        yield
+    except Refused as error:
+        error.facts["text"] = f"{prefix}: {error.facts.get('text', error.reason)}"
+        raise
+
+
+_HANDLERS: dict[type, Handler] = {
+    transfers.SpotSend: _spot_send,
+    transfers.SendAsset: _send_asset,
+    transfers.AgentSendAsset: _agent_send_asset,
+    transfers.SendToEvmWithData: _send_with_data,
+    transfers.UsdSend: lambda core, user, a: sends.usd_send(core, user, a.destination, _usd_e6(a.amount)),
+    transfers.UsdClassTransfer: _class_transfer,
+    transfers.Withdraw3: lambda core, user, a: sends.withdraw(core, user, _usd_e6(a.amount)),
+    transfers.SubAccountTransfer: lambda core, user, a: sends.sub_account_transfer(
+        core, user, a.sub_account_user, a.usd, is_deposit=a.is_deposit
+    ),
+    transfers.SubAccountSpotTransfer: _sub_account_spot_transfer,
+    transfers.CDeposit: lambda core, user, a: staking.deposit(core, user, a.wei),
+    transfers.CWithdraw: lambda core, user, a: staking.withdraw(core, user, a.wei),
+    transfers.TokenDelegate: _delegate,
+    transfers.VaultTransfer: _vault_transfer,
+    transfers.BorrowLend: _borrow_lend,
+    settings.ApproveAgent: _approve_agent,
+    settings.ApproveBuilderFee: _approve_builder,
+    settings.ConvertToMultiSigUser: lambda core, user, a: accounts.convert_to_multi_sig(core, user, a.parsed),
+    settings.UserSetAbstraction: lambda core, user, a: accounts.set_mode(core, user, a.user, a.abstraction),
+    settings.AgentSetAbstraction: lambda core, user, a: accounts.set_mode(
+        core, user, user, settings.LONG_ABSTRACTIONS[a.abstraction]
+    ),
+    settings.CreateSubAccount: lambda core, user, a: accounts.create_sub_account(core, user, a.name),
+    settings.CreateVault: lambda core, user, a: vaults.create(
+        core, user, a.name, a.description, a.initial_usd
+    ),
+    settings.VaultModify: _modify_vault,
+    settings.EvmUserModify: lambda core, user, a: accounts.update(
+        core, user, uses_big_blocks=a.using_big_blocks
+    ),
+    settings.ReserveRequestWeight: lambda core, user, a: accounts.reserve_requests(core, user, a.requests),
+    settings.Noop: lambda core, user, a: None,
+    deploy.SpotDeploy: _spot_deploy,
+    deploy.FinalizeEvmContract: _finalize,
+}

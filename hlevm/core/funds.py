@@ -1,0 +1,74 @@
+"""Spot and perp balances behind one interface: a balance is a user and a dex, and amounts are in wei."""
+
+from hlevm.core import balances
+from hlevm.core.rules import transfers
+from hlevm.core.state import Core
+from hlevm.core.trading import markets, positions
+from hlevm.protocol import units
+from hlevm.protocol.actions import MAIN_DEX, SPOT_DEX
+from hlevm.protocol.assets import Token
+from hlevm.protocol.networks import USDC_TOKEN
+
+
+def landing(core: Core, user: str, dex: int = MAIN_DEX) -> int:
+    """Where the user's money for this dex is kept: under spot, if the account is unified."""
+    return transfers.landing_dex(core.accounts[user].mode, dex) if user in core.accounts else dex
+
+
+def free_wei(core: Core, user: str, dex: int, token: Token) -> int:
+    if dex == SPOT_DEX:
+        return balances.spot(core, user, token).free_wei
+    return transfers.usd_to_wei(token, positions.withdrawable_e6(core, user, dex))
+
+
+def check_free(core: Core, user: str, dex: int, token: Token, wei: int) -> None:
+    balance = "spot balance" if dex == SPOT_DEX else "perp balance"
+    transfers.check_free(token, wei, free_wei(core, user, dex, token), balance)
+
+
+def take(core: Core, user: str, dex: int, token: Token, wei: int) -> None:
+    if dex == SPOT_DEX:
+        balances.debit(core, user, token, wei)
+    else:
+        check_free(core, user, dex, token, wei)
+        balances.add_cash(core, user, dex, -transfers.wei_to_usd(token, wei))
+
+
+def give(core: Core, user: str, dex: int, token: Token, wei: int) -> None:
+    if landing(core, user, dex) != SPOT_DEX:
+        balances.add_cash(core, user, dex, transfers.wei_to_usd(token, wei))
+    else:
+        entry_ntl_e8 = (
+            0 if token.index == USDC_TOKEN else value(core, token, wei, units.SPOT_NOTIONAL_DECIMALS)
+        )
+        balances.credit(core, user, token, wei, min(entry_ntl_e8, units.UINT64_MAX))
+
+
+def take_usd(core: Core, user: str, usd_e6: int) -> None:
+    """From the main perp balance, wherever that is kept."""
+    take(core, user, landing(core, user), core.usdc, transfers.usd_to_wei(core.usdc, usd_e6))
+
+
+def give_usd(core: Core, user: str, usd_e6: int) -> None:
+    give(core, user, MAIN_DEX, core.usdc, transfers.usd_to_wei(core.usdc, usd_e6))
+
+
+def free_usd_e6(core: Core, user: str) -> int:
+    return markets.from_wei(
+        core.usdc, free_wei(core, user, landing(core, user), core.usdc), units.USD_DECIMALS
+    )
+
+
+def price_e8(core: Core, token: Token) -> int:
+    """In USDC, or 0 for a token with no such pair."""
+    if token.index == USDC_TOKEN:
+        return int(10**units.ORDER_DECIMALS)
+    for pair in core.pairs.values():
+        if (pair.base.index, pair.quote.index) == (token.index, USDC_TOKEN):
+            return markets.mark_e8(core, pair)
+    return 0
+
+
+def value(core: Core, token: Token, wei: int, decimals: int) -> int:
+    """What tokens are worth in USDC, with so many decimals."""
+    return int(markets.from_wei(token, wei * price_e8(core, token), decimals) // 10**units.ORDER_DECIMALS)

@@ -1,0 +1,23 @@
+"""The record of what became of each CoreWriter action and each crossing, with the reason."""
+
+from collections.abc import Sequence
+
+from hlevm.core.state import Core
+from hlevm.core.state.records import Outcome, Status
+
+
+def record(core: Core, user: str, action: str, status: Status, reason: str = "") -> None:
+    tx_hash = core.origin.value.tx_hash
+    outcome = Outcome(
+        time_ms=core.now, tx_hash=tx_hash, user=user, action=action, status=status, reason=reason
+    )
+    core.journal.append(None, outcome)
+
+
+def since(core: Core, start: int = 0) -> Sequence[Outcome]:
+    return core.journal.since(None, start)
+
+
+def drops(core: Core) -> list[Outcome]:
+    """All that was dropped, lost or not modelled."""
+    return [outcome for outcome in since(core) if outcome.status not in ("applied", "pending")]

@@ -1,0 +1,102 @@
+"""The read precompiles. Bad input raises `Refused`, which the EVM turns into a failed call."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+from hlevm.core import balances, funds, lending, staking, supply, vaults
+from hlevm.core.state import Core
+from hlevm.core.trading import reads as trading
+from hlevm.errors import NotModelled, Refused
+from hlevm.protocol import addresses, units
+from hlevm.protocol import precompiles as p
+from hlevm.protocol.assets import SPOT_PRICE_DECIMALS
+from hlevm.protocol.networks import TESTNET
+
+Reply = TypeVar("Reply")
+
+
+def answer(core: Core, call: p.Precompile[Reply]) -> Reply:
+    handler = _HANDLERS.get(type(call)) or trading.HANDLERS[type(call)]
+    return cast(Reply, handler(core, call))
+
+
+def _spot_balance(core: Core, call: p.SpotBalance) -> p.RawSpotBalance:
+    balance = balances.spot(core, call.user, core.token(call.token))
+    return p.RawSpotBalance(balance.total_wei, balance.hold_wei, min(balance.entry_ntl_e8, units.UINT64_MAX))
+
+
+def _vault_equity(core: Core, call: p.UserVaultEquity) -> p.RawVaultEquity:
+    equity = vaults.equity_e6(core, call.user, call.vault)
+    return p.RawVaultEquity(equity, vaults.stake(core, call.user, call.vault).locked_until_ms)
+
+
+def _delegations(core: Core, call: p.Delegations) -> tuple[p.RawDelegation, ...]:
+    return tuple(
+        p.RawDelegation(validator, delegation.wei, delegation.locked_until_ms)
+        for validator, delegation in core.delegations[call.user].items()
+    )
+
+
+def _spot_info(core: Core, call: p.SpotInfo) -> p.RawSpotInfo:
+    pair = core.pair(call.pair)
+    return p.RawSpotInfo(pair.coin, (pair.base.index, pair.quote.index))
+
+
+def _token_info(core: Core, call: p.TokenInfo) -> p.RawTokenInfo:
+    """Like mainnet, and unlike testnet, it gives HYPE no extra decimals."""
+    token, deployment = core.token(call.token), core.deployments[call.token]
+    hides_extra = token == core.hype and token.index != TESTNET.hype_token
+    return p.RawTokenInfo(
+        name=token.name,
+        spots=tuple(sorted(index for index, pair in core.pairs.items() if pair.base.index == token.index)),
+        deployer_trading_fee_share_e5=deployment.fee_share_e5,
+        deployer=deployment.deployer or addresses.ZERO,
+        evm_contract=token.evm_contract or addresses.ZERO,
+        sz_decimals=token.sz_decimals,
+        wei_decimals=token.wei_decimals,
+        evm_extra_wei_decimals=0 if hides_extra else token.evm_extra_wei_decimals or 0,
+    )
+
+
+def _lending_state(core: Core, call: p.BorrowLendUserState) -> p.RawLendingState:
+    lending.reserve(core, core.token(call.token))
+    if not core.supplied[call.user]:
+        raise Refused(f"{call.user} has never lent or borrowed.")
+    wei = core.supplied[call.user].get(call.token, 0)
+    return p.RawLendingState(borrow=p.RawLoan(0, 0), supply=p.RawLoan(wei, wei))
+
+
+def _reserve_state(core: Core, call: p.BorrowLendReserveState) -> p.RawReserveState:
+    token = core.token(call.token)
+    reserve = lending.reserve(core, token)
+    tick_e8 = 10 ** (units.ORDER_DECIMALS - SPOT_PRICE_DECIMALS + token.sz_decimals)
+    return p.RawReserveState(
+        borrow_yearly_rate_bps=0,
+        supply_yearly_rate_bps=0,
+        balance_wei=reserve.supplied_wei,
+        utilization_bps=0,
+        oracle_px_ticks=funds.price_e8(core, token) // tick_e8,
+        ltv_bps=reserve.ltv_bps,
+        total_supplied_wei=reserve.supplied_wei,
+        total_borrowed_wei=0,
+    )
+
+
+def _outcome_status(core: Core, call: p.OutcomeStatus) -> p.RawOutcomeStatus:
+    raise NotModelled("The devnet does not model outcome markets.")
+
+
+_HANDLERS: dict[type, Callable[[Core, Any], object]] = {
+    p.SpotBalance: _spot_balance,
+    p.UserVaultEquity: _vault_equity,
+    p.Delegations: _delegations,
+    p.DelegatorSummary: lambda core, call: staking.summary(core, call.user),
+    p.L1BlockNumber: lambda core, call: core.height.value,
+    p.SpotInfo: _spot_info,
+    p.TokenInfo: _token_info,
+    p.TokenSupply: lambda core, call: supply.of(core, core.token(call.token)),
+    p.CoreUserExists: lambda core, call: call.user in core.accounts,
+    p.BorrowLendUserState: _lending_state,
+    p.BorrowLendReserveState: _reserve_state,
+    p.OutcomeStatus: _outcome_status,
+}

@@ -1,0 +1,38 @@
+"""The hourly funding of perps. Rates and premiums are fractions of one, times 1e10."""
+
+from hlevm.core.rules.margin import notional_e6
+from hlevm.protocol.assets import Perp
+
+DECIMALS = 10
+ONE: int = 10**DECIMALS
+
+INTEREST_E10 = ONE // 10_000
+CLAMP_E10 = 5 * ONE // 10_000
+PERIOD_HOURS = 8
+"""The interest and the clamp are stated for this period, and each hour pays its share."""
+HOURLY_CAP_E10 = 4 * ONE // 100
+
+
+def impact_notional_e6(perp: Perp) -> int:
+    """The trade whose mean prices, on each side of the book, give the premium."""
+    return (20_000 if perp.name in ("BTC", "ETH") else 6_000) * 10**6
+
+
+def premium_e10(perp: Perp, impact_bid_e8: int, impact_ask_e8: int, oracle_e8: int) -> int:
+    if perp.dex:
+        return (impact_bid_e8 + impact_ask_e8) * ONE // (2 * oracle_e8) - ONE
+    return (max(impact_bid_e8 - oracle_e8, 0) - max(oracle_e8 - impact_ask_e8, 0)) * ONE // oracle_e8
+
+
+def hourly_rate_e10(premium_e10: int) -> int:
+    rate = (premium_e10 + _clamp(INTEREST_E10 - premium_e10, CLAMP_E10)) // PERIOD_HOURS
+    return _clamp(rate, HOURLY_CAP_E10)
+
+
+def payment_e6(szi_e8: int, oracle_e8: int, rate_e10: int) -> int:
+    """What a position receives. At a positive rate longs pay, so theirs is negative."""
+    return -notional_e6(szi_e8, oracle_e8) * rate_e10 // ONE
+
+
+def _clamp(value: int, limit: int) -> int:
+    return max(-limit, min(value, limit))

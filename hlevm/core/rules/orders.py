@@ -1,0 +1,83 @@
+"""The value, price band and count of orders. Prices and sizes are at 1e8, as in CoreWriter."""
+
+from hlevm.core.rules import Rules
+from hlevm.protocol import units
+from hlevm.protocol.assets import Market, Pair, Perp
+from hlevm.protocol.rejections import Fault
+from hlevm.protocol.ticks import ONE, human, text
+from hlevm.protocol.units import ORDER_DECIMALS
+
+MIN_ORDER_VALUE = 10
+MAX_MARKET_ORDER_VALUES = {25: 30_000_000, 20: 5_000_000, 10: 2_000_000, 0: 500_000}
+"""By the least maximum leverage of the perp."""
+LIMIT_ORDER_VALUE_FACTOR = 10
+BASE_OPEN_ORDERS = 1000
+MAX_OPEN_ORDERS = 5000
+VOLUME_PER_EXTRA_ORDER = 5_000_000
+
+
+def check_minimum(market: Market, px_e8: int, sz_e8: int) -> None:
+    if px_e8 * sz_e8 >= MIN_ORDER_VALUE * ONE * ONE:
+        return
+    value = units.from_wire(px_e8 * sz_e8, 2 * ORDER_DECIMALS)
+    fault, quote = (
+        (Fault.MIN_SPOT_VALUE, market.quote.name) if isinstance(market, Pair) else (Fault.MIN_VALUE, "USD")
+    )
+    raise fault.refuse(
+        f"{text(sz_e8)} at {text(px_e8)} is worth {units.text(value)}",
+        "Raise the size.",
+        value=value,
+        minimum=MIN_ORDER_VALUE,
+        quote=quote,
+    )
+
+
+def max_order_value(perp: Perp, *, is_market: bool) -> int:
+    """In whole USD."""
+    value = next(value for least, value in MAX_MARKET_ORDER_VALUES.items() if perp.max_leverage >= least)
+    return value if is_market else value * LIMIT_ORDER_VALUE_FACTOR
+
+
+def check_maximum(market: Market, px_e8: int, sz_e8: int, *, is_market: bool = False) -> None:
+    """No maximum is documented for spot."""
+    if isinstance(market, Pair):
+        return
+    maximum = max_order_value(market, is_market=is_market)
+    if px_e8 * sz_e8 > maximum * ONE * ONE:
+        value = units.from_wire(px_e8 * sz_e8, 2 * ORDER_DECIMALS)
+        raise Fault.MAX_VALUE.refuse(
+            f"{text(sz_e8)} at {text(px_e8)} is worth {units.text(value)}",
+            "Check the size and its scale, or split the order.",
+            value=value,
+            maximum=maximum,
+        )
+
+
+def reduced_sz_e8(market: Market, szi_e8: int, is_buy: bool, sz_e8: int) -> int:
+    """What a reduce-only order trades against a position of `szi_e8`. A size of 0 means all of it."""
+    closable = -szi_e8 if is_buy else szi_e8
+    if closable <= 0:
+        raise Fault.REDUCE_ONLY.refuse(
+            f"a {'buy' if is_buy else 'sell'} cannot reduce a position of {text(szi_e8)} {market.name}",
+            position=human(szi_e8),
+        )
+    return min(sz_e8 or closable, closable)
+
+
+def check_open_orders(count: int, volume_e6: int, *, is_plain: bool) -> None:
+    """Volume raises the limit, but not for reduce-only and trigger orders."""
+    earned = volume_e6 // (VOLUME_PER_EXTRA_ORDER * 10**units.USD_DECIMALS) if is_plain else 0
+    limit = min(BASE_OPEN_ORDERS + earned, MAX_OPEN_ORDERS)
+    if count >= limit:
+        raise Fault.TOO_MANY.refuse(f"the account has {count}, and its limit is {limit}", "Cancel some.")
+
+
+def check_band(px_e8: int, reference_e8: int, rules: Rules) -> None:
+    if reference_e8 and 100 * abs(px_e8 - reference_e8) > rules.price_band_percent * reference_e8:
+        raise Fault.PRICE_BAND.refuse(
+            f"the limit is {text(px_e8)} and the market is at {text(reference_e8)}",
+            "Check the price and its scale.",
+            band=rules.price_band_percent,
+            price=human(px_e8),
+            reference=human(reference_e8),
+        )

@@ -1,0 +1,77 @@
+"""Vault deposits, withdrawals and the leader's part. Amounts are USD times 1e6."""
+
+from decimal import Decimal
+
+from hlevm.core.rules import staking
+from hlevm.errors import OutOfRange, Refused
+from hlevm.protocol import units
+from hlevm.protocol.networks import Network
+
+MIN_DEPOSIT_E6 = 5_000_000
+MIN_FIRST_DEPOSIT_E6 = 100_000_000
+CREATION_FEE_E6 = 10_000_000_000
+PROFIT_SHARE_PERCENT = 10
+"""What the leader of a user vault takes. HLP takes nothing."""
+MIN_LEADER_PERCENT = 5
+NAME_LENGTH = 3, 50
+DESCRIPTION_LENGTH = 10, 250
+
+
+def lock_ms(network: Network, vault: str) -> int:
+    """Counted from the latest deposit."""
+    return network.hlp_lock_ms if vault == network.hlp else network.vault_lock_ms
+
+
+def check_texts(name: str, description: str) -> None:
+    for what, text, (low, high) in (
+        ("name", name, NAME_LENGTH),
+        ("description", description, DESCRIPTION_LENGTH),
+    ):
+        if not low <= len(text) <= high:
+            raise OutOfRange(f"The length of a vault's {what}", len(text), low, high)
+
+
+def check_deposit(usd_e6: int, withdrawable_e6: int, minimum_e6: int = MIN_DEPOSIT_E6) -> None:
+    if usd_e6 < minimum_e6:
+        raise Refused(
+            f"A vault deposit of {_usd(usd_e6):f} USDC is under the minimum of {_usd(minimum_e6):f} USDC.",
+            amount=_usd(usd_e6),
+            minimum=_usd(minimum_e6),
+        )
+    if usd_e6 > withdrawable_e6:
+        raise _short("The perp balance has {} withdrawable", usd_e6, withdrawable_e6)
+
+
+def check_withdrawal(usd_e6: int, equity_e6: int, locked_until_ms: int, now_ms: int) -> None:
+    if usd_e6 > equity_e6:
+        raise _short("The vault equity is {}", usd_e6, equity_e6)
+    if now_ms < locked_until_ms:
+        raise staking.locked("vault deposit", locked_until_ms, now_ms)
+
+
+def check_leader_share(leader_shares: int, total_shares: int) -> None:
+    """Takes the shares as they would be after a deposit or the leader's withdrawal."""
+    if 100 * leader_shares < MIN_LEADER_PERCENT * total_shares:
+        raise Refused(
+            f"The leader's share of the vault would fall below {MIN_LEADER_PERCENT}%.",
+            minimum_percent=MIN_LEADER_PERCENT,
+        )
+
+
+def commission_e6(withdrawn_e6: int, basis_e6: int, profit_share_percent: int) -> int:
+    """`basis_e6` is what was paid in for the part that is withdrawn."""
+    return max(withdrawn_e6 - basis_e6, 0) * profit_share_percent // 100
+
+
+def _usd(usd_e6: int) -> Decimal:
+    return units.from_wire(usd_e6, units.USD_DECIMALS)
+
+
+def _short(holding: str, usd_e6: int, available_e6: int) -> Refused:
+    needed, available, short = _usd(usd_e6), _usd(available_e6), _usd(usd_e6 - available_e6)
+    return Refused(
+        f"{holding.format(f'{available:f} USDC')}, and {needed:f} is needed: it is short by {short:f} USDC.",
+        needed=needed,
+        available=available,
+        short=short,
+    )

@@ -1,0 +1,206 @@
+"""Every way to send funds from one balance to another."""
+
+from typing import Any, NamedTuple
+
+from hlevm.core import accounts, balances, bridge, funds, ledger, listings
+from hlevm.core.bridge import Call
+from hlevm.core.rules import transfers as rules
+from hlevm.core.rules.bridge import TO_EVM_GAS
+from hlevm.core.state import Core
+from hlevm.errors import NotModelled, Refused
+from hlevm.protocol import addresses, units
+from hlevm.protocol.actions import MAIN_DEX, SPOT_DEX
+from hlevm.protocol.api import ledger as deltas
+from hlevm.protocol.assets import Token
+
+
+class Transfer(NamedTuple):
+    sender: str
+    destination: str
+    token: Token
+    wei: int
+    source_dex: int = SPOT_DEX
+    destination_dex: int = SPOT_DEX
+    call: Call | None = None
+    """For a transfer to the EVM that calls the linked contract with data."""
+
+
+class Charge(NamedTuple):
+    """A fee on top of the amount, and the sender's balance that pays it."""
+
+    dex: int
+    token: Token
+    wei: int
+
+
+def spot_send(core: Core, transfer: Transfer) -> None:
+    entry = _ledger_fields(core, transfer, _move(core, transfer))
+    ledger.record(core, deltas.SpotTransfer(**entry), transfer.sender, transfer.destination)
+
+
+def send_asset(core: Core, transfer: Transfer, sub_account: str | None = None) -> None:
+    if sub_account:
+        accounts.check_own(core, transfer.sender, sub_account)
+        transfer = transfer._replace(sender=sub_account)
+    entry = _ledger_fields(core, transfer, _move(core, transfer))
+    delta = deltas.Send(
+        source_dex=listings.dex_name(core, transfer.source_dex),
+        destination_dex=listings.dex_name(core, transfer.destination_dex),
+        **entry,
+    )
+    ledger.record(core, delta, transfer.sender, transfer.destination)
+
+
+def class_transfer(core: Core, user: str, usd_e6: int, *, to_perp: bool) -> None:
+    rules.check_not_unified(accounts.get(core, user).mode)
+    route = (SPOT_DEX, MAIN_DEX) if to_perp else (MAIN_DEX, SPOT_DEX)
+    _move(core, Transfer(user, user, core.usdc, rules.usd_to_wei(core.usdc, usd_e6), *route))
+    ledger.record(core, deltas.AccountClassTransfer(usdc=ledger.usd(usd_e6), to_perp=to_perp), user)
+
+
+def usd_send(core: Core, sender: str, destination: str, usd_e6: int) -> None:
+    """Perp to perp. Unlike the other sends, it takes the activation fee out of the amount."""
+    if addresses.is_system(destination):
+        raise NotModelled("The devnet does not model usdSend to a system address.", "Use sendAsset.")
+    usdc, wei = core.usdc, rules.usd_to_wei(core.usdc, usd_e6)
+    _check(core, Transfer(sender, destination, usdc, wei, MAIN_DEX, MAIN_DEX))
+    arriving = wei if destination in core.accounts else rules.check_covers_activation(usdc, wei)
+
+    funds.take(core, sender, MAIN_DEX, usdc, wei)
+    balances.collect_fee(core, usdc, wei - arriving)
+    accounts.activate(core, destination)
+    funds.give(core, destination, MAIN_DEX, usdc, arriving)
+    accounts.update(core, sender, has_sent=True)
+    fee = ledger.amount(usdc, wei - arriving)
+    delta = deltas.InternalTransfer(usdc=ledger.usd(usd_e6), user=sender, destination=destination, fee=fee)
+    ledger.record(core, delta, sender, destination)
+
+
+def sub_account_transfer(core: Core, master: str, sub_account: str, usd_e6: int, *, is_deposit: bool) -> None:
+    sender, destination = sub_account_ends(core, master, sub_account, is_deposit=is_deposit)
+    wei = rules.usd_to_wei(core.usdc, usd_e6)
+    _move(core, Transfer(sender, destination, core.usdc, wei, funds.landing(core, sender), MAIN_DEX))
+    delta = deltas.SubAccountTransfer(usdc=ledger.usd(usd_e6), user=sender, destination=destination)
+    ledger.record(core, delta, sender, destination)
+
+
+def sub_account_ends(core: Core, master: str, sub_account: str, *, is_deposit: bool) -> tuple[str, str]:
+    """The sender and the destination of a transfer between an account and its sub-account."""
+    accounts.check_own(core, master, sub_account)
+    return (master, sub_account) if is_deposit else (sub_account, master)
+
+
+def withdraw(core: Core, user: str, usd_e6: int) -> None:
+    """To Arbitrum, which the devnet does not have: the money leaves Core and goes nowhere."""
+    net_e6, fee_e6 = usd_e6 - rules.WITHDRAWAL_FEE_E6, rules.WITHDRAWAL_FEE_E6
+    if net_e6 <= 0:
+        raise Refused(
+            f"A withdrawal must exceed its fee of {units.show(fee_e6, units.USD_DECIMALS, 'USDC')}."
+        )
+    funds.take_usd(core, user, usd_e6)
+    balances.collect_cash_fee(core, MAIN_DEX, fee_e6)
+    balances.issue(core, core.usdc, -rules.usd_to_wei(core.usdc, net_e6))
+    # The network shows this nonce in microseconds.
+    nonce = 1000 * core.origin.value.nonce
+    ledger.record(core, deltas.Withdraw(usdc=ledger.usd(net_e6), nonce=nonce, fee=ledger.usd(fee_e6)), user)
+
+
+def _move(core: Core, transfer: Transfer) -> list[Charge]:
+    sender, destination, token, wei, source_dex, destination_dex, call = transfer
+    _check(core, transfer)
+    charges = _charges(core, transfer)
+
+    funds.take(core, sender, source_dex, token, wei)
+    for charge in charges:
+        funds.take(core, sender, charge.dex, charge.token, charge.wei)
+        balances.collect_fee(core, charge.token, charge.wei)
+    if addresses.is_system(destination):
+        bridge.to_evm(core, sender, token, wei, call)
+    else:
+        accounts.activate(core, destination)
+        funds.give(core, destination, destination_dex, token, wei)
+    if destination != sender:
+        accounts.update(core, sender, has_sent=True)
+    return charges
+
+
+def _check(core: Core, transfer: Transfer) -> None:
+    sender, destination, token, wei, source_dex, destination_dex, call = transfer
+    rules.check_positive(wei)
+    if destination in core.vaults and destination != sender:
+        raise NotModelled("The devnet does not model a send to a vault.", "Deposit with a vault transfer.")
+    if addresses.is_system(destination):
+        rules.check_route_to_evm(token, destination, source_dex, destination_dex)
+        bridge.check_to_evm(core, sender, token, wei, call)
+    for dex in (source_dex, destination_dex):
+        if dex != SPOT_DEX:
+            rules.check_collateral(token, core.collateral(dex))
+            rules.wei_to_usd(token, wei)
+    if source_dex != SPOT_DEX:
+        rules.check_not_unified(accounts.get(core, sender).mode)
+    rules.check_not_self(sender, destination, source_dex, funds.landing(core, destination, destination_dex))
+    balances.check_not_frozen(core, sender, token)
+    balances.check_not_frozen(core, destination, token)
+    funds.check_free(core, sender, source_dex, token, wei)
+
+
+def _charges(core: Core, transfer: Transfer) -> list[Charge]:
+    sender, destination = transfer.sender, transfer.destination
+    charges = []
+    if addresses.is_system(destination):
+        charges += _gas(core, transfer)
+    elif destination not in core.accounts:
+        charges.append(_activation(core, transfer, destination))
+    if core.rules.first_send_pays_activation and destination != sender and not core.accounts[sender].has_sent:
+        charges.append(_activation(core, transfer, sender))
+    return charges
+
+
+def _gas(core: Core, transfer: Transfer) -> list[Charge]:
+    """HYPE pays from spot, and failing that a USDC transfer pays from its own balance."""
+    hype, gas = core.hype, transfer.call.gas if transfer.call else TO_EVM_GAS
+    fees = rules.gas_fees(
+        transfer.token, hype, core.evm.next_base_fee(), funds.price_e8(core, hype), core.rules, gas
+    )
+    dexes = {transfer.token: transfer.source_dex, hype: SPOT_DEX}
+    fee = rules.gas_fee(fees, {token: _left(core, transfer, dex, token) for token, dex in dexes.items()})
+    return [Charge(dexes[fee.token], *fee)] if fee else []
+
+
+def _activation(core: Core, transfer: Transfer, newcomer: str) -> Charge:
+    """Quote tokens on spot pay in the order of their indices, and then the main perp balance."""
+    usdc = core.usdc
+    quotes = [core.tokens[index] for index in core.spot[transfer.sender] if core.deployments[index].is_quote]
+    try:
+        fee = rules.activation_fee(
+            newcomer, {quote: _left(core, transfer, SPOT_DEX, quote) for quote in quotes}
+        )
+    except Refused:
+        return Charge(
+            MAIN_DEX, *rules.activation_fee(newcomer, {usdc: _left(core, transfer, MAIN_DEX, usdc)})
+        )
+    return Charge(SPOT_DEX, *fee)
+
+
+def _left(core: Core, transfer: Transfer, dex: int, token: Token) -> int:
+    """What a balance of the sender's has free once the amount has gone."""
+    leaving = transfer.wei if (dex, token) == (transfer.source_dex, transfer.token) else 0
+    return funds.free_wei(core, transfer.sender, dex, token) - leaving
+
+
+def _ledger_fields(core: Core, transfer: Transfer, charges: list[Charge]) -> dict[str, Any]:
+    """What `Send` and `SpotTransfer` share. Gas in HYPE has a field of its own."""
+    token, wei = transfer.token, transfer.wei
+    quoted = [charge for charge in charges if charge.token != core.hype]
+    fee_e6 = sum(rules.wei_to_usd(charge.token, charge.wei) for charge in quoted)
+    return {
+        "user": transfer.sender,
+        "destination": transfer.destination,
+        "token": token.name,
+        "amount": ledger.amount(token, wei),
+        "usdc_value": ledger.usd(funds.value(core, token, wei, units.USD_DECIMALS)),
+        "fee": ledger.usd(fee_e6),
+        "fee_token": quoted[0].token.name if quoted else "",
+        "native_token_fee": ledger.amount(core.hype, sum(c.wei for c in charges if c.token == core.hype)),
+        "nonce": core.origin.value.nonce,
+    }

@@ -1,0 +1,171 @@
+"""The tables of Core. The modules of `hlevm.core` have a function for each action that changes them.
+
+A table about users is keyed by the user's address first.
+"""
+
+from typing import Protocol
+
+from eth_hash.auto import keccak
+
+from hlevm.core.rules import Rules
+from hlevm.core.state.records import (
+    Account,
+    Agent,
+    Auction,
+    Balance,
+    Delayed,
+    Delegation,
+    Deployment,
+    Dex,
+    LedgerEntry,
+    Origin,
+    Outcome,
+    Reserve,
+    Reward,
+    StakingEvent,
+    ToEvm,
+    Unstaking,
+    Validator,
+    Vault,
+    VaultStake,
+)
+from hlevm.core.state.store import Cell, Groups, History, Store, Table
+from hlevm.core.state.trading_tables import Trading
+from hlevm.errors import UnknownName
+from hlevm.protocol.assets import Pair, Perp, Token
+from hlevm.protocol.networks import USDC_TOKEN, Network
+
+NO_HASH = "0x" + "00" * 32
+
+
+class Evm(Protocol):
+    """All that Core sees of the EVM, apart from its logs."""
+
+    def has_code(self, address: str) -> bool: ...
+
+    def storage(self, address: str, slot: int) -> int: ...
+
+    def next_base_fee(self) -> int:
+        """Of the next small block, in EVM wei."""
+
+
+class Core:
+    def __init__(self, store: Store, network: Network, rules: Rules, evm: Evm) -> None:
+        self.store = store
+        self.network = network
+        self.rules = rules
+        self.evm = evm
+
+        counters = Table[str, int](store, "core.counters")
+        self.time = Cell(counters, "time", 0)
+        self.height = Cell(counters, "height", 0)
+        self.sequence = Cell(counters, "sequence", 0)
+        self.origin = Cell(Table[str, Origin](store, "core.origin"), "current", Origin(NO_HASH, 0))
+        self.journal = History[None, Outcome](store, "core.journal")
+
+        # Listings, by index.
+        self.tokens = Table[int, Token](store, "core.tokens")
+        self.pairs = Table[int, Pair](store, "core.pairs")
+        self.perps = Table[int, Perp](store, "core.perps")
+        self.dexes = Table[int, Dex](store, "core.dexes")
+
+        # Accounts. An address exists on Core if it is in `accounts`.
+        self.accounts = Table[str, Account](store, "core.accounts")
+        self.sub_accounts = Groups[str, str, str](store, "core.sub_accounts")  # master, address: name
+        self.agents = Table[str, Agent](store, "core.agents")  # by the agent's address
+        self.agent_names = Groups[str, str, str](store, "core.agent_names")  # user, name: agent
+        self.builder_fees = Groups[str, str, int](store, "core.builder_fees")  # user, builder: rate_e5
+        self.requests = Table[str, int](store, "core.requests")  # user: how many it sent to the API
+        self.nonces = Groups[str, int, bool](store, "core.nonces")  # signer, nonce
+
+        # Money. For each token, `issued` is all that is held anywhere, plus `fees` and `burned`.
+        self.spot = Groups[str, int, Balance](store, "core.spot")  # user, token
+        self.cash = Groups[str, int, int](store, "core.cash")  # user, dex: cross raw USD times 1e6
+        self.escrow = Groups[str, int, int](store, "core.escrow")  # user, token: wei
+        self.ledger = History[str, LedgerEntry](store, "core.ledger")
+        self.issued = Table[int, int](store, "core.issued")  # token: wei
+        self.fees = Table[int, int](store, "core.fees")
+        self.burned = Table[int, int](store, "core.burned")
+
+        # Queues.
+        self.delayed = Groups[None, tuple[int, int], Delayed](store, "core.delayed")  # by due time
+        self.delayed_counts = Table[str, int](store, "core.delayed_counts")
+        self.to_evm = Groups[bool, int, ToEvm](store, "core.to_evm")  # whether it is HYPE, order
+
+        # HIP-1.
+        self.auction = Cell(Table[str, Auction](store, "core.auction"), "current", Auction(0, 0))
+        self.deployments = Table[int, Deployment](store, "core.deployments")
+        self.deployed = Groups[str, int, bool](store, "core.deployed")  # deployer, token
+        self.allotments = Groups[int, str, int](store, "core.allotments")  # token, user: wei
+        self.anchors = Groups[int, int, int](store, "core.anchors")  # token, existing token: wei
+        self.blacklist = Groups[int, str, bool](store, "core.blacklist")  # token, user
+        self.frozen = Groups[str, int, bool](store, "core.frozen")  # user, token
+
+        # Staking.
+        self.validators = Table[str, Validator](store, "core.validators")
+        self.undelegated = Table[str, int](store, "core.undelegated")  # user: wei
+        self.delegations = Groups[str, str, Delegation](store, "core.delegations")  # user, validator
+        self.unstaking = Groups[None, tuple[int, int], Unstaking](store, "core.unstaking")  # by due time
+        self.pending_withdrawals = Groups[str, int, int](store, "core.pending_withdrawals")  # user, id: wei
+        self.staking_history = History[str, StakingEvent](store, "core.staking_history")
+        self.rewards = History[str, Reward](store, "core.rewards")
+
+        # Vaults and lending.
+        self.vaults = Table[str, Vault](store, "core.vaults")
+        self.vault_stakes = Groups[str, str, VaultStake](store, "core.vault_stakes")  # user, vault
+        self.reserves = Table[int, Reserve](store, "core.reserves")  # by token
+        self.supplied = Groups[str, int, int](store, "core.supplied")  # user, token: wei
+
+        self.trading = Trading(store)
+
+    @property
+    def now(self) -> int:
+        """Unix time in ms."""
+        return self.time.value
+
+    @property
+    def hash(self) -> str:
+        """The hash of the action that is being run."""
+        return self.origin.value.hash
+
+    @property
+    def usdc(self) -> Token:
+        return self.tokens[USDC_TOKEN]
+
+    @property
+    def hype(self) -> Token:
+        return self.tokens[self.network.hype_token]
+
+    def token(self, index: int) -> Token:
+        if index not in self.tokens:
+            raise UnknownName("token", index)
+        return self.tokens[index]
+
+    def pair(self, index: int) -> Pair:
+        if index not in self.pairs:
+            raise UnknownName("pair", index)
+        return self.pairs[index]
+
+    def perp(self, index: int) -> Perp:
+        if index not in self.perps:
+            raise UnknownName("perp", index)
+        return self.perps[index]
+
+    def dex(self, index: int) -> Dex:
+        if index not in self.dexes:
+            raise UnknownName("perp dex", index)
+        return self.dexes[index]
+
+    def collateral(self, dex: int) -> Token:
+        return self.tokens[self.dex(dex).collateral_token]
+
+    def next_id(self) -> int:
+        self.sequence.value += 1
+        return self.sequence.value
+
+    def begin(self, *, nonce: int | None = None, tx_hash: str | None = None) -> None:
+        """Start an action. As on the network, bytes 11 to 14 of its hash hold Core's height."""
+        number = self.next_id()
+        digest = keccak(f"{self.now}:{number}".encode())
+        digest = digest[:11] + (self.height.value % 2**32).to_bytes(4) + digest[15:]
+        self.origin.value = Origin("0x" + digest.hex(), number if nonce is None else nonce, tx_hash)

@@ -1,0 +1,158 @@
+"""HIP-3: perp dexes that anyone deploys, each with its own collateral, perps and oracle."""
+
+import re
+from collections.abc import Sequence
+from statistics import median_high, median_low
+
+from hlevm.core import auction
+from hlevm.core.rules.margin import FIRST_TIERED_TABLE, Tier
+from hlevm.core.state import Core
+from hlevm.core.state.records import Dex
+from hlevm.core.state.trading_records import Prices
+from hlevm.core.trading import book, fees, markets, prices, trades
+from hlevm.errors import NotModelled, OutOfRange, Refused
+from hlevm.protocol import units
+from hlevm.protocol.api.exchange.deploy import AssetRequest, DexSchema, RegisterAsset, SetOracle
+from hlevm.protocol.assets import PERP_PRICE_DECIMALS, PERPS_PER_DEX, Perp
+
+FREE_ASSETS = 3
+"""Of each dex. Every later one must win a round of the auction that all dexes share."""
+ORACLE_INTERVAL_MS = 2500
+MAX_MARK_INPUTS = 2
+MAX_MARK_MOVE_PERCENT = 1
+
+_DEX_NAME = re.compile(r"[a-z0-9]{2,4}")
+
+
+def register_asset(core: Core, user: str, step: RegisterAsset) -> None:
+    """List a perp. The first one comes with a schema, and creates its dex."""
+    dex = _new_dex(core, user, step.dex, step.schema) if step.schema else _existing_dex(core, step.dex)
+    if user != dex.deployer:
+        raise Refused(f"Only its deployer, {dex.deployer}, can list a perp on {dex.name}.")
+    listed = markets.perps_of(core, dex.index)
+    perp = _new_perp(core, dex, listed, step.asset_request)
+    px_e8 = _px_e8(perp, step.asset_request.oracle_px)
+    if len(listed) >= FREE_ASSETS:
+        if step.max_gas == 0:
+            raise NotModelled("The devnet does not model reserve deployments.", "Give maxGas, or null.")
+        auction.win(core, user, step.max_gas or units.UINT64_MAX, core.trading.auction)
+    if step.schema:
+        core.dexes[dex.index] = dex
+        core.trading.margin_tables.put(dex.index, FIRST_TIERED_TABLE, (Tier(0, FIRST_TIERED_TABLE),))
+    core.perps[perp.index] = perp
+    if perp.only_isolated:
+        core.trading.strictly_isolated[perp.index] = True
+    markets.store_prices(core, perp, Prices(px_e8, px_e8, house_e8=px_e8))
+
+
+def set_oracle(core: Core, user: str, step: SetOracle) -> None:
+    """The house follows the oracle at once. The mark follows at up to 1% an update."""
+    dex = _existing_dex(core, step.dex)
+    _check_oracle_update(core, user, dex, step)
+    perps = {perp.name: perp for perp in markets.perps_of(core, dex.index)}
+    oracles, *marks = (_by_perp(perps, pairs) for pairs in (step.oracle_pxs, *step.mark_pxs))
+    _by_perp(perps, step.external_perp_pxs)
+    core.trading.oracle_times[dex.index] = core.now
+    moved = [perp for perp in perps.values() if any(perp in given for given in (oracles, *marks))]
+    for perp in moved:
+        old = markets.prices(core, perp)
+        oracle_e8 = oracles.get(perp, old.oracle_e8)
+        markets.store_prices(core, perp, Prices(old.mark_e8 or oracle_e8, oracle_e8, house_e8=oracle_e8))
+        mark_e8 = _next_mark_e8(core, perp, [given[perp] for given in marks if perp in given])
+        markets.store_prices(core, perp, Prices(mark_e8, oracle_e8, house_e8=oracle_e8))
+    prices.react(core, moved)
+
+
+def _existing_dex(core: Core, name: str) -> Dex:
+    for dex in core.dexes.values():
+        if dex.index and dex.name == name:
+            return dex
+    raise Refused(f"There is no HIP-3 dex {name[:80]!r}.", "The first registerAsset of a dex needs a schema.")
+
+
+def _new_dex(core: Core, user: str, name: str, schema: DexSchema) -> Dex:
+    if not _DEX_NAME.fullmatch(name) or name in ("spot", "perp"):
+        raise Refused(f"A dex is named with 2 to 4 lower-case characters, not {name[:80]!r}.")
+    for dex in core.dexes.values():
+        if dex.name == name:
+            raise Refused(f"The dex {name} exists.", "Leave the schema out to list another perp on it.")
+        if dex.deployer == user:
+            raise Refused(f"A deployer has one dex, and {user} has {dex.name}.")
+    collateral = core.token(schema.collateral_token)
+    if not core.deployments[collateral.index].is_quote:
+        raise Refused(f"{collateral.name} is not a quote token, so it cannot be the collateral of a dex.")
+    if fees.staked_wei(core, user) < core.hype.to_wei(core.rules.perp_deployer_stake):
+        raise Refused(f"The deployer of a dex must have {core.rules.perp_deployer_stake} HYPE delegated.")
+    return Dex(
+        index=max(core.dexes) + 1,
+        name=name,
+        collateral_token=collateral.index,
+        full_name=schema.full_name,
+        deployer=user,
+        oracle_updater=schema.oracle_updater,
+    )
+
+
+def _new_perp(core: Core, dex: Dex, listed: Sequence[Perp], request: AssetRequest) -> Perp:
+    if not re.fullmatch(rf"{re.escape(dex.name)}:[A-Za-z0-9]{{1,32}}", request.coin):
+        raise Refused(f"A perp of this dex is named like {dex.name}:ABC, not {request.coin[:80]!r}.")
+    if any(perp.name == request.coin for perp in listed):
+        raise Refused(f"{request.coin} is listed already.")
+    if request.sz_decimals > PERP_PRICE_DECIMALS:
+        raise OutOfRange("szDecimals", request.sz_decimals, 0, PERP_PRICE_DECIMALS)
+    tiers = core.trading.margin_tables[dex.index].get(request.margin_table_id)
+    if not tiers and not 1 <= request.margin_table_id <= FIRST_TIERED_TABLE:
+        raise OutOfRange("marginTableId", request.margin_table_id, 1, FIRST_TIERED_TABLE)
+    return Perp(
+        index=listed[-1].index + 1 if listed else dex.index * PERPS_PER_DEX,
+        name=request.coin,
+        sz_decimals=request.sz_decimals,
+        max_leverage=tiers[0].max_leverage if tiers else request.margin_table_id,
+        margin_table_id=request.margin_table_id,
+        only_isolated=request.only_isolated,
+        collateral_token=dex.collateral_token,
+    )
+
+
+def _check_oracle_update(core: Core, user: str, dex: Dex, step: SetOracle) -> None:
+    updater = dex.oracle_updater or dex.deployer
+    if user != updater:
+        raise Refused(f"Only {updater} can set the oracle of {dex.name}.")
+    last_ms = core.trading.oracle_times.get(dex.index)
+    if last_ms is not None and core.now < last_ms + ORACLE_INTERVAL_MS:
+        raise Refused(
+            f"The oracle of {dex.name} was set {core.now - last_ms} ms ago.",
+            f"Leave {ORACLE_INTERVAL_MS} ms between updates.",
+            text="Oracle price update too often",
+        )
+    if len(step.mark_pxs) > MAX_MARK_INPUTS:
+        raise OutOfRange("The number of lists in markPxs", len(step.mark_pxs), 0, MAX_MARK_INPUTS)
+
+
+def _by_perp(perps: dict[str, Perp], pairs: Sequence[tuple[str, str]]) -> dict[Perp, int]:
+    coins = [coin for coin, _ in pairs]
+    if coins != sorted(set(coins)):
+        raise Refused("Each list of prices must be sorted by coin, and name no coin twice.")
+    if unknown := [coin for coin in coins if coin not in perps]:
+        raise Refused(f"This dex has no perp {unknown[0][:80]!r}.")
+    return {perps[coin]: _px_e8(perps[coin], price) for coin, price in pairs}
+
+
+def _px_e8(perp: Perp, price: str) -> int:
+    px_e8 = markets.round_px_e8(perp, units.to_wire(price, units.ORDER_DECIMALS, "price", rounding="down"))
+    prices.check_price(perp, px_e8)
+    return px_e8
+
+
+def _next_mark_e8(core: Core, perp: Perp, given_e8: list[int]) -> int:
+    """The median of what the updater gives and of the book's own price."""
+    now, last = markets.prices(core, perp), trades.last(core, perp.asset)
+    seen = [book.best_e8(core, perp, True), book.best_e8(core, perp, False), last.px_e8 if last else None]
+    local = [px_e8 for px_e8 in seen if px_e8]
+    wanted_e8 = _median([*given_e8, _median(local)] if local else given_e8 or [now.oracle_e8])
+    step_e8 = markets.round_px_e8(perp, now.mark_e8 * MAX_MARK_MOVE_PERCENT // 100)
+    return markets.round_px_e8(perp, min(max(wanted_e8, now.mark_e8 - step_e8), now.mark_e8 + step_e8))
+
+
+def _median(values: list[int]) -> int:
+    return (median_low(values) + median_high(values)) // 2

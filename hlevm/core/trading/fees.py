@@ -1,0 +1,84 @@
+"""Who pays what on a fill, the volume that lowers it, and builders' rewards."""
+
+from hlevm.core import balances, ledger
+from hlevm.core.rules import margin, trade_fees
+from hlevm.core.state import Core
+from hlevm.core.state.trading_records import Leg, Volume
+from hlevm.core.state.trading_tables import UNMARGINED
+from hlevm.core.trading import markets
+from hlevm.errors import Refused
+from hlevm.protocol import units
+from hlevm.protocol.addresses import HYPERLIQUIDITY
+from hlevm.protocol.api.ledger import RewardsClaim
+from hlevm.protocol.assets import Market, Pair, Token
+from hlevm.protocol.networks import DAY_MS
+
+_FREE = (*UNMARGINED, HYPERLIQUIDITY)
+_NO_VOLUME = Volume()
+
+
+def staked_wei(core: Core, user: str) -> int:
+    return sum(delegation.wei for delegation in core.delegations[_payer(core, user)].values())
+
+
+def day_volume(core: Core, user: str, day: int) -> Volume:
+    return core.trading.volumes.get((_payer(core, user), day), _NO_VOLUME)
+
+
+def rates(core: Core, user: str) -> trade_fees.Rates:
+    """Tiers are set at the end of each day, so today's volume does not count yet."""
+    today = core.now // DAY_MS
+    days = [day_volume(core, user, day) for day in range(today - trade_fees.VOLUME_DAYS, today)]
+    return trade_fees.user_rates(sum(day.taker_e6 + day.maker_e6 for day in days), staked_wei(core, user))
+
+
+def trade_fee(core: Core, market: Market, leg: Leg, amount: int) -> int:
+    """The protocol's fee on what a leg receives or is worth, in the same unit."""
+    if leg.order.user in _FREE:
+        return 0
+    is_stable_pair = isinstance(market, Pair) and core.deployments[market.base.index].is_quote
+    user_rates = rates(core, leg.order.user)
+    rate = trade_fees.rate_e8(market, user_rates, is_taker=leg.is_taker, is_stable_pair=is_stable_pair)
+    return trade_fees.fee(amount, rate)
+
+
+def builder_fee(leg: Leg, amount: int) -> int:
+    return trade_fees.builder_fee(amount, leg.order.builder.rate_e5) if leg.order.builder else 0
+
+
+def reward_builder(core: Core, leg: Leg, token: Token, wei: int) -> None:
+    if leg.order.builder and wei:
+        rewards, builder = core.trading.builder_rewards, leg.order.builder.address
+        rewards.put(builder, token.index, rewards[builder].get(token.index, 0) + wei)
+
+
+def claim_rewards(core: Core, user: str) -> None:
+    """Move a builder's fees to its spot balance."""
+    rewards = {core.tokens[index]: wei for index, wei in core.trading.builder_rewards[user].items()}
+    usd_e6 = sum(markets.from_wei(token, wei, units.USD_DECIMALS) for token, wei in rewards.items())
+    if usd_e6 <= trade_fees.CLAIM_ABOVE_E6:
+        earned = units.show(usd_e6, units.USD_DECIMALS, "USD")
+        raise Refused(
+            f"{user} has {earned} of builder fees, and a claim needs more than 1.", text="No rewards to claim"
+        )
+    for token, wei in rewards.items():
+        core.trading.builder_rewards.remove(user, token.index)
+        balances.credit(core, user, token, wei)
+        ledger.record(core, RewardsClaim(amount=ledger.amount(token, wei), token=token.name), user)
+
+
+def count_volume(core: Core, market: Market, leg: Leg) -> None:
+    trading, user, today = core.trading, leg.order.user, core.now // DAY_MS
+    ntl = margin.notional_e6(leg.sz_e8, leg.px_e8)
+    trading.total_volumes[user] = trading.total_volumes.get(user, 0) + ntl
+    weighted = ntl * trade_fees.SPOT_VOLUME_WEIGHT if isinstance(market, Pair) else ntl
+    taken, made = (weighted, 0) if leg.is_taker else (0, weighted)
+    trading.exchange_volumes[today] = trading.exchange_volumes.get(today, 0) + taken
+    old = day_volume(core, user, today)
+    trading.volumes[_payer(core, user), today] = Volume(old.taker_e6 + taken, old.maker_e6 + made)
+
+
+def _payer(core: Core, user: str) -> str:
+    """Sub-accounts share their master's tier."""
+    account = core.accounts.get(user)
+    return account.master if account and account.master else user

@@ -1,0 +1,74 @@
+"""The house, which quotes both sides of every market that has been given a price.
+
+Its quotes are worked out when they are asked for, not stored. So they cost nothing at genesis, follow
+the price at once, and are whole again for each order. They stand behind users' orders at the same price.
+"""
+
+from collections.abc import Iterator
+
+from hlevm.core import balances
+from hlevm.core.state import Core
+from hlevm.core.state.trading_records import Order
+from hlevm.core.state.trading_tables import HOUSE
+from hlevm.core.trading import markets
+from hlevm.protocol.assets import Market, Pair, Token
+from hlevm.protocol.ticks import ONE, ceil_px_e8, floor_px_e8, lot_e8
+from hlevm.protocol.units import ORDER_DECIMALS, UINT64_MAX
+
+LEVELS = 20
+LEVEL_STEP_BPS = 1
+"""From the price to the first level, and from each level to the next. It is at least a tick."""
+LEVEL_VALUE = 250_000
+SPOT_STOCK_VALUE = 100_000_000
+"""In quote tokens: what the house starts with on each side of a pair."""
+
+
+def levels_e8(core: Core, market: Market, is_buy: bool) -> Iterator[int]:
+    """The prices of one side, best first."""
+    centre = px = markets.prices(core, market).house_e8
+    if not centre or not core.trading.house_is_on.value:
+        return
+    for level in range(1, LEVELS + 1):
+        offset = centre * level * LEVEL_STEP_BPS // 10_000
+        if is_buy:
+            px = floor_px_e8(market, min(centre - offset, px - 1))
+        else:
+            px = ceil_px_e8(market, max(centre + offset, px + 1))
+        if px <= 0:
+            return
+        yield px
+
+
+def quotes(core: Core, market: Market, is_buy: bool, against_e8: int | None) -> Iterator[Order]:
+    """One side's orders, best first, less any that would cross the users' best price on the other side."""
+    lot, left_e8 = lot_e8(market), None
+    for px in levels_e8(core, market, is_buy):
+        if left_e8 is None:
+            left_e8 = capacity_e8(core, market, is_buy, px)
+        sz = min(max(LEVEL_VALUE * ONE * ONE // px // lot, 1) * lot, left_e8)
+        quote = Order(user=HOUSE, asset=market.asset, is_buy=is_buy, px_e8=px, sz_e8=sz)
+        if sz and (against_e8 is None or not quote.crosses(against_e8)):
+            left_e8 -= sz
+            yield quote
+
+
+def capacity_e8(core: Core, market: Market, is_buy: bool, px_e8: int) -> int:
+    """The size that the house can pay for. On perps it needs no margin, so there it has no real limit."""
+    sz_e8 = UINT64_MAX * ONE
+    if isinstance(market, Pair):
+        token = market.quote if is_buy else market.base
+        held_e8 = markets.from_wei(token, balances.spot(core, HOUSE, token).free_wei, ORDER_DECIMALS)
+        sz_e8 = held_e8 * ONE // px_e8 if is_buy else held_e8
+    return sz_e8 - sz_e8 % lot_e8(market)
+
+
+def stock(core: Core, pair: Pair, px_e8: int) -> None:
+    _stock_token(core, pair.base, SPOT_STOCK_VALUE * ONE * ONE // px_e8)
+    _stock_token(core, pair.quote, SPOT_STOCK_VALUE * ONE)
+
+
+def _stock_token(core: Core, token: Token, amount_e8: int) -> None:
+    """Once for each token. One launched here has a fixed supply, so the house must buy it or be sent it."""
+    if token.index not in core.spot[HOUSE] and not core.deployments[token.index].gas_wei:
+        room = (UINT64_MAX - core.issued.get(token.index, 0)) // 4
+        balances.mint(core, HOUSE, token, min(markets.to_wei(token, amount_e8, ORDER_DECIMALS), room))

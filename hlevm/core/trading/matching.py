@@ -1,0 +1,92 @@
+"""An order takes from the book: best price first, then oldest, always at the resting order's price."""
+
+from collections.abc import Iterator
+from itertools import takewhile
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from hlevm.core.state import Core
+from hlevm.core.state.trading_records import Leg, Order
+from hlevm.core.state.trading_tables import HOUSE
+from hlevm.core.trading import book, house, orders, positions, trades
+from hlevm.protocol.assets import Market, Perp
+
+
+class Match(NamedTuple):
+    sz_e8: int = 0
+    value_e16: int = 0
+    """The sum of size times price."""
+    is_cut_short: bool = False
+    """Whether the taker's account could not bear the next fill."""
+
+
+def take(core: Core, market: Market, taker: Order) -> Match:
+    """Fill as much as crosses. The taker is not on the book, and its own record is the caller's to keep."""
+    filled = value = 0
+    for maker in _makers(core, market, taker):
+        if filled == taker.sz_e8 or not taker.crosses(maker.px_e8):
+            break
+        if maker.user == taker.user:
+            orders.cancel(core, maker.oid, "selfTradeCanceled")
+            continue
+        sz = min(taker.sz_e8 - filled, _fillable_e8(core, market, maker))
+        taking, making = Leg(taker, maker.px_e8, sz, True), Leg(maker, maker.px_e8, sz, False)
+        if not trades.can_settle(core, market, taking):
+            return Match(filled, value, is_cut_short=True)
+        if not trades.can_settle(core, market, making):
+            orders.cancel(core, maker.oid, "marginCanceled")
+            continue
+        _fill(core, market, taking, making)
+        filled += sz
+        value += sz * maker.px_e8
+    return Match(filled, value)
+
+
+def let_house_take(core: Core, market: Market) -> None:
+    """The house fills the resting orders that its best quotes have reached."""
+    for is_buy in (True, False):
+        if px := next(house.levels_e8(core, market, is_buy), None):
+            order = Order(user=HOUSE, asset=market.asset, is_buy=is_buy, px_e8=px, sz_e8=0, tif="Ioc")
+            if sz := min(_crossed_e8(core, market, order), house.capacity_e8(core, market, is_buy, px)):
+                take(core, market, orders.number(core, replace(order, sz_e8=sz)))
+
+
+def _crossed_e8(core: Core, market: Market, taker: Order) -> int:
+    makers = book.resting(core, market, not taker.is_buy)
+    return sum(maker.sz_e8 for maker in takewhile(lambda maker: taker.crosses(maker.px_e8), makers))
+
+
+def _makers(core: Core, market: Market, taker: Order) -> Iterator[Order]:
+    """The best order of the other side, again and again. The caller uses up or cancels each one."""
+    is_buy = not taker.is_buy
+    quotes = iter(()) if taker.user == HOUSE else book.house_quotes(core, market, is_buy)
+    quote = next(quotes, None)
+    while best := min(
+        filter(None, (next(book.resting(core, market, is_buy), None), quote)), key=book.priority, default=None
+    ):
+        yield best
+        if best is quote:
+            quote = next(quotes, None)
+
+
+def _fillable_e8(core: Core, market: Market, maker: Order) -> int:
+    if maker.reduce_only and isinstance(market, Perp):
+        return min(maker.sz_e8, abs(positions.position(core, maker.user, market).szi_e8))
+    return maker.sz_e8
+
+
+def _fill(core: Core, market: Market, taking: Leg, making: Leg) -> None:
+    maker = making.order
+    if not maker.oid:
+        trades.execute(core, market, taking, replace(making, order=orders.number(core, maker)))
+        return
+    orders.remove(core, maker)
+    trades.execute(core, market, taking, making)
+    left = replace(maker, sz_e8=maker.sz_e8 - making.sz_e8)
+    if left.sz_e8:
+        orders.add(core, left)
+    else:
+        orders.finish(core, left, "filled")
+    if isinstance(market, Perp):
+        orders.cancel_stale_reducers(core, maker.user, market)

@@ -1,0 +1,116 @@
+"""A user's positions, and the margin that they and the open orders take. Each dex is margined alone."""
+
+from collections.abc import Iterator
+
+from hlevm.core import balances
+from hlevm.core.rules import margin
+from hlevm.core.rules.margin import Exposure, Summary
+from hlevm.core.state import Core
+from hlevm.core.state.trading_records import Leverage, Position, Resting
+from hlevm.core.trading import markets
+from hlevm.protocol.assets import Perp
+
+_FLAT = Position()
+_NO_ORDERS = Resting()
+
+
+def position(core: Core, user: str, perp: Perp) -> Position:
+    return core.trading.positions[user].get(perp.index, _FLAT)
+
+
+def store(core: Core, user: str, perp: Perp, new: Position) -> None:
+    trading = core.trading
+    longs = max(new.szi_e8, 0) - max(position(core, user, perp).szi_e8, 0)
+    trading.open_interest[perp.index] = trading.open_interest.get(perp.index, 0) + longs
+    if new.szi_e8:
+        trading.positions.put(user, perp.index, new)
+        trading.holders.put(perp.index, user, True)
+    else:
+        trading.positions.remove(user, perp.index)
+        trading.holders.remove(perp.index, user)
+
+
+def leverage(core: Core, user: str, perp: Perp) -> Leverage:
+    chosen = core.trading.leverages.get((user, perp.index))
+    return chosen or Leverage(margin.default_leverage(perp, core.rules), not perp.only_isolated)
+
+
+def resting(core: Core, user: str, perp: Perp) -> Resting:
+    return core.trading.resting[user].get(perp.index, _NO_ORDERS)
+
+
+def held(core: Core, user: str, dex: int, *, is_cross: bool | None = None) -> Iterator[Perp]:
+    """The perps of a dex in which the user has a position, of either margin mode or of one."""
+    for index in core.trading.positions[user]:
+        perp = core.perps[index]
+        if perp.dex == dex and is_cross in (None, leverage(core, user, perp).is_cross):
+            yield perp
+
+
+def exposure(core: Core, user: str, perp: Perp, szi_e8: int | None = None) -> Exposure:
+    """Of the position as it is, or as it would be with another size."""
+    if szi_e8 is None:
+        szi_e8 = position(core, user, perp).szi_e8
+    value = leverage(core, user, perp).value
+    return Exposure(szi_e8, markets.mark_e8(core, perp), value, markets.tiers(core, perp))
+
+
+def cross_summary(core: Core, user: str, dex: int) -> Summary:
+    exposures = (exposure(core, user, perp) for perp in held(core, user, dex, is_cross=True))
+    return margin.summarize(balances.cash(core, user, dex), exposures)
+
+
+def isolated_summary(core: Core, user: str, perp: Perp) -> Summary:
+    return margin.summarize(position(core, user, perp).isolated_raw_usd_e6, [exposure(core, user, perp)])
+
+
+def backing(core: Core, user: str, perp: Perp) -> Summary:
+    """What a position stands or falls with: the cross account, or its own margin."""
+    if leverage(core, user, perp).is_cross:
+        return cross_summary(core, user, perp.dex)
+    return isolated_summary(core, user, perp)
+
+
+def total_summary(core: Core, user: str, dex: int) -> Summary:
+    """Cross and isolated together. An isolated position counts all its equity as margin used."""
+    parts = [cross_summary(core, user, dex)]
+    for perp in held(core, user, dex, is_cross=False):
+        isolated = isolated_summary(core, user, perp)
+        parts.append(isolated._replace(margin_used_e6=max(isolated.account_value_e6, 0)))
+    return Summary(*map(sum, zip(*parts, strict=True)))
+
+
+def growth_margin_e6(core: Core, user: str, perp: Perp, orders: Resting) -> int:
+    """The margin that these orders need beyond the position's own."""
+    growth = margin.growth_e8(position(core, user, perp).szi_e8, orders.buys_e8, orders.sells_e8)
+    ntl = margin.notional_e6(growth, markets.mark_e8(core, perp))
+    return margin.initial_margin_e6(ntl, leverage(core, user, perp).value)
+
+
+def order_margin_e6(core: Core, user: str, dex: int) -> int:
+    return sum(
+        growth_margin_e6(core, user, core.perps[index], orders)
+        for index, orders in core.trading.resting[user].items()
+        if core.perps[index].dex == dex
+    )
+
+
+def available_e6(core: Core, user: str, dex: int) -> int:
+    """What new orders can use. It is below zero when losses have eaten into the initial margin."""
+    cross = cross_summary(core, user, dex)
+    return cross.account_value_e6 - cross.margin_used_e6 - order_margin_e6(core, user, dex)
+
+
+def withdrawable_e6(core: Core, user: str, dex: int) -> int:
+    return margin.withdrawable_e6(cross_summary(core, user, dex), order_margin_e6(core, user, dex))
+
+
+def account_value_e6(core: Core, user: str, dex: int) -> int:
+    return total_summary(core, user, dex).account_value_e6
+
+
+def has_exposure(core: Core, user: str) -> bool:
+    """Whether the user has a position, an open order or a running TWAP."""
+    trading = core.trading
+    has_twap = any(twap.user == user for twap in trading.twaps.values())
+    return bool(trading.positions[user] or trading.user_orders[user]) or has_twap

@@ -1,0 +1,76 @@
+"""Giving markets their prices, and all that a new price sets off."""
+
+from collections.abc import Mapping, Sequence
+
+from hlevm.core.rules import margin
+from hlevm.core.state import Core
+from hlevm.core.state.records import Account
+from hlevm.core.state.trading_records import Prices
+from hlevm.core.state.trading_tables import UNMARGINED
+from hlevm.core.trading import agenda, house, liquidation, markets, matching, triggers
+from hlevm.errors import InvalidInput
+from hlevm.protocol import units
+from hlevm.protocol.api.meta import Meta
+from hlevm.protocol.assets import Market, Pair, Perp
+from hlevm.protocol.markets import perps_from_meta
+
+
+def open_markets(core: Core, metas: Mapping[int, Meta], prices_e8: Mapping[int, int], house: bool) -> None:
+    """Genesis, once the markets are listed. `metas` goes by dex and `prices_e8` by asset id."""
+    core.trading.house_is_on.value = house
+    for user in UNMARGINED:
+        core.accounts[user] = Account()
+    for dex, meta in metas.items():
+        load_margin(core, dex, meta)
+    for asset, px_e8 in prices_e8.items():
+        market = markets.market(core, asset)
+        if px_e8 := markets.round_px_e8(market, px_e8):
+            _store(core, market, px_e8, px_e8)
+
+
+def set_price(core: Core, market: Market, px_e8: int, oracle_e8: int | None = None) -> None:
+    """Move the mark and the house. An oracle price that differs from them gives funding a premium."""
+    oracle_e8 = px_e8 if oracle_e8 is None else oracle_e8
+    check_price(market, px_e8)
+    check_price(market, oracle_e8)
+    _store(core, market, px_e8, oracle_e8)
+    react(core, [market])
+
+
+def set_house(core: Core, is_on: bool) -> None:
+    core.trading.house_is_on.value = is_on
+    react(core, [markets.market(core, asset) for asset in sorted(core.trading.prices)])
+
+
+def react(core: Core, moved: Sequence[Market]) -> None:
+    """The house takes what its quotes now reach, then triggers fire, then what is left may be liquidated."""
+    for market in moved:
+        core.begin()
+        matching.let_house_take(core, market)
+        agenda.book_changed(core, market.asset)
+        triggers.fire_due(core, market)
+    liquidation.check_holders(core, [market for market in moved if isinstance(market, Perp)])
+
+
+def check_price(market: Market, px_e8: int) -> None:
+    """Unlike an order's price, a mark may have any number of significant figures."""
+    price = units.from_wire(px_e8, units.ORDER_DECIMALS)
+    if not 0 < units.to_wire(price, market.px_decimals, f"price of {market.name}") <= units.UINT64_MAX:
+        raise InvalidInput(f"The price of {market.name} must be above zero and fit 64 bits, not {price:f}.")
+
+
+def _store(core: Core, market: Market, px_e8: int, oracle_e8: int) -> None:
+    if isinstance(market, Pair):
+        house.stock(core, market, px_e8)
+    is_delisted = isinstance(market, Perp) and market.is_delisted
+    markets.store_prices(core, market, Prices(px_e8, oracle_e8, house_e8=0 if is_delisted else px_e8))
+
+
+def load_margin(core: Core, dex: int, meta: Meta) -> None:
+    tables = margin.tables_from_meta(meta)
+    for table_id, table in meta.margin_tables:
+        core.trading.margin_tables.put(dex, table_id, tables[table_id])
+        core.trading.table_descriptions.put(dex, table_id, table.description)
+    for perp, listed in zip(perps_from_meta(meta, dex), meta.universe, strict=True):
+        if listed.margin_mode == "strictIsolated":
+            core.trading.strictly_isolated[perp.index] = True

@@ -1,0 +1,67 @@
+"""One side of a spot trade. Each side pays its fee out of what it receives."""
+
+from hlevm.core import balances
+from hlevm.core.state import Core
+from hlevm.core.state.trading_records import Leg, Settlement
+from hlevm.core.trading import fees, markets
+from hlevm.protocol.assets import Pair, Token
+from hlevm.protocol.units import ORDER_DECIMALS, RATE_DECIMALS, SPOT_NOTIONAL_DECIMALS
+
+
+def can_settle(core: Core, pair: Pair, leg: Leg) -> bool:
+    """The funds were checked when the order was placed, but its user may have been frozen since."""
+    return not {pair.base.index, pair.quote.index} & core.frozen[leg.order.user].keys()
+
+
+def settle(core: Core, pair: Pair, leg: Leg) -> Settlement:
+    """Any hold for the leg has been released."""
+    return _buy(core, pair, leg) if leg.order.is_buy else _sell(core, pair, leg)
+
+
+def _buy(core: Core, pair: Pair, leg: Leg) -> Settlement:
+    """A builder earns nothing here, since its fee is only ever taken in the quote token."""
+    user, start = leg.order.user, balances.spot(core, leg.order.user, pair.base)
+    bought, paid = markets.base_wei(pair, leg.sz_e8), markets.quote_wei(pair, leg.sz_e8, leg.px_e8)
+    fee = fees.trade_fee(core, pair, leg, bought)
+    balances.debit(core, user, pair.quote, paid)
+    balances.credit(core, user, pair.base, bought - fee, _ntl_e8(pair, paid))
+    _share_base_fee(core, pair.base, fee)
+    return Settlement(
+        start_position_e8=markets.from_wei(pair.base, start.total_wei, ORDER_DECIMALS),
+        closed_pnl_e8=0,
+        fee_token=pair.base.index,
+        fee_wei=fee,
+        builder_fee_wei=0,
+    )
+
+
+def _sell(core: Core, pair: Pair, leg: Leg) -> Settlement:
+    user, start = leg.order.user, balances.spot(core, leg.order.user, pair.base)
+    proceeds = markets.quote_wei(pair, leg.sz_e8, leg.px_e8)
+    fee, builder_fee = fees.trade_fee(core, pair, leg, proceeds), fees.builder_fee(leg, proceeds)
+    balances.debit(core, user, pair.base, markets.base_wei(pair, leg.sz_e8))
+    balances.credit(core, user, pair.quote, proceeds - fee - builder_fee)
+    balances.collect_fee(core, pair.quote, fee)
+    fees.reward_builder(core, leg, pair.quote, builder_fee)
+    basis_e8 = start.entry_ntl_e8 - balances.spot(core, user, pair.base).entry_ntl_e8
+    return Settlement(
+        start_position_e8=markets.from_wei(pair.base, start.total_wei, ORDER_DECIMALS),
+        closed_pnl_e8=_ntl_e8(pair, proceeds) - basis_e8,
+        fee_token=pair.quote.index,
+        fee_wei=fee + builder_fee,
+        builder_fee_wei=builder_fee,
+    )
+
+
+def _share_base_fee(core: Core, token: Token, wei: int) -> None:
+    """The deployer takes its share, and the rest is burned."""
+    deployment = core.deployments[token.index]
+    share = wei * deployment.fee_share_e5 // 10**RATE_DECIMALS
+    if deployment.deployer and share:
+        balances.credit(core, deployment.deployer, token, share)
+        wei -= share
+    balances.burn(core, token, wei)
+
+
+def _ntl_e8(pair: Pair, quote_wei: int) -> int:
+    return markets.from_wei(pair.quote, quote_wei, SPOT_NOTIONAL_DECIMALS)

@@ -1,0 +1,76 @@
+"""A trade between two orders: both settlements, and the records of it."""
+
+from msgspec.structs import replace
+
+from hlevm.core.rules.margin import notional_e6
+from hlevm.core.state import Core
+from hlevm.core.state.trading_records import Fill, FillLiquidation, Leg, Settlement, Trade
+from hlevm.core.state.trading_tables import UNMARGINED
+from hlevm.core.trading import agenda, fees, markets, perp_fills, positions, spot_fills
+from hlevm.protocol.assets import Market, Pair
+
+
+def can_settle(core: Core, market: Market, leg: Leg) -> bool:
+    if isinstance(market, Pair):
+        return spot_fills.can_settle(core, market, leg)
+    return perp_fills.can_settle(core, market, leg)
+
+
+def execute(core: Core, market: Market, taker: Leg, maker: Leg) -> None:
+    tid = core.next_id()
+    liquidation = None
+    if taker.order.tif == "LiquidationMarket":
+        liquidation = FillLiquidation(taker.order.user, markets.mark_e8(core, market), "market")
+    for leg in (taker, maker):
+        record_fill(core, tid, leg, _settle(core, market, leg), liquidation)
+        fees.count_volume(core, market, leg)
+    _record_trade(core, tid, taker, maker)
+    prices = markets.prices(core, market)
+    if isinstance(market, Pair) and not prices.house_e8:
+        markets.store_prices(core, market, replace(prices, mark_e8=taker.px_e8))
+
+
+def record_fill(
+    core: Core, tid: int, leg: Leg, settlement: Settlement, liquidation: FillLiquidation | None
+) -> None:
+    fill = Fill(
+        time=core.now, hash=core.hash, tid=tid, leg=leg, settlement=settlement, liquidation=liquidation
+    )
+    core.trading.fills.append(leg.order.user, fill)
+    if leg.order.twap_id is not None:
+        core.trading.twap_fills.append(leg.order.user, fill)
+
+
+def last(core: Core, asset: int) -> Trade | None:
+    trades = core.trading.trades[asset]
+    return trades.get(len(trades) - 1)
+
+
+def _settle(core: Core, market: Market, leg: Leg) -> Settlement:
+    if isinstance(market, Pair):
+        return spot_fills.settle(core, market, leg)
+    user, settlement = leg.order.user, perp_fills.settle(core, market, leg)
+    # Closing at a bad price can leave what remains without its maintenance margin.
+    if user not in UNMARGINED and positions.backing(core, user, market).is_liquidatable:
+        agenda.schedule_next_block(core, "liquidate", user)
+    return settlement
+
+
+def _record_trade(core: Core, tid: int, taker: Leg, maker: Leg) -> None:
+    asset = taker.order.asset
+    buyer, seller = (taker, maker) if taker.order.is_buy else (maker, taker)
+    previous = last(core, asset)
+    trade = Trade(
+        time=core.now,
+        hash=core.hash,
+        tid=tid,
+        asset=asset,
+        px_e8=taker.px_e8,
+        sz_e8=taker.sz_e8,
+        taker_is_buyer=taker.order.is_buy,
+        buyer=buyer.order.user,
+        seller=seller.order.user,
+        total_sz_e8=taker.sz_e8 + (previous.total_sz_e8 if previous else 0),
+        total_ntl_e6=notional_e6(taker.sz_e8, taker.px_e8) + (previous.total_ntl_e6 if previous else 0),
+    )
+    core.trading.trades.append(asset, trade)

@@ -1,0 +1,32 @@
+"""Firing stop and take-profit orders as the mark reaches them."""
+
+from msgspec.structs import replace
+
+from hlevm.core.state import Core
+from hlevm.core.state.trading_records import Order
+from hlevm.core.trading import checks, markets, orders, placing
+from hlevm.protocol.assets import Market
+
+MARKET_SLIPPAGE_PERCENT = 10
+"""From the trigger price. The limit that a market trigger order carries is not used."""
+
+
+def fire_due(core: Core, market: Market) -> None:
+    for above in (True, False):
+        while first := core.trading.triggers.first((market.asset, above)):
+            order = core.trading.orders[first[1]]
+            if not checks.is_triggered(order, markets.mark_e8(core, market)):
+                break
+            _fire(core, market, order)
+
+
+def _fire(core: Core, market: Market, order: Order) -> None:
+    assert order.trigger
+    core.begin()
+    orders.remove(core, order)
+    orders.record(core, order, "triggered")
+    fired = replace(order, trigger=replace(order.trigger, has_fired=True))
+    if order.trigger.is_market:
+        px_e8 = placing.slipped_px_e8(market, order.trigger.px_e8, order.is_buy, MARKET_SLIPPAGE_PERCENT)
+        fired = replace(fired, px_e8=px_e8, tif="FrontendMarket")
+    placing.submit(core, fired)

@@ -1,1 +1,0 @@
-"""The HyperCore state machine: plain state, and a function for each action."""
