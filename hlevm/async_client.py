@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 
 from eth_typing import ChecksumAddress
 
-from hlevm.api.connection import Api
+from hlevm.api.client import Api
 from hlevm.api.drivers import for_transport
 from hlevm.api.exchange import AsyncExchange
 from hlevm.api.info import AsyncInfo
-from hlevm.api.stream.awaiting import AsyncStream
+from hlevm.api.stream.async_stream import AsyncStream
+from hlevm.connection.endpoints import Endpoints, InProcess, SigningGuard, resolve
 from hlevm.errors import InvalidInput
 from hlevm.evm.http import HttpProvider
-from hlevm.flows.endpoints import Endpoints, InProcess, SigningGuard, resolve
 from hlevm.protocol import addresses
 from hlevm.protocol.addresses import AddressLike
 from hlevm.protocol.keys import Signer, to_signer

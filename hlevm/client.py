@@ -11,7 +11,8 @@ from eth_typing import ChecksumAddress
 from web3 import Web3
 from web3.contract.contract import Contract, ContractFunction
 
-from hlevm.api.connection import Api
+from hlevm.api.client import Api
+from hlevm.connection.endpoints import Endpoints, InProcess, SigningGuard, resolve
 from hlevm.errors import InvalidInput
 from hlevm.evm import artifacts
 from hlevm.evm.artifacts import ArtifactLike
@@ -20,7 +21,7 @@ from hlevm.evm.http import HttpProvider
 from hlevm.evm.reads import Reader
 from hlevm.evm.rpc import Rpc
 from hlevm.evm.transactions import Sender
-from hlevm.flows import transfers
+from hlevm.flows import bridge
 from hlevm.flows.account import Account, account
 from hlevm.flows.audit import Audit, audit
 from hlevm.flows.big_blocks import BigBlocks
@@ -29,7 +30,6 @@ from hlevm.flows.check import Verdict, check
 from hlevm.flows.confirm import Effect, Receipt, TransferEffect
 from hlevm.flows.context import Context
 from hlevm.flows.deploy import DeployPlan, plan_deploy
-from hlevm.flows.endpoints import Endpoints, InProcess, SigningGuard, resolve
 from hlevm.flows.explain import explain
 from hlevm.flows.launch import Launch, LaunchPlan, Progress, plan_launch
 from hlevm.flows.launch.journal import beside
@@ -210,7 +210,7 @@ class Client:
         **options: Unpack[SendOptions],
     ) -> TransferEffect:
         """Move an amount, or "all", from the EVM to Core. Only USDC takes a `dex` or a `recipient`."""
-        return transfers.to_core(self._ctx, token, amount, dex=dex, recipient=recipient, **options)
+        return bridge.to_core(self._ctx, token, amount, dex=dex, recipient=recipient, **options)
 
     def plan_to_core(
         self,
@@ -219,19 +219,19 @@ class Client:
         *,
         dex: str | int = "spot",
         recipient: AddressLike | None = None,
-    ) -> transfers.TransferPlan:
-        return transfers.plan_to_core(self._ctx, token, amount, dex=dex, recipient=recipient)
+    ) -> bridge.TransferPlan:
+        return bridge.plan_to_core(self._ctx, token, amount, dex=dex, recipient=recipient)
 
     def to_evm(
         self, token: TokenLike, amount: Amount, *, dex: str | int = "spot", **options: Unpack[SendOptions]
     ) -> TransferEffect:
         """Move an amount, or "all", from Core to the EVM."""
-        return transfers.to_evm(self._ctx, token, amount, dex=dex, **options)
+        return bridge.to_evm(self._ctx, token, amount, dex=dex, **options)
 
     def plan_to_evm(
         self, token: TokenLike, amount: Amount, *, dex: str | int = "spot"
-    ) -> transfers.TransferPlan:
-        return transfers.plan_to_evm(self._ctx, token, amount, dex=dex)
+    ) -> bridge.TransferPlan:
+        return bridge.plan_to_evm(self._ctx, token, amount, dex=dex)
 
     def link(
         self,

@@ -6,14 +6,14 @@ from typing import Literal
 import msgspec
 
 from hlevm.errors import DecodeError
-from hlevm.protocol import abi, actions, addresses, functions, logs, precompiles
+from hlevm.protocol import abi, actions, addresses, logs, precompiles, signatures
 from hlevm.protocol.logs import Log
 from hlevm.protocol.transactions import SignedTransaction
 
 # The calls by which Core pays out a token, with the words that hold the user and the amount.
 _PAYOUTS = {
-    abi.selector(functions.TRANSFER): (0, 1),
-    abi.selector(functions.RECEIVE_WITH_DATA): (0, 3),
+    abi.selector(signatures.TRANSFER): (0, 1),
+    abi.selector(signatures.RECEIVE_WITH_DATA): (0, 3),
 }
 
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from hlevm.archive import extra, layout, parquet, pools, sources
+from hlevm.archive import layout, optional_imports, parquet, sources
+from hlevm.archive import workers as pool
 from hlevm.archive.stores import Store
 from hlevm.archive.streams import Location
 from hlevm.errors import InvalidInput
@@ -37,7 +38,7 @@ class Export:
     def __init__(
         self, source: Location, out: Location, first: int | None = None, last: int | None = None
     ) -> None:
-        extra.require("pyarrow.parquet")
+        optional_imports.require("pyarrow.parquet")
         if "://" in str(out):
             raise InvalidInput(f"An export goes to a local folder, not to {out}.")
         self._source = sources.locate(source, first, last)
@@ -77,7 +78,7 @@ class Export:
         with self._dataset.writing(self._source.name):
             self._plan()  # again, now that no other run can add to the folder
             jobs = sum(1 for _ in self._jobs())
-            pool = pools.cluster(scheduler) if scheduler else pools.local(min(workers or pools.cores(), jobs))
+            pool = pool.cluster(scheduler) if scheduler else pool.local(min(workers or pool.cores(), jobs))
             with pool as map_jobs:
                 for job, encoded in map_jobs(_encode, self._jobs()):
                     if encoded.blocks:

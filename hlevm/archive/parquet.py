@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import filelock
 import msgspec
 
-from hlevm import files, nesting
-from hlevm.archive import extra, layout, streams, tables
+from hlevm import depth_limit, files
+from hlevm.archive import layout, optional_imports, streams, tables
 from hlevm.archive.blocks import Block
 from hlevm.archive.tables import Row, Table
 from hlevm.errors import DecodeError, InvalidInput, Refused
@@ -59,7 +59,7 @@ class Dataset:
                 return Manifest(tables.FORMAT)
         text = files.read_text(self._manifest, limit=streams.MIB)
         with streams.parsing("the record of an export", str(self._manifest)):
-            nesting.check(text, "it")
+            depth_limit.check(text, "it")
             manifest = msgspec.json.decode(text, type=Manifest)
         if manifest.format != tables.FORMAT:
             raise InvalidInput(
@@ -142,10 +142,10 @@ class Dataset:
         self._path(tables.blocks, chunk).unlink()  # it must not vouch for the new files
 
     def _joined(self, table: Table, chunk: int, held: list[int], content: bytes) -> bytes:
-        pa, compute = extra.require("pyarrow"), extra.require("pyarrow.compute")
+        pa, compute = optional_imports.require("pyarrow"), optional_imports.require("pyarrow.compute")
         # A run that was killed between two tables leaves rows of blocks that are not held.
         old = self._read(table, chunk).filter(compute.field(table.number_column).isin(held))
-        new = extra.require("pyarrow.parquet").ParquetFile(pa.BufferReader(content)).read()
+        new = optional_imports.require("pyarrow.parquet").ParquetFile(pa.BufferReader(content)).read()
         return _serialized(pa.concat_tables([old, new]).sort_by(table.number_column))
 
     def _path(self, table: Table, chunk: int) -> Path:
@@ -154,9 +154,9 @@ class Dataset:
     def _read(self, table: Table, chunk: int, columns: list[str] | None = None) -> Any:
         path = self._path(table, chunk)
         try:
-            with extra.require("pyarrow.parquet").ParquetFile(path) as file:
+            with optional_imports.require("pyarrow.parquet").ParquetFile(path) as file:
                 return file.read(columns)
-        except (OSError, extra.require("pyarrow").ArrowException) as error:
+        except (OSError, optional_imports.require("pyarrow").ArrowException) as error:
             raise DecodeError(f"{path} is corrupt.", "Delete it and export again.", path=str(path)) from error
 
     @contextmanager
@@ -170,13 +170,13 @@ class Dataset:
 
 
 def _arrow(table: Table, rows: list[Row]) -> Any:
-    pa = extra.require("pyarrow")
+    pa = optional_imports.require("pyarrow")
     own = ((name, pa.type_for_alias(kind)) for name, kind in table.columns.items())
     schema = pa.schema([(table.number_column, pa.int64()), ("time", pa.timestamp("s")), *own])
     return pa.table(list(zip(*rows, strict=True)), schema=schema) if rows else schema.empty_table()
 
 
 def _serialized(table: Any) -> bytes:
-    sink = extra.require("pyarrow").BufferOutputStream()
-    extra.require("pyarrow.parquet").write_table(table, sink, compression="zstd")
+    sink = optional_imports.require("pyarrow").BufferOutputStream()
+    optional_imports.require("pyarrow.parquet").write_table(table, sink, compression="zstd")
     return bytes(sink.getvalue())

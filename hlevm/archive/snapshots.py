@@ -5,7 +5,7 @@ from pathlib import Path
 
 import msgspec
 
-from hlevm import nesting
+from hlevm import depth_limit
 from hlevm.archive import streams
 from hlevm.archive.streams import Location
 from hlevm.protocol.api import record
@@ -45,7 +45,7 @@ def read_l4_snapshot(source: Location) -> Iterator[Book]:
 
 def _split(data: bytearray) -> tuple[int | None, list[msgspec.Raw]]:
     """A snapshot is a list of books, or a height and such a list."""
-    nesting.check(data, "it")
+    depth_limit.check(data, "it")
     items = msgspec.json.decode(data, type=list[msgspec.Raw])
     if len(items) != 2 or memoryview(items[0])[0] == ord("["):
         return None, items

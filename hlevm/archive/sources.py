@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from hlevm.archive import extra, layout, stores, streams
+from hlevm.archive import layout, optional_imports, stores, streams
 from hlevm.archive.blocks import Block
 from hlevm.archive.stores import Store
 from hlevm.archive.streams import Location
@@ -108,7 +108,7 @@ def locate(source: Location, first: int | None, last: int | None) -> Source:
 
 
 def _in_bucket(url: str, first: int | None, last: int | None) -> Source:
-    extra.require("s3fs")
+    optional_imports.require("s3fs")
     if not (match := _S3.fullmatch(url)):
         raise InvalidInput(f"{url} names no bucket.")
     if match[2]:

@@ -8,8 +8,8 @@ from typing import Any, Protocol
 
 import msgspec
 
-from hlevm import nesting
-from hlevm.archive import extra, layout, raw, streams
+from hlevm import depth_limit
+from hlevm.archive import layout, optional_imports, raw, streams
 from hlevm.archive.blocks import Block
 from hlevm.errors import DecodeError, InvalidInput, NetworkError
 
@@ -86,7 +86,7 @@ class Bucket:
 
     def _fetch(self, urls: list[str]) -> list[bytes | Exception]:
         # Asking for a range bounds the download, and spares the paid HEAD that s3fs would send first.
-        s3 = extra.require("s3fs").S3FileSystem(requester_pays=True)
+        s3 = optional_imports.require("s3fs").S3FileSystem(requester_pays=True)
         return list(s3.cat_ranges(urls, 0, BLOCK_LIMIT + 1, on_error="return"))
 
 
@@ -119,7 +119,7 @@ def entries(path: Path, start: streams.Position) -> Iterator[Entry]:
             return
     for line in streams.lines(path, BLOCK_LIMIT, start):
         with streams.parsing(_A_BLOCK, line):
-            nesting.check(line.text, "it")
+            depth_limit.check(line.text, "it")
             _, content = msgspec.json.decode(line.text, type=tuple[str, dict[str, Any]])
         yield Entry(line, content)
 
@@ -132,7 +132,7 @@ def _is_packed(head: bytes) -> bool:
 def _unpacked(stream: io.BufferedReader, name: str) -> list[Entry]:
     data = streams.read_all(stream, name, BLOCK_LIMIT)
     with streams.parsing(_A_BLOCK, name):
-        nesting.check_packed(data, "it")
+        depth_limit.check_packed(data, "it")
         return [Entry(name, content) for content in msgspec.msgpack.decode(data, type=list[dict[str, Any]])]
 
 

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from hlevm import nesting
-from hlevm.archive import extra
+from hlevm import depth_limit
+from hlevm.archive import optional_imports
 from hlevm.errors import DecodeError, InvalidInput
 
 Location = str | os.PathLike[str]
@@ -63,7 +63,7 @@ def inflating(stream: "io.BufferedReader[Any]", name: str) -> Iterator[io.Buffer
         yield stream
         return
     try:
-        with io.BufferedReader(extra.require("lz4.frame").open(stream)) as inflated:
+        with io.BufferedReader(optional_imports.require("lz4.frame").open(stream)) as inflated:
             yield inflated
     except EOFError as error:
         raise DecodeError(
@@ -140,7 +140,7 @@ def _is_unfinished(text: bytes) -> bool:
     if text.endswith(b"\n") or not text.startswith((b"{", b"[")):
         return False
     try:
-        nesting.check(text, "The line")
+        depth_limit.check(text, "The line")
     except DecodeError:
         return False  # for its reader to refuse
     return _ends_early(text) or _ends_early(text + b"0")  # it may stop inside a number, as at "1."

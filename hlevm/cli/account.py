@@ -5,7 +5,7 @@ from decimal import Decimal
 import click
 
 from hlevm.cli import output
-from hlevm.cli.frame import Run, connected
+from hlevm.cli.options import Run, connected
 from hlevm.flows.account import Account
 from hlevm.protocol import units
 

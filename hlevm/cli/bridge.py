@@ -2,7 +2,7 @@
 
 import click
 
-from hlevm.cli.frame import Run, rehearsable
+from hlevm.cli.options import Run, rehearsable
 
 
 @click.command("bridge")

@@ -5,7 +5,7 @@ import sys
 import click
 
 from hlevm.cli import output
-from hlevm.cli.frame import LOCAL, Run, connected
+from hlevm.cli.options import LOCAL, Run, connected
 from hlevm.protocol import actions
 from hlevm.protocol.describe import describe
 

@@ -6,7 +6,7 @@ import click
 
 import hlevm
 from hlevm.cli import output
-from hlevm.cli.frame import LOCAL, Run, connected
+from hlevm.cli.options import LOCAL, Run, connected
 from hlevm.cli.output import text
 from hlevm.protocol.api.exchange import deploy
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import click
 
-from hlevm import nesting
-from hlevm.cli.frame import Run, rehearsable
+from hlevm import depth_limit
+from hlevm.cli.options import Run, rehearsable
 from hlevm.errors import InvalidInput
 from hlevm.evm import artifacts, compiler
 from hlevm.evm.arguments import constructor_inputs
@@ -59,7 +59,7 @@ def _argument(declared: dict[str, Any], word: str) -> object:
     kind, name = declared["type"], f"argument {declared.get('name', '')}".strip()
     try:
         if kind.endswith("]") or kind in ("tuple", "bool"):
-            nesting.check(word, f"The {name}")
+            depth_limit.check(word, f"The {name}")
             return json.loads(word.lower() if kind == "bool" else word)
         if "int" in kind:
             return int(word, 16) if word.startswith("0x") else units.to_wire(word, 0, name, signed=True)

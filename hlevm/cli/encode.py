@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from hlevm.cli.frame import Run, connected
+from hlevm.cli.options import Run, connected
 from hlevm.cli.subcommands import Subcommands, action_methods, from_method
 
 command = Subcommands("encode", help="Write a CoreWriter payload. Names and scales are those of --network.")

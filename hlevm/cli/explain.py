@@ -2,7 +2,7 @@
 
 import click
 
-from hlevm.cli.frame import Run, connected
+from hlevm.cli.options import Run, connected
 
 
 @click.command("explain")

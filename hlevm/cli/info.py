@@ -9,8 +9,8 @@ from typing import Any
 
 import click
 
-from hlevm import nesting
-from hlevm.cli.frame import Run, connected
+from hlevm import depth_limit
+from hlevm.cli.options import Run, connected
 from hlevm.errors import InvalidInput, UnknownName
 from hlevm.protocol.api import message, queries, record
 
@@ -95,7 +95,7 @@ def _value(name: str, text: str) -> object:
 
 
 def _json_value(text: str) -> object:
-    nesting.check(text, "A value")
+    depth_limit.check(text, "A value")
     try:
         return json.loads(text, parse_float=str)
     except ValueError:

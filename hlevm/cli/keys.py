@@ -7,7 +7,7 @@ from pathlib import Path
 
 import click
 
-from hlevm import files, nesting
+from hlevm import depth_limit, files
 from hlevm.errors import DecodeError, InvalidInput
 
 KEY_VARIABLE = "HLEVM_PRIVATE_KEY"
@@ -23,7 +23,7 @@ def _decrypt(path: Path) -> bytes:
     from eth_account import Account
 
     text = files.read_text(path, limit=MAX_KEYSTORE_BYTES)
-    nesting.check(text, str(path))
+    depth_limit.check(text, str(path))
     try:
         keystore = json.loads(text)
     except ValueError:

@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from hlevm.cli import keys, output
-from hlevm.cli.frame import LOCAL, Run, rehearsable
+from hlevm.cli.options import LOCAL, Run, rehearsable
 from hlevm.flows.launch import Launch
 from hlevm.protocol import addresses
 from hlevm.protocol.api.exchange.deploy import UserGenesis

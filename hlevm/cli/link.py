@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from hlevm.cli import keys
-from hlevm.cli.frame import Run, rehearsable
+from hlevm.cli.options import Run, rehearsable
 
 UNCHECKED = "Not checked: that the ERC-20 logs its transfers, as Core needs. --rehearse tries that."
 

@@ -52,16 +52,16 @@ def command(
     if not host.strip():
         raise click.UsageError("--host is empty. Give 0.0.0.0 to listen on every address.")
 
-    from hlevm.devnet.server import activity, keeper
+    from hlevm.devnet.server import activity, autosave
     from hlevm.devnet.server.node import Node
 
     with ExitStack() as stack:
         if state:
             state = state.resolve()
-            stack.enter_context(keeper.locked(state))
+            stack.enter_context(autosave.locked(state))
         net = _devnet(fork, metas, state, liquidity=not no_liquidity)
-        saver = keeper.Keeper(net, state) if state else None
-        node = Node(net, host=host, strict=strict, allow_origins=origins, keeper=saver)
+        saver = autosave.Autosave(net, state) if state else None
+        node = Node(net, host=host, strict=strict, allow_origins=origins, saver=saver)
         activity.follow(net, _print_activity)
         with suppress(KeyboardInterrupt):  # how Ctrl-C arrives where the event loop cannot catch signals
             asyncio.run(_serve(node, net, port))
@@ -75,7 +75,7 @@ def _devnet(fork: str | None, metas: Sequence[Path], state: Path | None, *, liqu
     if state is None or not state.exists():
         return Devnet(metas=metas, liquidity=liquidity, start=time.time())
     net = Devnet.load(state)
-    output.progress(f"Going on from block {net.chain.ledger.head.number} of {state}.")
+    output.progress(f"Going on from block {net.chain.history.head.number} of {state}.")
     if metas or not liquidity:
         output.progress(
             "Its markets are the saved ones: --meta and --no-liquidity apply only to a new chain."

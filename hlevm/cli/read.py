@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from hlevm.cli.frame import Run, connected
+from hlevm.cli.options import Run, connected
 from hlevm.cli.subcommands import Subcommands, from_method
 from hlevm.evm.reads import Declared, Reader
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from hlevm.cli import output
-from hlevm.cli.frame import Run, rehearsable
+from hlevm.cli.options import Run, rehearsable
 from hlevm.cli.subcommands import Subcommands, action_methods, from_method
 from hlevm.protocol import actions
 from hlevm.protocol.describe import describe

@@ -3,7 +3,7 @@
 import click
 
 from hlevm.cli import output
-from hlevm.cli.frame import Run, connected
+from hlevm.cli.options import Run, connected
 
 
 @click.command("whype")

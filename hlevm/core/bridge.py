@@ -11,9 +11,9 @@ from hlevm.errors import NotModelled, Refused
 from hlevm.protocol import abi, addresses, units
 from hlevm.protocol.api.ledger import AccountActivationGas
 from hlevm.protocol.assets import Token
-from hlevm.protocol.functions import RECEIVE_WITH_DATA, TRANSFER
 from hlevm.protocol.logs import ToCore
 from hlevm.protocol.networks import USDC_TOKEN
+from hlevm.protocol.signatures import RECEIVE_WITH_DATA, TRANSFER
 
 
 class Call(NamedTuple):

@@ -13,14 +13,14 @@ from hlevm.core.rules import Rules
 from hlevm.core.state import Core
 from hlevm.core.state.records import Outcome
 from hlevm.core.state.store import Store
-from hlevm.devnet import accounts, forking, funding, rpc, statefile
+from hlevm.devnet import accounts, faucet, forking, rpc, statefile
 from hlevm.devnet import metas as saved_metas
 from hlevm.devnet.api.transport import LocalTransport
 from hlevm.devnet.clock import ChainClock
 from hlevm.devnet.drops import Expectations
 from hlevm.devnet.evm import genesis as evm_genesis
 from hlevm.devnet.evm.chain import MAX_JUMP_SECONDS, Chain
-from hlevm.devnet.evm.ledger import Ledger
+from hlevm.devnet.evm.history import BlockHistory
 from hlevm.devnet.evm.view import EvmView
 from hlevm.devnet.evm.world import World
 from hlevm.devnet.rpc.provider import LocalProvider
@@ -59,7 +59,7 @@ class Devnet:
             raise InvalidInput('metas must be a list, as in metas=["meta.json"].')
         listed = [saved_metas.read(meta) for meta in metas]
         self._assemble(networks.DEVNET, rules or Rules())
-        self.chain.ledger.start(0, int(start))
+        self.chain.history.start(0, int(start))
         core_genesis.create(
             self.core, int(start) * 1000, list(accounts.private_keys()), metas=listed, house=liquidity
         )
@@ -69,9 +69,9 @@ class Devnet:
         """Declare every table, and leave them empty."""
         self.network = network
         self.store = Store()
-        world, ledger = World(self.store), Ledger(self.store)
-        self.core = Core(self.store, network, rules, EvmView(world, ledger))
-        self.chain = Chain(world, ledger, self.core)
+        world, history = World(self.store), BlockHistory(self.store)
+        self.core = Core(self.store, network, rules, EvmView(world, history))
+        self.chain = Chain(world, history, self.core)
         self.clock = ChainClock(self.chain)
         self.accounts = list(accounts.signers())
         self.impersonated: set[str] = set()
@@ -130,7 +130,7 @@ class Devnet:
         statefile.write(Path(path), self.network, self.core.rules, self.store)
 
     def __repr__(self) -> str:
-        return f"<Devnet at block {self.chain.ledger.head.number}>"
+        return f"<Devnet at block {self.chain.history.head.number}>"
 
     def rpc(self, request: Any) -> Any:
         """Answer a decoded JSON-RPC request or batch."""
@@ -153,11 +153,11 @@ class Devnet:
         by_dex = perp if isinstance(perp, Mapping) else {} if perp is None else {"perp": perp}
         with self.store.atomic():
             for token, amount in _amounts(core, "core"):
-                funding.on_core(self.chain, user, markets.token(token), amount)
+                faucet.on_core(self.chain, user, markets.token(token), amount)
             for dex, amount in by_dex.items():
-                funding.on_perps(self.chain, user, markets.dex(dex), amount)
+                faucet.on_perps(self.chain, user, markets.dex(dex), amount)
             for token, amount in _amounts(evm, "evm"):
-                funding.on_evm(self.chain, user, markets.token(token), amount)
+                faucet.on_evm(self.chain, user, markets.token(token), amount)
 
     def set_price(self, market: MarketLike, price: Amount, *, oracle: Amount | None = None) -> None:
         """Move the mark and the house's quotes, and the oracle price too unless another is given."""
@@ -165,13 +165,13 @@ class Devnet:
         oracle_e8 = None if oracle is None else units.to_wire(oracle, units.ORDER_DECIMALS, "oracle price")
         found = listings.markets(self.core).market(market)
         stock = (found.base, found.quote) if isinstance(found, Pair) else ()
-        with self.store.atomic(), funding.kept_backed(self.chain, *stock):
+        with self.store.atomic(), faucet.kept_backed(self.chain, *stock):
             controls.set_price(self.core, found, px_e8, oracle_e8)
 
     def set_vault_equity(self, vault: AddressLike, usd: Amount) -> None:
         """Set what a whole vault is worth, and so what each depositor's share is."""
         usd_e6 = units.to_wire(usd, units.USD_DECIMALS, "equity")
-        with self.store.atomic(), funding.kept_backed(self.chain, self.core.usdc):
+        with self.store.atomic(), faucet.kept_backed(self.chain, self.core.usdc):
             controls.set_vault_equity(self.core, addresses.parse(vault, "vault"), usd_e6)
 
     def impersonate(self, address: AddressLike) -> None:
@@ -209,7 +209,7 @@ class Devnet:
         self.chain.check_closed()
         for _ in range(blocks):
             if interval > 1:
-                self.chain.set_next_timestamp(self.chain.ledger.head.timestamp + interval)
+                self.chain.set_next_timestamp(self.chain.history.head.timestamp + interval)
             self.chain.mine(big)
 
     def settle(self) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 
 import msgspec
 
-from hlevm import files, nesting
+from hlevm import depth_limit, files
 from hlevm.core.rules import bridge, hip1
 from hlevm.errors import DecodeError, InvalidInput, OutOfRange
 from hlevm.protocol import addresses, assets, units
@@ -27,7 +27,7 @@ def read(source: MetaLike) -> Meta | SpotMeta:
         with _blaming("This"):
             return _checked(source)
     text = files.read_text(Path(source), limit=MAX_BYTES)
-    nesting.check(text, str(source))
+    depth_limit.check(text, str(source))
     with _blaming(str(source)):
         return _checked(msgspec.json.decode(text))
 

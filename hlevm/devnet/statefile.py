@@ -7,7 +7,7 @@ from typing import Any
 
 import msgspec
 
-from hlevm import files, nesting
+from hlevm import depth_limit, files
 from hlevm.core.rules import Rules
 from hlevm.core.state.store import Store
 from hlevm.errors import DecodeError, InvalidInput
@@ -53,7 +53,7 @@ def write(path: Path, network: Network, rules: Rules, store: Store) -> None:
 
 def read(path: Path) -> State:
     text = files.read_text(path, limit=MAX_BYTES)
-    nesting.check(text, str(path))
+    depth_limit.check(text, str(path))
     file = _decode(path, text, _File)
     if file.format != FORMAT:
         raise _unreadable(path, "it has another format")

@@ -11,7 +11,7 @@ from typing import Annotated, Any, Protocol
 
 import msgspec
 
-from hlevm import files, nesting
+from hlevm import depth_limit, files
 from hlevm.errors import DecodeError, InvalidInput, UnknownName
 
 BUILTIN_FOLDER = Path(__file__).parent.parent / "artifacts"
@@ -143,7 +143,7 @@ def _read_file(path: Path) -> Artifact:
             "Compile Solidity with hlevm.compile(), and Vyper with `vyper -f combined_json` or Ape.",
         )
     text = files.read_text(path, limit=MAX_FILE_BYTES, lossy=True)
-    nesting.check(text, str(path), MAX_DEPTH)
+    depth_limit.check(text, str(path), MAX_DEPTH)
     try:
         document = json.loads(text)
     except ValueError as error:

@@ -4,7 +4,7 @@ from hlevm.errors import DecodeError
 from hlevm.evm.calls import Call
 from hlevm.evm.queries import Query, unchanged
 from hlevm.protocol import abi
-from hlevm.protocol.functions import TRANSFER
+from hlevm.protocol.signatures import TRANSFER
 
 READ_GAS = 200_000
 """Room for a proxy, or for a balance that is computed."""

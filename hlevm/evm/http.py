@@ -10,7 +10,7 @@ import tenacity
 from web3.providers import JSONBaseProvider
 from web3.types import RPCEndpoint, RPCResponse
 
-from hlevm import nesting
+from hlevm import depth_limit
 from hlevm.clock import Clock
 from hlevm.errors import DecodeError, NetworkError
 
@@ -76,7 +76,7 @@ class HttpProvider(JSONBaseProvider):
         if reply.status_code == 429 or reply.status_code >= 500:
             raise _Passing(f"{self._host} answered HTTP {reply.status_code}.", status=reply.status_code)
         try:
-            nesting.check(reply.content, "The answer")
+            depth_limit.check(reply.content, "The answer")
             answer = msgspec.json.decode(reply.content)
         except (msgspec.DecodeError, UnicodeDecodeError, DecodeError) as error:
             reason = f"{self._host} answered HTTP {reply.status_code} with something that is not JSON."

@@ -9,7 +9,6 @@ import distributed
 import pytest
 
 from hlevm import archive
-from hlevm.archive import pools
 from hlevm.errors import DecodeError, NetworkError
 from tests.support import exports, raw_blocks
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import pytest
 
-from hlevm.cli import frame
+from hlevm.cli import options as frame
 from hlevm.protocol import addresses
 from tests.support.command import run
 from tests.support.launches import ALICE, BOB, write

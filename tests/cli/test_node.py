@@ -98,7 +98,7 @@ def test_the_state_file_survives_a_kill_among_writes_and_serves_one_node(tmp_pat
     saved = Devnet.load(path)
     invariants.check(saved.core)
     with node("--state", path) as (process, url, banner):
-        assert f"Going on from block {saved.chain.ledger.head.number} " in banner
+        assert f"Going on from block {saved.chain.history.head.number} " in banner
         assert (
             perp_usd(url)
             == Decimal(Wire(saved).ask("clearinghouseState", user=USER)["withdrawable"])

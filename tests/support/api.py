@@ -3,7 +3,7 @@
 import json
 from collections import deque
 
-from hlevm.api.connection import Api
+from hlevm.api.client import Api
 from hlevm.errors import NetworkError
 from hlevm.protocol.keys import KeySigner
 from hlevm.protocol.networks import TESTNET

@@ -7,7 +7,7 @@ from typing import Any, Generic, Self, TypeVar
 
 import msgspec
 
-from hlevm.api.stream.link import Link
+from hlevm.api.stream.reconnecting import ReconnectingSocket
 from hlevm.errors import HlevmError
 from hlevm.protocol.api import events, record, subscriptions
 from hlevm.protocol.api.record import Record
@@ -36,7 +36,7 @@ class Feed(Generic[E]):
     """An iterator over a subscription's messages, and over notices of any that are missing."""
 
     def __init__(
-        self, subscription: Subscription[E], link: Link, size: int, end: Callable[[Any], None]
+        self, subscription: Subscription[E], link: ReconnectingSocket, size: int, end: Callable[[Any], None]
     ) -> None:
         self.subscription = subscription
         self.on_change: Callable[[], object] = lambda: None

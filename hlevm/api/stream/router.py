@@ -14,7 +14,7 @@ import msgspec
 
 from hlevm.api.limits import Limits
 from hlevm.api.stream.feed import Feed, Gap, Repeats
-from hlevm.api.stream.link import Link
+from hlevm.api.stream.reconnecting import ReconnectingSocket
 from hlevm.api.transport import TIMEOUT_SECONDS, Path, Transport
 from hlevm.clock import Clock
 from hlevm.errors import HlevmError, NetworkError, NotModelled, Refused
@@ -67,7 +67,7 @@ class _Post:
 
 class Router:
     def __init__(self, transport: Transport, clock: Clock, limits: Limits | None) -> None:
-        self.link = Link(transport, clock, limits, self)
+        self.link = ReconnectingSocket(transport, clock, limits, self)
         self._clock = clock
         self._limits = limits
         self._entries: dict[Hashable, _Entry] = {}

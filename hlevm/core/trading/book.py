@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from hlevm.core.rules.margin import PRODUCT_PER_USD_E6
 from hlevm.core.state import Core
 from hlevm.core.state.trading_records import Order
-from hlevm.core.trading import house
+from hlevm.core.trading import market_maker
 from hlevm.protocol.assets import Market
 
 
@@ -22,7 +22,7 @@ def resting(core: Core, market: Market, is_buy: bool) -> Iterator[Order]:
 
 def house_quotes(core: Core, market: Market, is_buy: bool) -> Iterator[Order]:
     against = next(resting(core, market, not is_buy), None)
-    return house.quotes(core, market, is_buy, against.px_e8 if against else None)
+    return market_maker.quotes(core, market, is_buy, against.px_e8 if against else None)
 
 
 def side(core: Core, market: Market, is_buy: bool) -> Iterator[Order]:

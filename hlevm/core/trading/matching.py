@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from hlevm.core.state import Core
 from hlevm.core.state.trading_records import Leg, Order
 from hlevm.core.state.trading_tables import HOUSE
-from hlevm.core.trading import book, house, orders, positions, trades
+from hlevm.core.trading import book, market_maker, orders, positions, trades
 from hlevm.protocol.assets import Market, Perp
 
 
@@ -46,9 +46,11 @@ def take(core: Core, market: Market, taker: Order) -> Match:
 def let_house_take(core: Core, market: Market) -> None:
     """The house fills the resting orders that its best quotes have reached."""
     for is_buy in (True, False):
-        if px := next(house.levels_e8(core, market, is_buy), None):
+        if px := next(market_maker.levels_e8(core, market, is_buy), None):
             order = Order(user=HOUSE, asset=market.asset, is_buy=is_buy, px_e8=px, sz_e8=0, tif="Ioc")
-            if sz := min(_crossed_e8(core, market, order), house.capacity_e8(core, market, is_buy, px)):
+            if sz := min(
+                _crossed_e8(core, market, order), market_maker.capacity_e8(core, market, is_buy, px)
+            ):
                 take(core, market, orders.number(core, replace(order, sz_e8=sz)))
 
 

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from hlevm.core.state import Core
 from hlevm.core.state.trading_records import Order
-from hlevm.core.trading import agenda, checks, house, markets, matching, orders
+from hlevm.core.trading import agenda, checks, market_maker, markets, matching, orders
 from hlevm.core.trading.matching import Match
 from hlevm.errors import Refused
 from hlevm.protocol.assets import Market, Perp
@@ -111,7 +111,7 @@ def _trade(core: Core, market: Market, order: Order) -> Placed | Refused:
 def _rest(core: Core, market: Market, order: Order) -> None:
     orders.add(core, order)
     # An order that used up the house's quotes meets new ones in the next block.
-    house_e8 = next(house.levels_e8(core, market, not order.is_buy), None)
+    house_e8 = next(market_maker.levels_e8(core, market, not order.is_buy), None)
     if house_e8 and order.crosses(house_e8):
         agenda.schedule_next_block(core, "house", market.asset)
 

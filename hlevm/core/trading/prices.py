@@ -7,7 +7,7 @@ from hlevm.core.state import Core
 from hlevm.core.state.records import Account
 from hlevm.core.state.trading_records import Prices
 from hlevm.core.state.trading_tables import UNMARGINED
-from hlevm.core.trading import agenda, house, liquidation, markets, matching, triggers
+from hlevm.core.trading import agenda, liquidation, market_maker, markets, matching, triggers
 from hlevm.errors import InvalidInput
 from hlevm.protocol import units
 from hlevm.protocol.api.meta import Meta
@@ -17,7 +17,7 @@ from hlevm.protocol.markets import perps_from_meta
 
 def open_markets(core: Core, metas: Mapping[int, Meta], prices_e8: Mapping[int, int], house: bool) -> None:
     """Genesis, once the markets are listed. `metas` goes by dex and `prices_e8` by asset id."""
-    core.trading.house_is_on.value = house
+    core.trading.house_is_on.value = market_maker
     for user in UNMARGINED:
         core.accounts[user] = Account()
     for dex, meta in metas.items():
@@ -61,7 +61,7 @@ def check_price(market: Market, px_e8: int) -> None:
 
 def _store(core: Core, market: Market, px_e8: int, oracle_e8: int) -> None:
     if isinstance(market, Pair):
-        house.stock(core, market, px_e8)
+        market_maker.stock(core, market, px_e8)
     is_delisted = isinstance(market, Perp) and market.is_delisted
     markets.store_prices(core, market, Prices(px_e8, oracle_e8, house_e8=0 if is_delisted else px_e8))
 

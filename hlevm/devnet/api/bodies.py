@@ -4,7 +4,7 @@ from typing import Any
 
 import msgspec
 
-from hlevm import nesting
+from hlevm import depth_limit
 from hlevm.errors import DecodeError
 
 MAX_BYTES = 2 * 1024 * 1024
@@ -20,7 +20,7 @@ def parse(body: bytes | str) -> Any:
     data = body.encode(errors="surrogatepass") if isinstance(body, str) else body
     if len(data) > MAX_BYTES:
         raise TooLarge
-    nesting.check(data, "The request", MAX_DEPTH)
+    depth_limit.check(data, "The request", MAX_DEPTH)
     try:
         return msgspec.json.decode(data)
     except (msgspec.DecodeError, UnicodeError) as error:

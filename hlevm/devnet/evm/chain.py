@@ -13,8 +13,8 @@ from hlevm.core import accounts, blocks, journal
 from hlevm.core.state import Core
 from hlevm.core.state.records import Status
 from hlevm.core.state.store import Cell, Table
-from hlevm.devnet.evm import deliveries, precompiles, strays
-from hlevm.devnet.evm.ledger import Ledger
+from hlevm.devnet.evm import precompiles, stray_transfers, system_transactions
+from hlevm.devnet.evm.history import BlockHistory
 from hlevm.devnet.evm.machine import Machine
 from hlevm.devnet.evm.mempool import Mempool
 from hlevm.devnet.evm.records import Block, InvalidTransaction, Receipt, Transaction, block_seconds
@@ -31,13 +31,13 @@ class BlockIsOpen(HlevmError):
 
 
 class Chain:
-    def __init__(self, world: World, ledger: Ledger, core: Core) -> None:
+    def __init__(self, world: World, history: BlockHistory, core: Core) -> None:
         self.world = world
-        self.ledger = ledger
+        self.history = history
         self.core = core
         self.mempool = Mempool(core.store, world, core.network.chain_id)
         self.machine = Machine(
-            world, core.network.chain_id, precompiles.table(core, self._start_of_block), ledger.block_hash
+            world, core.network.chain_id, precompiles.table(core, self._start_of_block), history.block_hash
         )
         self.automine = True
         self.listeners: list[Callable[[Block], None]] = []
@@ -50,11 +50,11 @@ class Chain:
 
     def next_timestamp(self, big: bool = False) -> int:
         period = block_seconds(big)
-        earliest = max(self.ledger.head.timestamp + 1, self._earliest.value)
+        earliest = max(self.history.head.timestamp + 1, self._earliest.value)
         return -(-earliest // period) * period
 
     def set_next_timestamp(self, timestamp: int) -> None:
-        now = self.ledger.head.timestamp
+        now = self.history.head.timestamp
         if not now < timestamp <= now + MAX_JUMP_SECONDS:
             raise OutOfRange("The timestamp", timestamp, now + 1, now + MAX_JUMP_SECONDS, "It is in seconds.")
         self._earliest.value = timestamp
@@ -62,19 +62,19 @@ class Chain:
     def pending_block(self, big: bool = False) -> Block:
         """The block that a transaction sent now would go into."""
         if self._opened_at is not None:
-            return self.ledger.head
-        return self.ledger.next_block(big, self.next_timestamp(big))
+            return self.history.head
+        return self.history.next_block(big, self.next_timestamp(big))
 
     def next_base_fee(self, big: bool) -> int:
-        head = self.ledger.head
+        head = self.history.head
         if self._opened_at is not None and head.big == big:
             return head.base_fee
-        return self.ledger.base_fee(big, self.next_timestamp(big))
+        return self.history.base_fee(big, self.next_timestamp(big))
 
     def submit(self, transaction: Transaction) -> None:
         big = self.uses_big_blocks(transaction.sender)
         with self.core.store.atomic():
-            self.mempool.add(transaction, big, self.ledger.head.timestamp)
+            self.mempool.add(transaction, big, self.history.head.timestamp)
             if self._opened_at is not None:
                 self._join_open_block(transaction, big)
             elif self.automine:
@@ -102,9 +102,9 @@ class Chain:
         """Mine the blocks that have something in them on the way, and the last one."""
         self.check_closed()
         last = time_ms // 1000
-        if (jump := last - self.ledger.head.timestamp) > MAX_JUMP_SECONDS:
+        if (jump := last - self.history.head.timestamp) > MAX_JUMP_SECONDS:
             raise OutOfRange("The seconds to pass at once", jump, 0, MAX_JUMP_SECONDS, "That is five years.")
-        while self.ledger.head.timestamp < last:
+        while self.history.head.timestamp < last:
             self._mine_second(min(self._next_busy_second() or last, last))
         with self.core.store.atomic():
             blocks.advance(self.core, time_ms)
@@ -158,28 +158,28 @@ class Chain:
     def _open(self, big: bool, timestamp: int) -> None:
         blocks.advance(self.core, max(timestamp * 1000, self.core.now))
         self.mempool.expire(timestamp)
-        block = self.ledger.next_block(
+        block = self.history.next_block(
             big, timestamp, b"".join(each.transaction.hash for each in self.mempool)
         )
-        delivered = deliveries.deliver(self.core, self.world, self.machine, block)
-        self.ledger.put(replace(block, system_transactions=delivered))
+        delivered = system_transactions.deliver(self.core, self.world, self.machine, block)
+        self.history.put(replace(block, system_transactions=delivered))
         self._fill()
 
     def _fill(self) -> None:
-        block = self.ledger.head
+        block = self.history.head
         while transaction := self.mempool.best(block.big, block.base_fee, block.gas_limit - block.gas_used):
             block = self._include(transaction, block)
 
     def _include(self, transaction: Transaction, block: Block) -> Block:
         gas_price = transaction.effective_gas_price(block.base_fee)
         outcome = self.machine.run(transaction.call, block, gas_price)
-        for loss in strays.find(outcome, self.world, self.core.network):
+        for loss in stray_transfers.find(outcome, self.world, self.core.network):
             self._record(transaction, "to_core", "lost", loss)
         if outcome.not_modelled:
             self._record(transaction, "read", "not modelled", outcome.not_modelled.reason)
         self.world.apply(outcome.changes)
         self.mempool.remove(transaction)
-        self.ledger.receipts[transaction.hash] = Receipt(
+        self.history.receipts[transaction.hash] = Receipt(
             transaction=transaction,
             block=block.number,
             index=len(block.transactions),
@@ -197,7 +197,7 @@ class Chain:
             log_count=block.log_count + len(outcome.logs),
             transactions=(*block.transactions, transaction.hash),
         )
-        self.ledger.put(block)
+        self.history.put(block)
         return block
 
     def _record(self, transaction: Transaction, action: str, status: Status, reason: str) -> None:
@@ -205,7 +205,7 @@ class Chain:
         journal.record(self.core, transaction.sender, action, status, reason)
 
     def _join_open_block(self, transaction: Transaction, big: bool) -> None:
-        block = self.ledger.head
+        block = self.history.head
         if big != block.big:
             raise InvalidTransaction(f"the sender's transactions need same_block(big={big})")
         if transaction.gas > (left := block.gas_limit - block.gas_used):
@@ -215,12 +215,12 @@ class Chain:
         self._fill()
 
     def _close(self) -> None:
-        receipts = self.ledger.receipts_of(self.ledger.head)
+        receipts = self.history.receipts_of(self.history.head)
         logs = [("0x" + each.transaction.hash.hex(), log) for each in receipts for log in each.logs]
         blocks.apply_logs(self.core, logs)
-        self.ledger.seal()
+        self.history.seal()
         for listener in self.listeners:
-            listener(self.ledger.head)
+            listener(self.history.head)
 
     def _start_of_block(self) -> AbstractContextManager[None]:
         # Nothing else can change Core while a block's transactions run.

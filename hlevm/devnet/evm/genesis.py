@@ -8,8 +8,8 @@ import eth_abi
 from hlevm.core.rules import bridge
 from hlevm.core.state import Core
 from hlevm.core.state.store import Store
-from hlevm.devnet.evm.dealing import deal
 from hlevm.devnet.evm.machine import Machine
+from hlevm.devnet.evm.minting import deal
 from hlevm.devnet.evm.records import Block, Call
 from hlevm.devnet.evm.world import Changes, World
 from hlevm.evm.artifacts import builtin

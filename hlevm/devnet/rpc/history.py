@@ -18,29 +18,29 @@ MAX_PERCENTILES = 100
 
 
 def _find(net: "Devnet", block: str | int | bytes) -> Block | None:
-    ledger = net.chain.ledger
+    history = net.chain.history
     if isinstance(block, bytes):
-        return ledger.block_by_hash(block)
+        return history.block_by_hash(block)
     if isinstance(block, int):
-        return ledger.block(block)
-    return ledger.block(0) if block == "earliest" else ledger.head
+        return history.block(block)
+    return history.block(0) if block == "earliest" else history.head
 
 
 @method("eth_blockNumber")
 def block_number(net: "Devnet") -> str:
-    return hex(net.chain.ledger.head.number)
+    return hex(net.chain.history.head.number)
 
 
 @method("eth_getBlockByNumber", "eth_getBlockByHash")
 def get_block(net: "Devnet", block: BlockId, full: Flag = False) -> Any:
     found = net.chain.pending_block() if block == "pending" else _find(net, block)
-    return found and views.block(found, net.chain.ledger.receipts_of(found), full=full)
+    return found and views.block(found, net.chain.history.receipts_of(found), full=full)
 
 
 @method("eth_getBlockReceipts")
 def get_block_receipts(net: "Devnet", block: BlockId) -> Any:
     found = _find(net, block)
-    return found and [views.receipt(receipt, found) for receipt in net.chain.ledger.receipts_of(found)]
+    return found and [views.receipt(receipt, found) for receipt in net.chain.history.receipts_of(found)]
 
 
 @method("eth_getBlockTransactionCountByNumber", "eth_getBlockTransactionCountByHash")
@@ -65,7 +65,7 @@ def get_system_transactions(net: "Devnet", block: BlockId) -> Any:
 
 @method("eth_getTransactionByHash")
 def get_transaction(net: "Devnet", tx_hash: Hash) -> Any:
-    if receipt := net.chain.ledger.receipts.get(tx_hash):
+    if receipt := net.chain.history.receipts.get(tx_hash):
         return views.transaction(receipt.transaction, _find(net, receipt.block), receipt.index)
     waiting = net.chain.mempool.find(tx_hash)
     return waiting and views.transaction(waiting)
@@ -73,7 +73,7 @@ def get_transaction(net: "Devnet", tx_hash: Hash) -> Any:
 
 @method("eth_getTransactionReceipt")
 def get_receipt(net: "Devnet", tx_hash: Hash) -> Any:
-    receipt = net.chain.ledger.receipts.get(tx_hash)
+    receipt = net.chain.history.receipts.get(tx_hash)
     block = receipt and _find(net, receipt.block)
     return views.receipt(receipt, block) if receipt and block else None
 
@@ -92,11 +92,11 @@ def get_logs(net: "Devnet", log_filter: Fields) -> list[dict[str, Any]]:
             not wanted or topic in wanted for wanted, topic in zip(topics, log["topics"], strict=False)
         )
 
-    ledger = net.chain.ledger
+    history = net.chain.history
     return [
         log
-        for block in ledger.busy_blocks(*_log_range(net, log_filter))
-        for receipt in ledger.receipts_of(block)
+        for block in history.busy_blocks(*_log_range(net, log_filter))
+        for receipt in history.receipts_of(block)
         for log in views.logs(receipt, block)
         if matches(log)
     ]
@@ -150,12 +150,12 @@ def fee_history(
     newest: BlockId,
     percentiles: Annotated[list[float] | None, _percentiles] = None,
 ) -> dict[str, Any]:
-    ledger = net.chain.ledger
+    history = net.chain.history
     last = _number(net, newest)
-    if (newest_block := ledger.block(last)) is None:
+    if (newest_block := history.block(last)) is None:
         raise InvalidInput("block not found")
     numbers = range(max(last + 1 - min(count, MAX_FEE_HISTORY), 0), last + 1)
-    blocks = [block for number in numbers if (block := ledger.block(number))]
+    blocks = [block for number in numbers if (block := history.block(number))]
     history: dict[str, Any] = {
         "oldestBlock": hex(blocks[0].number if blocks else last),
         "baseFeePerGas": [*(hex(block.base_fee) for block in blocks), hex(fees.base_fee_after(newest_block))],
@@ -163,7 +163,7 @@ def fee_history(
     }
     if percentiles is not None:
         history["reward"] = [
-            [hex(_tip(block, ledger.receipts_of(block), each)) for each in percentiles] for block in blocks
+            [hex(_tip(block, history.receipts_of(block), each)) for each in percentiles] for block in blocks
         ]
     return history
 

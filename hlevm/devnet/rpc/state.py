@@ -93,7 +93,7 @@ def get_transaction_count(net: "Devnet", address: Address, block: BlockId = "lat
 
 @method("eth_call")
 def call(net: "Devnet", transaction: Fields, block: BlockId = "latest", overrides: Overrides = None) -> str:
-    context = net.chain.pending_block() if block == "pending" else net.chain.ledger.head
+    context = net.chain.pending_block() if block == "pending" else net.chain.history.head
     with net.chain.world.supposing(overrides or {}):
         return views.data(calls.succeed(net.chain, calls.parse_call(transaction), context).output)
 

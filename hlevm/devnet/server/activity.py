@@ -21,7 +21,7 @@ def follow(net: Devnet, report: Report) -> None:
             report(line, outcome.status not in ("applied", "pending"))
 
     def on_block(block: Block) -> None:
-        for receipt in net.chain.ledger.receipts_of(block):
+        for receipt in net.chain.history.receipts_of(block):
             report(_transaction_line(block, receipt), not receipt.success)
         report_outcomes()
 

@@ -20,7 +20,7 @@ from aiohttp.typedefs import Handler
 from hlevm.clock import Clock, SystemClock
 from hlevm.devnet.api import bodies
 from hlevm.devnet.devnet import Devnet
-from hlevm.devnet.server.keeper import Keeper
+from hlevm.devnet.server.autosave import Autosave
 from hlevm.devnet.server.origins import Origins
 from hlevm.devnet.server.quotas import Quotas, RateLimited
 from hlevm.devnet.server.sockets import Sockets
@@ -50,7 +50,7 @@ class Node:
         strict: bool = False,
         allow_origins: Iterable[str] = (),
         block_time: float | None = networks.SMALL_BLOCK_SECONDS,
-        keeper: Keeper | None = None,
+        saver: Autosave | None = None,
         clock: Clock | None = None,
     ) -> None:
         self._net = net
@@ -58,7 +58,7 @@ class Node:
         self._origins = Origins(allow_origins, host)
         self._quotas = Quotas(clock or SystemClock()) if strict else None
         self._block_time = block_time
-        self._keeper = keeper
+        self._keeper = saver
         self.sockets = Sockets(net, self._quotas, self._save)
         net.max_log_blocks = networks.MAX_LOG_BLOCKS if strict else None
 

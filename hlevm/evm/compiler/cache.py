@@ -11,7 +11,7 @@ from typing import Any
 import platformdirs
 from filelock import FileLock
 
-from hlevm import files, nesting
+from hlevm import depth_limit, files
 
 
 def folder() -> Path:
@@ -27,7 +27,7 @@ def cached(key: bytes, compute: Callable[[], dict[str, Any]]) -> dict[str, Any]:
             # Parallel test workers ask for the same thing at once; all but one wait for it.
             held.enter_context(FileLock(path.with_suffix(".lock")))
         with suppress(OSError, TypeError, ValueError):
-            nesting.check(saved := path.read_bytes(), str(path))
+            depth_limit.check(saved := path.read_bytes(), str(path))
             return dict(json.loads(saved))
         result = compute()
         with suppress(OSError), files.replacing(path) as file:

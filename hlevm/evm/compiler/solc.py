@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import solcx
 from packaging.version import Version
 
-from hlevm import nesting
+from hlevm import depth_limit
 from hlevm.errors import CompileError
 from hlevm.evm.compiler import npm
 from hlevm.evm.compiler.sources import Sources
@@ -28,7 +28,7 @@ class Solc(NamedTuple):
         """The answer to a standard JSON request."""
         output = _output([*self.command, "--standard-json"], request)
         try:
-            nesting.check(output, "The answer")
+            depth_limit.check(output, "The answer")
             return dict(json.loads(output))
         except (TypeError, ValueError) as error:
             raise CompileError(f"solc {self.version} did not answer with JSON.", _REMEDY) from error

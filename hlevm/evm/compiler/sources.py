@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import msgspec
 
-from hlevm import files, nesting
+from hlevm import depth_limit, files
 from hlevm.errors import CompileError
 
 LIBRARY_PREFIX = "hlevm/"
@@ -188,7 +188,7 @@ def _project_root(source: Path) -> Path:
 def _foundry_remappings(path: Path) -> Iterator[Remapping]:
     if path.is_file():
         text = files.read_text(path, limit=MAX_FILE_BYTES, lossy=True)
-        nesting.check(text, str(path))
+        depth_limit.check(text, str(path))
         try:
             config = msgspec.toml.decode(text, type=_Foundry)
         except msgspec.DecodeError as error:

@@ -8,15 +8,15 @@ from eth_abi.exceptions import DecodingError
 
 from hlevm.errors import Refused
 from hlevm.evm.calls import Call
-from hlevm.flows.check import crossings
+from hlevm.flows.check import bridging
 from hlevm.flows.check.actions import check_action, check_form
 from hlevm.flows.check.dry_run import DryRun
 from hlevm.flows.check.review import Review, Verdict
 from hlevm.flows.context import Context
 from hlevm.protocol import abi, actions, addresses
-from hlevm.protocol.functions import DEPOSIT, DEPOSIT_FOR, TRANSFER, TRANSFER_FROM
 from hlevm.protocol.logs import RawAction, ToCore
 from hlevm.protocol.networks import USDC_TOKEN
+from hlevm.protocol.signatures import DEPOSIT, DEPOSIT_FOR, TRANSFER, TRANSFER_FROM
 
 
 def check_call(ctx: Context, call: Call) -> tuple[Verdict, list[RawAction]]:
@@ -26,8 +26,8 @@ def check_call(ctx: Context, call: Call) -> tuple[Verdict, list[RawAction]]:
         check_action(review, actions.decode(direct.payload))
         return review.verdict, [direct]
     if deposit := direct_deposit(ctx, call, review.sender):
-        crossings.check_recipient(review, deposit.user)
-        crossings.check_deposit(review, deposit)
+        bridging.check_recipient(review, deposit.user)
+        bridging.check_deposit(review, deposit)
         return review.verdict, []
     if call.to and call.abi and not ctx.rpc.code(call.to):
         raise Refused(

@@ -4,7 +4,7 @@ from typing import Any
 
 from hlevm.core.rules import bridge, transfers
 from hlevm.core.rules.transfers import Fee
-from hlevm.flows.check import crossings
+from hlevm.flows.check import bridging
 from hlevm.flows.check.review import Review
 from hlevm.protocol import actions, addresses, units
 from hlevm.protocol import precompiles as wire
@@ -65,10 +65,10 @@ def check_send(review: Review, action: Send) -> Fee | None:
         transfers.check_not_self(owner, owner, SPOT_DEX, lands_on)
     _check_source(review, owner, send.source_dex, token, send.wei)
     if not addresses.is_system(send.destination):
-        crossings.check_recipient(review, send.destination)
+        bridging.check_recipient(review, send.destination)
         return None if review.exists(send.destination) else _activation_fee(review, send)
     fee = _gas_fee(review, send, token)
-    crossings.check_payout(review, review.with_link(token), owner, send.wei)
+    bridging.check_payout(review, review.with_link(token), owner, send.wei)
     review.unknown.append("whether the chain's queue toward the EVM has room")
     return fee
 

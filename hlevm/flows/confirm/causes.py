@@ -1,6 +1,6 @@
 """Why a request left no record. Only a cause that certainly held makes it a drop."""
 
-from hlevm.flows.check import Review, check_action, check_form, crossings, fault_of
+from hlevm.flows.check import Review, bridging, check_action, check_form, fault_of
 from hlevm.flows.confirm import deposits, orders, settings
 from hlevm.flows.confirm.effects import Effect
 from hlevm.flows.confirm.search import Search
@@ -46,9 +46,7 @@ def likely_cause(search: Search, *, checked: bool) -> Effect:
     if settled := _by_activation(search, subject) or orders.find_forgotten(search):
         return settled
     review = Review(search.ctx, search.user)
-    fault = fault_of(
-        crossings.check_deposit if isinstance(subject, ToCore) else check_action, review, subject
-    )
+    fault = fault_of(bridging.check_deposit if isinstance(subject, ToCore) else check_action, review, subject)
     no_trace = _NO_TRACE if search.is_overdue else f"{_NO_TRACE} yet"
     if isinstance(subject, settings.Changeable):
         no_trace = "Core keeps no history of this setting, and does not show it now"

@@ -3,7 +3,7 @@
 from decimal import Decimal
 
 from hlevm.core.rules import bridge
-from hlevm.flows.check import Review, crossings, fault_of
+from hlevm.flows.check import Review, bridging, fault_of
 from hlevm.flows.confirm.effects import Effect, TransferEffect, tidy
 from hlevm.flows.confirm.requests import Subject
 from hlevm.flows.confirm.search import Search, is_amount
@@ -42,7 +42,7 @@ def find_in_escrow(search: Search, deposit: ToCore) -> Effect | None:
     for escrow in state.evm_escrows:
         if escrow.token == token.index and tidy(escrow.total, token.wei_decimals) >= amount:
             reason = (
-                f"It waits in escrow, since {deposit.user} is not activated. {crossings.ACTIVATION_REMEDY}"
+                f"It waits in escrow, since {deposit.user} is not activated. {bridging.ACTIVATION_REMEDY}"
             )
             return search.found("pending", reason, escrow, today=True)
     return None
@@ -66,7 +66,7 @@ def _token(search: Search, deposit: ToCore) -> Token:
         for token in search.ctx.markets.tokens():
             if (token.evm_contract, token.system_address) == key:
                 return token
-        return crossings.deposited_token(Review(search.ctx, deposit.user), deposit)
+        return bridging.deposited_token(Review(search.ctx, deposit.user), deposit)
 
     return search.sources.once(key, find, lasting=True)
 

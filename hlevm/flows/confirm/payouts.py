@@ -13,7 +13,7 @@ from hlevm.errors import NetworkError, Refused, RpcError
 from hlevm.evm.calls import quantity
 from hlevm.evm.rpc import METHOD_NOT_FOUND
 from hlevm.flows.audit import audit_as_linked
-from hlevm.flows.check import Review, crossings, fault_of
+from hlevm.flows.check import Review, bridging, fault_of
 from hlevm.flows.confirm.effects import TransferEffect
 from hlevm.flows.confirm.search import Baseline, Sources
 from hlevm.flows.context import Context
@@ -29,7 +29,7 @@ def take_baseline(ctx: Context, token: Token, user: str, wei: int, *, checked: b
     """None if there is no balance to read. With `checked`, the payout has just been tried."""
     review = Review(ctx, user)
     try:
-        block, balance = ctx.rpc.number("eth_blockNumber"), crossings.evm_balance(review, token, user)
+        block, balance = ctx.rpc.number("eth_blockNumber"), bridging.evm_balance(review, token, user)
     except Refused:
         return None
     return Baseline(block, balance, not checked and _fault(review, token, wei) is not None)
@@ -113,7 +113,7 @@ class Payout:
         return None
 
     def _balance(self) -> int:
-        return crossings.evm_balance(Review(self.sources.ctx, self.user), self.token, self.user)
+        return bridging.evm_balance(Review(self.sources.ctx, self.user), self.token, self.user)
 
     def _paid_out(self, first: int, last: int) -> int:
         """All that Core tried to pay the user, so that one payout cannot pass for another."""
@@ -127,7 +127,7 @@ class Payout:
             return [each for each in listed if each["to"].lower() == self.user and each["input"] == "0x"]
         # USDC has been seen to go both through the deposit wallet and straight to the token.
         contracts = self.token.evm_contract, self.token.erc20
-        start = "0x" + crossings.payout(self.token, self.user, self.wei).data[: -abi.WORD].hex()
+        start = "0x" + bridging.payout(self.token, self.user, self.wei).data[: -abi.WORD].hex()
         return [
             each for each in listed if each["to"].lower() in contracts and each["input"].startswith(start)
         ]
@@ -149,7 +149,7 @@ def due_next(debited: TransferEffect) -> TransferEffect:
 
 
 def _fault(review: Review, token: Token, wei: int) -> Refused | None:
-    return fault_of(crossings.check_payout, review, token, review.sender, wei)
+    return fault_of(bridging.check_payout, review, token, review.sender, wei)
 
 
 def _in_doubt(effect: TransferEffect, today: str) -> TransferEffect:

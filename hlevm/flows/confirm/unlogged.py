@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from hlevm.evm.calls import Call, EvmReceipt
-from hlevm.flows.check import Review, crossings, fault_of
+from hlevm.flows.check import Review, bridging, fault_of
 from hlevm.flows.check.calls import direct_action, direct_deposit
 from hlevm.flows.confirm import requests, wording
 from hlevm.flows.confirm.effects import Effect
@@ -26,7 +26,7 @@ def outcome(ctx: Context, call: Call, receipt: EvmReceipt) -> list[Effect]:
     if not receipt.succeeded:
         return [reverted(meant)]
     deposit = direct_deposit(ctx, call, receipt.sender)
-    if fault := deposit and fault_of(crossings.deposited_token, Review(ctx, receipt.sender), deposit):
+    if fault := deposit and fault_of(bridging.deposited_token, Review(ctx, receipt.sender), deposit):
         return [replace(meant, status="lost", reason=fault.reason)]
     reason = "The transaction succeeded, but its receipt has no log that Core reads."
     return [replace(meant, status="unknown", reason=reason)]

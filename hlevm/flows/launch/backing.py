@@ -7,8 +7,8 @@ from hlevm.errors import Refused
 from hlevm.evm import artifacts, erc20
 from hlevm.evm.arguments import creation_code
 from hlevm.evm.calls import Call
-from hlevm.flows import erc20_checks
 from hlevm.flows.context import Context
+from hlevm.flows.link import erc20_checks
 from hlevm.protocol import addresses, units
 from hlevm.protocol.assets import Token
 

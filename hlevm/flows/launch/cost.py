@@ -8,9 +8,9 @@ from hlevm.errors import Refused
 from hlevm.evm.transactions import gas_limit
 from hlevm.flows.context import Context
 from hlevm.flows.launch import backing
-from hlevm.flows.launch.design import Design
 from hlevm.flows.launch.faults import Faults
-from hlevm.flows.launch.stage import Stage, auction_wei
+from hlevm.flows.launch.spec import Design
+from hlevm.flows.launch.status import Stage, auction_wei
 from hlevm.protocol import units
 
 

@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args, get_origin
 
-from hlevm import files, nesting
+from hlevm import depth_limit, files
 from hlevm.core.rules import hip1
 from hlevm.errors import DecodeError, InvalidInput, UnknownName
 from hlevm.flows.launch import holders
@@ -163,9 +163,9 @@ def read(path: Path, faults: Faults) -> LaunchFile:
 
 def _document(path: Path) -> dict[str, Any]:
     text = files.read_text(path, limit=MAX_BYTES, lossy=True)
-    nesting.check(text, str(path))
-    if any(part.count(".") > nesting.MAX_DEPTH for part in re.split(r"[,=\n]", text)):
-        raise DecodeError(f"{path} has a key that is nested more than {nesting.MAX_DEPTH} deep.")
+    depth_limit.check(text, str(path))
+    if any(part.count(".") > depth_limit.MAX_DEPTH for part in re.split(r"[,=\n]", text)):
+        raise DecodeError(f"{path} has a key that is nested more than {depth_limit.MAX_DEPTH} deep.")
     try:
         return tomllib.loads(text, parse_float=Decimal)
     except (ValueError, ArithmeticError, RecursionError) as error:

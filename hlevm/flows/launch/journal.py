@@ -8,7 +8,7 @@ from pathlib import Path
 import msgspec
 from eth_hash.auto import keccak
 
-from hlevm import files, nesting
+from hlevm import depth_limit, files
 from hlevm.errors import DecodeError, InvalidInput
 from hlevm.flows.launch.faults import Fault
 from hlevm.flows.launch.file import LaunchFile
@@ -72,7 +72,7 @@ def load(path: Path) -> Record | None:
     if not path.exists():
         return None
     text = files.read_text(path, limit=MAX_BYTES)
-    nesting.check(text, str(path))
+    depth_limit.check(text, str(path))
     try:
         heading = msgspec.json.decode(text, type=_Heading)
         if heading.version > VERSION:

@@ -11,16 +11,16 @@ from hlevm.flows.context import Context
 from hlevm.flows.launch import cost as costs
 from hlevm.flows.launch import file as launch_file
 from hlevm.flows.launch import journal as journals
-from hlevm.flows.launch import outline, rehearsal
+from hlevm.flows.launch import rehearsal, summary
 from hlevm.flows.launch.cost import Cost
-from hlevm.flows.launch.design import Designer
 from hlevm.flows.launch.faults import MAX_SHOWN, Faults
 from hlevm.flows.launch.file import LaunchFile
 from hlevm.flows.launch.journal import Journal, Record
-from hlevm.flows.launch.stage import Stage, observe
+from hlevm.flows.launch.spec import Designer
+from hlevm.flows.launch.status import Stage, observe
 from hlevm.flows.launch.steps import Launch, Launcher, Progress, Step
 from hlevm.flows.link import Finalizer
-from hlevm.flows.round_trip import Fork
+from hlevm.flows.link.round_trip import Fork
 
 log = logging.getLogger(__name__)
 
@@ -82,7 +82,7 @@ def plan_launch(
     assert design
     assert cost
 
-    steps = tuple(outline.steps(design, stage, ctx.markets))
+    steps = tuple(summary.steps(design, stage, ctx.markets))
     if steps and fork:
         log.info("Rehearsing on a fork")
         rehearsal.rehearse(fork(), ctx.address, design, stage, steps, finalizer)

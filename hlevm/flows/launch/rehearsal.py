@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 from hlevm.flows import link
-from hlevm.flows.launch.design import Design
 from hlevm.flows.launch.journal import Journal, Record
-from hlevm.flows.launch.stage import Stage
+from hlevm.flows.launch.spec import Design
+from hlevm.flows.launch.status import Stage
 from hlevm.flows.launch.steps import Launcher, Step
-from hlevm.flows.round_trip import FARE, Fork, rehearsing, round_trip
+from hlevm.flows.link.round_trip import FARE, Fork, rehearsing, round_trip
 from hlevm.protocol import units
 
 

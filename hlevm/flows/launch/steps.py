@@ -19,10 +19,10 @@ from hlevm.flows import link
 from hlevm.flows.audit import Audit, audit_as_linked
 from hlevm.flows.context import Context
 from hlevm.flows.launch import backing
-from hlevm.flows.launch.design import Design
 from hlevm.flows.launch.genesis import has_heard
 from hlevm.flows.launch.journal import Journal, Pending
-from hlevm.flows.launch.stage import LAG_SECONDS, Stage, observe
+from hlevm.flows.launch.spec import Design
+from hlevm.flows.launch.status import LAG_SECONDS, Stage, observe
 from hlevm.protocol import units
 from hlevm.protocol.api.exchange import deploy
 from hlevm.protocol.api.exchange.base import Part

@@ -6,7 +6,7 @@ from typing import Annotated, Any, NamedTuple, TypeAlias, TypeVar
 
 import msgspec
 
-from hlevm import nesting
+from hlevm import depth_limit
 from hlevm.errors import DecodeError
 from hlevm.protocol import units
 
@@ -48,7 +48,7 @@ def decode(data: bytes | str | msgspec.Raw, answer_type: Any) -> Any:
     """Read JSON as a type. It raises `msgspec.DecodeError`, for the caller to say whose fault that is."""
     try:
         if not isinstance(data, msgspec.Raw):  # which is a part of something that has been checked
-            nesting.check(data, "it")
+            depth_limit.check(data, "it")
         return _decoder(answer_type).decode(data)
     except (DecodeError, UnicodeError) as error:
         raise msgspec.DecodeError(str(error).rstrip(".")) from error

@@ -233,7 +233,7 @@ def test_the_next_timestamp_can_be_set_but_only_forward_and_in_seconds(net):
 
 def test_blocks_can_be_mined_at_an_interval(net):
     rpc(net, "anvil_mine", "0x3", "0x3c")
-    assert (net.chain.ledger.head.number, net.chain.ledger.head.timestamp) == (3, START + 180)
+    assert (net.chain.history.head.number, net.chain.history.head.timestamp) == (3, START + 180)
 
 
 def test_funds_that_core_never_hears_of_are_recorded_as_lost(net):

@@ -71,7 +71,7 @@ def test_fifty_clients_at_once_conserve_every_token_and_each_hears_its_own_fills
 
     invariants.check(net.core)
     assert (dict(net.core.issued), net.drops) == (issued, [])
-    assert len(net.chain.ledger.receipts) == sum(client.nonce for client in clients)
+    assert len(net.chain.history.receipts) == sum(client.nonce for client in clients)
     assert sum(len(client.fills) for client in clients) > CLIENTS
     for client in clients:
         assert client.fills == wire.ask("userFillsByTime", user=client.account.address, startTime=0)

@@ -75,7 +75,7 @@ def test_json_rpc_takes_100_requests_a_minute(net, strict, http):
     answers = [http.post(strict, json={"jsonrpc": "2.0", "id": 1, "method": "evm_mine"}) for _ in range(101)]
     assert [answer.status_code for answer in answers] == [200] * 100 + [429]
     assert answers[-1].json()["error"] == {"code": -32005, "message": "rate limited"}
-    assert net.chain.ledger.head.number == 100
+    assert net.chain.history.head.number == 100
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from hlevm.core.rules import bridge, hip1, linking
 from hlevm.errors import InvalidInput, Refused
-from hlevm.flows import erc20_checks, link
+from hlevm.flows import link
 from hlevm.flows.context import Context
 from hlevm.flows.launch import backing, genesis
 from hlevm.flows.launch.backing import Erc20
@@ -13,7 +13,8 @@ from hlevm.flows.launch.faults import Faults
 from hlevm.flows.launch.file import LaunchFile
 from hlevm.flows.launch.genesis import SYSTEM, Genesis
 from hlevm.flows.launch.journal import Record
-from hlevm.flows.launch.stage import Stage
+from hlevm.flows.launch.status import Stage
+from hlevm.flows.link import erc20_checks
 from hlevm.protocol import addresses, units
 from hlevm.protocol.assets import Token
 

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 from hlevm.errors import HlevmError, NetworkError, Refused
 from hlevm.evm import erc20
-from hlevm.flows import transfers
+from hlevm.flows import bridge
 from hlevm.flows.context import Context
 from hlevm.protocol import addresses, units
 from hlevm.protocol.assets import Token
@@ -46,9 +46,9 @@ def round_trip(fork: Fork, index: int, *, giver: str | None = None) -> None:
     fork.fund(TRAVELLER, core=_GAS if giver else {**_GAS, index: FARE}, evm=_GAS)
     if giver:
         fork.acting_as(giver).exchange.send_asset(TRAVELLER, index, FARE)
-    transfers.to_evm(ctx, token, FARE)
+    bridge.to_evm(ctx, token, FARE)
     _expect(ctx, token, on_evm=FARE, on_core=0)
-    transfers.to_core(ctx, token, FARE)
+    bridge.to_core(ctx, token, FARE)
     _expect(ctx, token, on_evm=0, on_core=FARE)
 
 

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hlevm import nesting
+from hlevm import depth_limit
 from hlevm.errors import DecodeError
 
 texts = st.text('[]{}"\\aé', max_size=6)
@@ -20,6 +20,6 @@ def depth(value):
 @given(values)
 def test_the_depth_is_that_of_the_parsed_value(value):
     text = json.dumps([value], ensure_ascii=False)
-    nesting.check(text, "It", depth(value) + 1)
+    depth_limit.check(text, "It", depth(value) + 1)
     with pytest.raises(DecodeError, match="nested"):
-        nesting.check(text.encode(), "It", depth(value))
+        depth_limit.check(text.encode(), "It", depth(value))

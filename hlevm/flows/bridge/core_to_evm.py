@@ -7,6 +7,7 @@ from hlevm.api.transport import Unreachable
 from hlevm.clock import seconds
 from hlevm.core.rules import bridge, transfers
 from hlevm.errors import HlevmError, NetworkError, Refused, Unconfirmed
+from hlevm.flows.bridge.plan import TransferPlan
 from hlevm.flows.check import Review, sends
 from hlevm.flows.confirm import CONFIRM_SECONDS, TransferEffect
 from hlevm.flows.confirm.effects import raise_unless_applied
@@ -15,7 +16,6 @@ from hlevm.flows.confirm.payouts import Payout, due_next, take_baseline
 from hlevm.flows.confirm.search import Sources
 from hlevm.flows.confirm.sends import is_record, sent
 from hlevm.flows.context import Context
-from hlevm.flows.transfers.plan import TransferPlan
 from hlevm.protocol import addresses, units
 from hlevm.protocol.actions import SPOT_DEX, SendAsset
 from hlevm.protocol.api.exchange import transfers as api

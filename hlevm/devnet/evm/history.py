@@ -17,7 +17,7 @@ from hlevm.protocol.abi import WORD
 _NUMBER_BYTES = 8
 
 
-class Ledger:
+class BlockHistory:
     def __init__(self, store: Store) -> None:
         self.receipts = Table[bytes, Receipt](store, "evm.receipts")
         self._stored = Groups[None, int, Block](store, "evm.blocks")

@@ -8,19 +8,19 @@ from hlevm.errors import InvalidInput, NetworkError, Refused, Unconfirmed
 from hlevm.evm import erc20
 from hlevm.evm.calls import Call
 from hlevm.evm.transactions import gas_limit
-from hlevm.flows.check import Review, crossings
+from hlevm.flows.bridge.plan import TransferPlan
+from hlevm.flows.check import Review, bridging
 from hlevm.flows.confirm import CONFIRM_SECONDS, Receipt, TransferEffect
 from hlevm.flows.confirm.inquiry import poll
 from hlevm.flows.context import Context
-from hlevm.flows.transfers.plan import TransferPlan
 from hlevm.protocol import abi, addresses, units
 from hlevm.protocol.actions import SPOT_DEX
 from hlevm.protocol.addresses import AddressLike
 from hlevm.protocol.assets import Token
-from hlevm.protocol.functions import DEPOSIT, DEPOSIT_FOR
 from hlevm.protocol.logs import ToCore
 from hlevm.protocol.markets import TokenLike
 from hlevm.protocol.networks import USDC_TOKEN
+from hlevm.protocol.signatures import DEPOSIT, DEPOSIT_FOR
 from hlevm.protocol.units import Amount, is_all
 
 _GAS_RESERVES = 2
@@ -115,7 +115,7 @@ def plan_to_core(
         problem = f"{found.name} reaches only the sender's own spot balance."
         raise InvalidInput(problem, "Move it there, then send it on with hl.exchange.send_asset().")
 
-    held = crossings.evm_balance(review, found, ctx.address)
+    held = bridging.evm_balance(review, found, ctx.address)
     evm_amount = _most(ctx, found, held) if is_all(amount) else units.to_wire(amount, found.evm_decimals)
     transfers.check_positive(evm_amount)
     fee_wei = _check(review, found, user, target, evm_amount) if check else 0
@@ -179,8 +179,8 @@ def _check_held(token: Token, evm_amount: int, held: int) -> None:
 def _check(review: Review, token: Token, user: str, dex: int, evm_amount: int) -> int:
     """Returns the activation fee, in wei."""
     deposit = ToCore(user, token.evm_contract or addresses.HYPE_SYSTEM, token.system_address, evm_amount)
-    crossings.check_recipient(review, user)
-    fee_wei = crossings.check_deposit(review, deposit)
+    bridging.check_recipient(review, user)
+    fee_wei = bridging.check_deposit(review, deposit)
     if dex == SPOT_DEX:
         return fee_wei
     wallet = review.ctx.network.deposit_wallet

@@ -1,4 +1,4 @@
-"""Linking a Core token to an ERC-20. A link is permanent, so everything is checked before the first step."""
+"""Planning a link, and taking its two steps."""
 
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -9,10 +9,11 @@ from hlevm.clock import attempts
 from hlevm.core.rules import bridge, linking
 from hlevm.errors import NetworkError, Refused, Unconfirmed
 from hlevm.evm.calls import Call
-from hlevm.flows import audit, erc20_checks
+from hlevm.flows import audit
 from hlevm.flows.check.dry_run import DryRun
 from hlevm.flows.context import Context
-from hlevm.flows.round_trip import Fork, rehearsing, round_trip
+from hlevm.flows.link import erc20_checks
+from hlevm.flows.link.round_trip import Fork, rehearsing, round_trip
 from hlevm.flows.transact import transact
 from hlevm.protocol import actions, addresses
 from hlevm.protocol.actions import LinkProof

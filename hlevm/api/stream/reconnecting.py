@@ -28,7 +28,7 @@ class Listener(Protocol):
     def lost(self, last_heard: float) -> None: ...
 
 
-class Link:
+class ReconnectingSocket:
     """In real time a thread reads the socket. The devnet's time passes only while someone waits, so there
     whoever waits does the reading. `lock` is held whenever the listener is called.
     """

@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 from web3.providers import BaseProvider
 
 from hlevm.api import limits
-from hlevm.api.connection import Api
+from hlevm.api.client import Api
 from hlevm.api.transport import HttpTransport, Transport
 from hlevm.clock import Clock, SystemClock
 from hlevm.errors import InvalidInput, Refused, UnknownName

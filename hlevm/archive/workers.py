@@ -12,7 +12,7 @@ from functools import partial
 from itertools import islice
 from typing import Protocol, TypeVar
 
-from hlevm.archive import extra
+from hlevm.archive import optional_imports
 from hlevm.errors import HlevmError, NetworkError
 
 Job = TypeVar("Job")
@@ -53,7 +53,7 @@ def local(workers: int) -> Iterator[Map]:
 @contextmanager
 def cluster(scheduler: str) -> Iterator[Map]:
     """Dask runs the job of a worker that dies on another one."""
-    distributed = extra.require("distributed")
+    distributed = optional_imports.require("distributed")
     try:
         distributed.comm.resolve_address(scheduler)  # a client with a bad address hangs as it is collected
         client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)

@@ -43,7 +43,7 @@ def locked(path: Path) -> Iterator[None]:
         lock.release()
 
 
-class Keeper:
+class Autosave:
     """Each save replaces the whole file at once, so a kill at any moment leaves the previous one."""
 
     def __init__(self, net: Devnet, path: Path, clock: Clock | None = None) -> None:

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from hlevm.core.rules import hip1
-from hlevm.flows.launch.design import Design
 from hlevm.flows.launch.genesis import SYSTEM
-from hlevm.flows.launch.stage import Stage
+from hlevm.flows.launch.spec import Design
+from hlevm.flows.launch.status import Stage
 from hlevm.flows.launch.steps import Step
 from hlevm.protocol import addresses, units
 from hlevm.protocol.markets import Markets

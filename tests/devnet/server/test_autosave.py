@@ -3,7 +3,7 @@ from types import SimpleNamespace
 import pytest
 
 from hlevm.devnet.devnet import Devnet
-from hlevm.devnet.server import keeper
+from hlevm.devnet.server import autosave
 from hlevm.errors import InvalidInput, Refused
 from tests.support.node import rpc, serve
 
@@ -27,11 +27,11 @@ class SlowDevnet:
 
 def test_a_change_is_on_disk_before_it_is_answered(net, tmp_path):
     path = tmp_path / "state.json"
-    with serve(net, keeper=keeper.Keeper(net, path, FROZEN)) as url:
+    with serve(net, saver=autosave.Autosave(net, path, FROZEN)) as url:
         rpc(url, "evm_mine")
-        assert Devnet.load(path).chain.ledger.head.number == 1
+        assert Devnet.load(path).chain.history.head.number == 1
         url.call(net.mine)
-    assert Devnet.load(path).chain.ledger.head.number == 2
+    assert Devnet.load(path).chain.history.head.number == 2
 
 
 @pytest.mark.parametrize(
@@ -45,7 +45,7 @@ def test_a_change_is_on_disk_before_it_is_answered(net, tmp_path):
 )
 def test_empty_blocks_and_slow_saves_are_spaced_out(seconds, method, saves):
     net = SlowDevnet(seconds)
-    save = getattr(keeper.Keeper(net, None, net), method)
+    save = getattr(autosave.Autosave(net, None, net), method)
     for _ in range(30):
         net.time += 1
         net.store.version += 1
@@ -57,12 +57,12 @@ def test_empty_blocks_and_slow_saves_are_spaced_out(seconds, method, saves):
 def test_a_failed_save_is_reported_and_the_node_goes_on(net, tmp_path, caplog):
     folder = tmp_path / "state"
     folder.mkdir()
-    with serve(net, keeper=keeper.Keeper(net, folder / "state.json", FROZEN)) as url:
+    with serve(net, saver=autosave.Autosave(net, folder / "state.json", FROZEN)) as url:
         folder.rename(tmp_path / "moved")
         rpc(url, "evm_mine")
         (tmp_path / "moved").rename(folder)
     assert "The state was not saved: Cannot write" in caplog.text
-    assert Devnet.load(folder / "state.json").chain.ledger.head.number == 1
+    assert Devnet.load(folder / "state.json").chain.history.head.number == 1
 
 
 def test_one_node_holds_a_file_and_clears_what_a_killed_one_left(tmp_path):
@@ -73,12 +73,15 @@ def test_one_node_holds_a_file_and_clears_what_a_killed_one_left(tmp_path):
     )
     left.touch()
     other.touch()
-    with keeper.locked(path), pytest.raises(Refused, match="Another node is using"), keeper.locked(path):
+    with autosave.locked(path), pytest.raises(Refused, match="Another node is using"), autosave.locked(path):
         pass
-    with keeper.locked(path):
+    with autosave.locked(path):
         assert (left.exists(), other.exists()) == (False, True)
 
 
 def test_a_file_in_a_missing_folder_is_refused(tmp_path):
-    with pytest.raises(InvalidInput, match="does not exist"), keeper.locked(tmp_path / "typo" / "state.json"):
+    with (
+        pytest.raises(InvalidInput, match="does not exist"),
+        autosave.locked(tmp_path / "typo" / "state.json"),
+    ):
         pass

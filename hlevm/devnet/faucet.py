@@ -9,7 +9,7 @@ from hlevm.core.rules import bridge, transfers
 from hlevm.core.state import Core
 from hlevm.devnet.evm import genesis
 from hlevm.devnet.evm.chain import Chain
-from hlevm.devnet.evm.dealing import deal
+from hlevm.devnet.evm.minting import deal
 from hlevm.protocol import units
 from hlevm.protocol.actions import SPOT_DEX
 from hlevm.protocol.assets import Token
@@ -63,6 +63,6 @@ def _make_room(core: Core, token: Token, wei: int) -> None:
 
 def _mint(chain: Chain, token: Token, holder: str, amount: int) -> None:
     if token.erc20:
-        deal(chain.world, chain.machine, chain.ledger.head, token.erc20, holder, amount)
+        deal(chain.world, chain.machine, chain.history.head, token.erc20, holder, amount)
     else:
         chain.world.set("balance", holder, chain.world.balance(holder) + amount)
