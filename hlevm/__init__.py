@@ -51,7 +51,7 @@ _HOMES = {
     "Effect": "flows.confirm",
     "Order": "api.exchange.orders",
     "Receipt": "flows.confirm",
-    "Rules": "protocol.rules",
+    "Rules": "core.rules",
     "builtin": "evm.artifacts",
     "compile": "evm.compiler",
     "connect": "client",

@@ -12,7 +12,8 @@ from hlevm.api.drivers import for_transport
 from hlevm.api.exchange import AsyncExchange
 from hlevm.api.info import AsyncInfo
 from hlevm.api.stream.async_stream import AsyncStream
-from hlevm.connection.endpoints import Endpoints, InProcess, SigningGuard, resolve
+from hlevm.connection.endpoints import Endpoints, InProcess, resolve
+from hlevm.connection.signing_guard import SigningGuard
 from hlevm.errors import InvalidInput
 from hlevm.evm.http import HttpProvider
 from hlevm.protocol import addresses

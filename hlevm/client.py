@@ -12,7 +12,8 @@ from web3 import Web3
 from web3.contract.contract import Contract, ContractFunction
 
 from hlevm.api.client import Api
-from hlevm.connection.endpoints import Endpoints, InProcess, SigningGuard, resolve
+from hlevm.connection.endpoints import Endpoints, InProcess, resolve
+from hlevm.connection.signing_guard import SigningGuard
 from hlevm.errors import InvalidInput
 from hlevm.evm import artifacts
 from hlevm.evm.artifacts import ArtifactLike

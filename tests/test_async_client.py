@@ -6,7 +6,7 @@ import pytest
 
 import hlevm
 from hlevm.api import delivery
-from hlevm.api.transport import Unreachable
+from hlevm.api.failures import Unreachable
 from tests.support.api import KEY
 from tests.support.faults import Fault, proxy
 from tests.support.node import serve

@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 
 import msgspec
 
+from hlevm.api.failures import Unreachable
 from hlevm.api.limits import Window
 from hlevm.api.steps import Post, Sleep, Steps
-from hlevm.api.transport import Unreachable
 from hlevm.clock import Clock
 from hlevm.errors import HlevmError, NetworkError, NotModelled, Refused, Rejected, Unconfirmed
 from hlevm.protocol import keys

@@ -7,8 +7,9 @@ from typing import TypeVar
 
 import aiohttp
 
+from hlevm.api.failures import failure
 from hlevm.api.steps import AsyncDriver, BlockingDriver, Effect, Sleep
-from hlevm.api.transport import JSON_HEADERS, HttpTransport, Transport, failure
+from hlevm.api.transport import JSON_HEADERS, HttpTransport, Transport
 from hlevm.clock import Clock
 from hlevm.errors import NetworkError
 from hlevm.protocol.api.limits import POSTS_IN_FLIGHT

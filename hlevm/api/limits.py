@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 
 from pyrate_limiter import InMemoryBucket, Rate, RateItem
 
+from hlevm.api.failures import host
 from hlevm.api.steps import Sleep, Steps
-from hlevm.api.transport import host
 from hlevm.clock import Clock
 from hlevm.errors import Refused
 from hlevm.protocol.api import limits

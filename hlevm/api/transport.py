@@ -1,21 +1,16 @@
 """How bytes reach the API. A transport tries once: what may be tried again is decided above it."""
 
 from typing import Literal, Protocol
-from urllib.parse import urlsplit
 
 import requests
 from urllib3.exceptions import ConnectTimeoutError
 
-from hlevm.errors import NetworkError
+from hlevm.api.failures import failure
 
 Path = Literal["info", "exchange"]
 
 TIMEOUT_SECONDS = 15.0
 JSON_HEADERS = {"Content-Type": "application/json"}
-
-
-class Unreachable(NetworkError):
-    """No connection was made, so the request certainly did not arrive."""
 
 
 class Socket(Protocol):
@@ -58,17 +53,6 @@ class HttpTransport:
 
     def close(self) -> None:
         self._session.close()
-
-
-def host(url: str) -> str:
-    """The part of a URL that may be shown. The rest can hold a provider's secret."""
-    return urlsplit(url).netloc.rpartition("@")[2].lower()
-
-
-def failure(url: str, cause: BaseException, *, connected: bool) -> NetworkError:
-    if connected:
-        return NetworkError(f"The API at {host(url)} gave no answer ({type(cause).__name__}).")
-    return Unreachable(f"Cannot connect to the API at {host(url)}.", "Check the URL and the connection.")
 
 
 def _never_connected(error: requests.RequestException) -> bool:

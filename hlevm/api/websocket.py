@@ -3,7 +3,7 @@
 from websockets.exceptions import WebSocketException
 from websockets.sync.client import connect
 
-from hlevm.api.transport import failure
+from hlevm.api.failures import failure
 
 MAX_MESSAGE_BYTES = 16 * 2**20
 

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hlevm.archive import layout, optional_imports, parquet, sources
-from hlevm.archive import workers as pool
 from hlevm.archive.stores import Store
 from hlevm.archive.streams import Location
+from hlevm.archive.workers import cluster, cores, local
 from hlevm.errors import InvalidInput
 
 
@@ -78,7 +78,7 @@ class Export:
         with self._dataset.writing(self._source.name):
             self._plan()  # again, now that no other run can add to the folder
             jobs = sum(1 for _ in self._jobs())
-            pool = pool.cluster(scheduler) if scheduler else pool.local(min(workers or pool.cores(), jobs))
+            pool = cluster(scheduler) if scheduler else local(min(workers or cores(), jobs))
             with pool as map_jobs:
                 for job, encoded in map_jobs(_encode, self._jobs()):
                     if encoded.blocks:

@@ -84,7 +84,7 @@ class Run:
             with _interruptible():
                 yield hl
             return
-        from hlevm.cli.account import print_changes
+        from hlevm.cli.balances import print_changes
 
         with hl.rehearsal(self.as_address) as sim:
             before = sim.account(tokens=tokens)

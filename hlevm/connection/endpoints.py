@@ -1,4 +1,4 @@
-"""From what a user names to the endpoints, the clock and the constants of one network."""
+"""From the name or URL of a network to its endpoints, clock and constants."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,19 +11,13 @@ from hlevm.api import limits
 from hlevm.api.client import Api
 from hlevm.api.transport import HttpTransport, Transport
 from hlevm.clock import Clock, SystemClock
-from hlevm.errors import InvalidInput, Refused, UnknownName
+from hlevm.errors import InvalidInput, UnknownName
 from hlevm.evm.http import HttpProvider
-from hlevm.evm.queries import ask, query, unchanged
-from hlevm.evm.rpc import Rpc
-from hlevm.protocol import precompiles
 from hlevm.protocol.api.meta import SpotMeta
 from hlevm.protocol.networks import DEVNET, PUBLIC, USDC_TOKEN, Network
 
 if TYPE_CHECKING:
     from eth_account.signers.base import BaseAccount
-
-_UNLISTED_PAIRS = 100
-"""So far past the API's last pair that no lag between the two endpoints can explain one there."""
 
 
 @runtime_checkable
@@ -101,7 +95,7 @@ def _checked(url: str) -> str:
 
 def _identified(node: Endpoints) -> Endpoints:
     """A node that forks testnet has testnet's indices and addresses."""
-    token_id = _usdc_token_id(
+    token_id = usdc_token_id(
         Api(node.network, node.transport, node.clock, limits=node.limits).info.spot_meta()
     )
     source = next((network for network in PUBLIC.values() if network.usdc_token_id == token_id), DEVNET)
@@ -109,47 +103,5 @@ def _identified(node: Endpoints) -> Endpoints:
     return replace(node, network=network)
 
 
-def _usdc_token_id(meta: SpotMeta) -> str | None:
+def usdc_token_id(meta: SpotMeta) -> str | None:
     return next((token.token_id for token in meta.tokens if token.index == USDC_TOKEN), None)
-
-
-class SigningGuard:
-    """Called before each signature. It makes sure, once, that both endpoints are of the named network."""
-
-    def __init__(self, endpoints: Endpoints) -> None:
-        self._endpoints = endpoints
-        self._passed = False
-
-    def __call__(self) -> None:
-        if not self._passed:
-            self._check()
-            self._passed = True
-
-    def _check(self) -> None:
-        ends = self._endpoints
-        network, rpc = ends.network, Rpc(ends.provider)
-        if (chain_id := rpc.number("eth_chainId")) != network.chain_id:
-            raise Refused(
-                f"The JSON-RPC endpoint has chain id {chain_id}, and {network.name} has {network.chain_id}, "
-                "so nothing is signed.",
-                'For your own endpoint, name its network: connect("mainnet", rpc_url=...).',
-                chain_id=chain_id,
-                expected=network.chain_id,
-            )
-        meta = Api(network, ends.transport, ends.clock, limits=ends.limits).info.spot_meta()
-        if _usdc_token_id(meta) != network.usdc_token_id or not _lists_the_same_pairs(rpc, meta):
-            raise Refused(
-                "The API and the JSON-RPC endpoint belong to different networks, so nothing is signed.",
-                f"Both must be those of {network.name}.",
-            )
-
-
-def _lists_the_same_pairs(rpc: Rpc, meta: SpotMeta) -> bool:
-    """The devnet has mainnet's token ids but few of its pairs, so the pairs tell those two apart."""
-    if not (pairs := sorted(meta.universe, key=lambda pair: pair.index)):
-        return True
-    middle = pairs[len(pairs) // 2]
-    listed = query(precompiles.SpotInfo(middle.index), lambda raw: raw.tokens)
-    unlisted = query(precompiles.SpotInfo(pairs[-1].index + _UNLISTED_PAIRS), unchanged)
-    answers = ask(rpc, [listed, unlisted])
-    return answers.get(listed) == middle.tokens and answers.get(unlisted) is None

@@ -4,7 +4,7 @@ from decimal import Decimal, localcontext
 import pytest
 
 from hlevm.api.exchange.orders import Order, Placed
-from hlevm.api.transport import Unreachable
+from hlevm.api.failures import Unreachable
 from hlevm.errors import Inexact, InvalidInput, NetworkError, Refused, Rejected, Unconfirmed
 from hlevm.protocol import actions, addresses
 from hlevm.protocol.api import message

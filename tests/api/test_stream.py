@@ -1,8 +1,8 @@
 import pytest
 
+from hlevm.api.failures import Unreachable
 from hlevm.api.limits import Limits
 from hlevm.api.stream import Gap, Overflow
-from hlevm.api.transport import Unreachable
 from hlevm.errors import InvalidInput, NetworkError, Refused, Unconfirmed, UnknownName
 from hlevm.protocol import addresses
 from hlevm.protocol.api import subscriptions

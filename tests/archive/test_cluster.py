@@ -9,6 +9,7 @@ import distributed
 import pytest
 
 from hlevm import archive
+from hlevm.archive import workers
 from hlevm.errors import DecodeError, NetworkError
 from tests.support import exports, raw_blocks
 
@@ -74,7 +75,7 @@ def test_also_when_a_worker_is_killed(cluster, source, local, tmp_path):
 
 @pytest.mark.parametrize("address", ["tcp://127.0.0.1:{}", "http://127.0.0.1:{}", "127.0.0.1"])
 def test_a_scheduler_that_is_not_there(source, tmp_path, monkeypatch, address):
-    monkeypatch.setattr(pools, "_CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr(workers, "_CONNECT_SECONDS", 0.2)
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
         with pytest.raises(NetworkError, match="Cannot reach"):

@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import pytest
 
-from hlevm.cli import options as frame
+from hlevm.cli import options
 from hlevm.protocol import addresses
 from tests.support.command import run
 from tests.support.launches import ALICE, BOB, write
@@ -36,15 +36,15 @@ def test_it_shows_the_plan_asks_and_does_nothing_the_second_time(launch, hl, tmp
 
 @pytest.mark.parametrize(("typed", "status"), [("y", 1), ("kite", 1), ("KITE", 0)])
 def test_on_mainnet_the_name_is_typed(launch, hl, tmp_path, monkeypatch, typed, status):
-    connect = frame.Run.connect
+    connect = options.Run.connect
 
     def as_mainnet(self):
         client = connect(self)
         client.network = replace(client.network, signs_as_mainnet=True)
         return client
 
-    monkeypatch.setattr(frame.Run, "connect", as_mainnet)
-    monkeypatch.setattr(frame, "_has_terminal", lambda: True)
+    monkeypatch.setattr(options.Run, "connect", as_mainnet)
+    monkeypatch.setattr(options, "_has_terminal", lambda: True)
     assert "Type KITE to go ahead" in launch(write(tmp_path), input=f"{typed}\n", status=status).stderr
     assert hl.read.spot_balance("HYPE").total == (10_000 if status else 9500)
 

@@ -17,7 +17,7 @@ from hlevm.protocol.markets import perps_from_meta
 
 def open_markets(core: Core, metas: Mapping[int, Meta], prices_e8: Mapping[int, int], house: bool) -> None:
     """Genesis, once the markets are listed. `metas` goes by dex and `prices_e8` by asset id."""
-    core.trading.house_is_on.value = market_maker
+    core.trading.house_is_on.value = house
     for user in UNMARGINED:
         core.accounts[user] = Account()
     for dex, meta in metas.items():

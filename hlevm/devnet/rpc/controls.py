@@ -1,22 +1,20 @@
 """The methods that only a local chain has. Those named after Anvil also answer to Hardhat's names."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import msgspec
 
+from hlevm.devnet.controls import Controls
 from hlevm.devnet.rpc import params
 from hlevm.devnet.rpc.dispatch import method
 from hlevm.devnet.rpc.params import Address, Balance, Data, Fields, Flag, Json, Quantity, Small
 from hlevm.errors import UnknownName
 
-if TYPE_CHECKING:
-    from hlevm.devnet.devnet import Devnet
-
 _FUND_KEYS = ("core", "perp", "evm")
 
 
 @method("evm_mine")
-def mine_one(net: "Devnet", timestamp: Json = None) -> str:
+def mine_one(net: Controls, timestamp: Json = None) -> str:
     net.chain.check_closed()
     if isinstance(timestamp, dict):
         timestamp = timestamp.get("timestamp")
@@ -27,28 +25,28 @@ def mine_one(net: "Devnet", timestamp: Json = None) -> str:
 
 
 @method("anvil_mine", "hardhat_mine")
-def mine_many(net: "Devnet", blocks: Small = 1, interval: Small = 1) -> None:
+def mine_many(net: Controls, blocks: Small = 1, interval: Small = 1) -> None:
     net.mine(blocks, interval=interval)
 
 
 @method("evm_increaseTime")
-def increase_time(net: "Devnet", seconds: Small) -> int:
+def increase_time(net: Controls, seconds: Small) -> int:
     net.advance(seconds=seconds)
     return seconds
 
 
 @method("evm_setNextBlockTimestamp", "anvil_setNextBlockTimestamp")
-def set_next_block_timestamp(net: "Devnet", timestamp: Small) -> None:
+def set_next_block_timestamp(net: Controls, timestamp: Small) -> None:
     net.chain.set_next_timestamp(timestamp)
 
 
 @method("evm_snapshot")
-def snapshot(net: "Devnet") -> str:
+def snapshot(net: Controls) -> str:
     return hex(net.snapshot())
 
 
 @method("evm_revert")
-def revert(net: "Devnet", snapshot: Quantity) -> bool:
+def revert(net: Controls, snapshot: Quantity) -> bool:
     """As on other local chains, this uses the snapshot up."""
     try:
         net.revert(snapshot, keep=False)
@@ -58,48 +56,48 @@ def revert(net: "Devnet", snapshot: Quantity) -> bool:
 
 
 @method("evm_setAutomine", "anvil_setAutomine")
-def set_automine(net: "Devnet", enabled: Flag) -> None:
+def set_automine(net: Controls, enabled: Flag) -> None:
     net.automine = enabled
 
 
 @method("anvil_getAutomine", "hardhat_getAutomine")
-def get_automine(net: "Devnet") -> bool:
+def get_automine(net: Controls) -> bool:
     return net.automine
 
 
 @method("anvil_setBalance", "hardhat_setBalance")
-def set_balance(net: "Devnet", address: Address, balance: Balance) -> None:
+def set_balance(net: Controls, address: Address, balance: Balance) -> None:
     net.chain.world.set("balance", address, balance)
 
 
 @method("anvil_setNonce", "hardhat_setNonce")
-def set_nonce(net: "Devnet", address: Address, nonce: Small) -> None:
+def set_nonce(net: Controls, address: Address, nonce: Small) -> None:
     net.chain.world.set("nonce", address, nonce)
 
 
 @method("anvil_setCode", "hardhat_setCode")
-def set_code(net: "Devnet", address: Address, code: Data) -> None:
+def set_code(net: Controls, address: Address, code: Data) -> None:
     net.chain.world.set("code", address, code)
 
 
 @method("anvil_setStorageAt", "hardhat_setStorageAt")
-def set_storage(net: "Devnet", address: Address, slot: Quantity, value: Quantity) -> bool:
+def set_storage(net: Controls, address: Address, slot: Quantity, value: Quantity) -> bool:
     net.chain.world.set("storage", (address, slot), value)
     return True
 
 
 @method("anvil_impersonateAccount", "hardhat_impersonateAccount")
-def impersonate(net: "Devnet", address: Address) -> None:
+def impersonate(net: Controls, address: Address) -> None:
     net.impersonate(address)
 
 
 @method("anvil_stopImpersonatingAccount", "hardhat_stopImpersonatingAccount")
-def stop_impersonating(net: "Devnet", address: Address) -> None:
+def stop_impersonating(net: Controls, address: Address) -> None:
     net.stop_impersonating(address)
 
 
 @method("hlevm_fund")
-def fund(net: "Devnet", address: Address, amounts: Fields) -> bool:
+def fund(net: Controls, address: Address, amounts: Fields) -> bool:
     for name in amounts:
         if name not in _FUND_KEYS:
             raise UnknownName("balance to fund called", name, _FUND_KEYS)
@@ -108,23 +106,23 @@ def fund(net: "Devnet", address: Address, amounts: Fields) -> bool:
 
 
 @method("hlevm_setPrice")
-def set_price(net: "Devnet", market: Json, price: Json) -> bool:
+def set_price(net: Controls, market: Json, price: Json) -> bool:
     net.set_price(market, price)
     return True
 
 
 @method("hlevm_setVaultEquity")
-def set_vault_equity(net: "Devnet", vault: Address, usd: Json) -> bool:
+def set_vault_equity(net: Controls, vault: Address, usd: Json) -> bool:
     net.set_vault_equity(vault, usd)
     return True
 
 
 @method("hlevm_settle")
-def settle(net: "Devnet") -> bool:
+def settle(net: Controls) -> bool:
     net.settle()
     return True
 
 
 @method("hlevm_drops")
-def drops(net: "Devnet") -> Any:
+def drops(net: Controls) -> Any:
     return msgspec.to_builtins(net.drops)

@@ -2,13 +2,11 @@
 
 import inspect
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
+from hlevm.devnet.controls import Controls
 from hlevm.errors import HlevmError, InvalidInput, Refused, RpcError
 from hlevm.evm.rpc import INTERNAL_ERROR, METHOD_NOT_FOUND
-
-if TYPE_CHECKING:
-    from hlevm.devnet.devnet import Devnet
 
 MAX_BATCH = 1000
 
@@ -27,7 +25,7 @@ class _Method:
         self._function = function
         self._parameters = list(inspect.signature(function).parameters.values())[1:]
 
-    def __call__(self, net: "Devnet", given: list[Any]) -> Any:
+    def __call__(self, net: Controls, given: list[Any]) -> Any:
         if len(given) > len(self._parameters):
             raise InvalidInput(f"This method takes at most {len(self._parameters)} parameters.")
         arguments = {}
@@ -55,7 +53,7 @@ def failure(code: int, message: str, data: str | None = None) -> RpcError:
     return RpcError(message, code=code, message=message, data=data)
 
 
-def answer(net: "Devnet", request: Any) -> Any:
+def answer(net: Controls, request: Any) -> Any:
     """The answer to a request or a batch, or None if there were only notifications."""
     if not isinstance(request, list):
         return _answer_one(net, request)
@@ -64,7 +62,7 @@ def answer(net: "Devnet", request: Any) -> Any:
     return [reply for each in request if (reply := _answer_one(net, each))] or None
 
 
-def _answer_one(net: "Devnet", request: Any) -> dict[str, Any] | None:
+def _answer_one(net: Controls, request: Any) -> dict[str, Any] | None:
     if not (
         isinstance(request, dict)
         and isinstance(request.get("method"), str)
@@ -79,7 +77,7 @@ def _answer_one(net: "Devnet", request: Any) -> dict[str, Any] | None:
     return reply if "id" in request else None
 
 
-def _call(net: "Devnet", name: str, params: Any) -> Any:
+def _call(net: Controls, name: str, params: Any) -> Any:
     if name not in METHODS:
         raise failure(METHOD_NOT_FOUND, "Method not found")
     if not isinstance(params, list | None):

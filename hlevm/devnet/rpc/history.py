@@ -1,7 +1,8 @@
 """The methods that read blocks, transactions, receipts and logs."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
+from hlevm.devnet.controls import Controls
 from hlevm.devnet.evm import fees
 from hlevm.devnet.evm.records import Block, Receipt
 from hlevm.devnet.rpc import params, views
@@ -9,15 +10,12 @@ from hlevm.devnet.rpc.dispatch import method
 from hlevm.devnet.rpc.params import BlockId, Fields, Flag, Hash, Small
 from hlevm.errors import InvalidInput
 
-if TYPE_CHECKING:
-    from hlevm.devnet.devnet import Devnet
-
 MAX_TOPICS = 4
 MAX_FEE_HISTORY = 1024
 MAX_PERCENTILES = 100
 
 
-def _find(net: "Devnet", block: str | int | bytes) -> Block | None:
+def _find(net: Controls, block: str | int | bytes) -> Block | None:
     history = net.chain.history
     if isinstance(block, bytes):
         return history.block_by_hash(block)
@@ -27,30 +25,30 @@ def _find(net: "Devnet", block: str | int | bytes) -> Block | None:
 
 
 @method("eth_blockNumber")
-def block_number(net: "Devnet") -> str:
+def block_number(net: Controls) -> str:
     return hex(net.chain.history.head.number)
 
 
 @method("eth_getBlockByNumber", "eth_getBlockByHash")
-def get_block(net: "Devnet", block: BlockId, full: Flag = False) -> Any:
+def get_block(net: Controls, block: BlockId, full: Flag = False) -> Any:
     found = net.chain.pending_block() if block == "pending" else _find(net, block)
     return found and views.block(found, net.chain.history.receipts_of(found), full=full)
 
 
 @method("eth_getBlockReceipts")
-def get_block_receipts(net: "Devnet", block: BlockId) -> Any:
+def get_block_receipts(net: Controls, block: BlockId) -> Any:
     found = _find(net, block)
     return found and [views.receipt(receipt, found) for receipt in net.chain.history.receipts_of(found)]
 
 
 @method("eth_getBlockTransactionCountByNumber", "eth_getBlockTransactionCountByHash")
-def get_block_transaction_count(net: "Devnet", block: BlockId) -> Any:
+def get_block_transaction_count(net: Controls, block: BlockId) -> Any:
     found = _find(net, block)
     return found and hex(len(found.transactions))
 
 
 @method("eth_getTransactionByBlockNumberAndIndex", "eth_getTransactionByBlockHashAndIndex")
-def get_transaction_by_index(net: "Devnet", block: BlockId, index: Small) -> Any:
+def get_transaction_by_index(net: Controls, block: BlockId, index: Small) -> Any:
     found = _find(net, block)
     return (
         get_transaction(net, found.transactions[index]) if found and index < len(found.transactions) else None
@@ -58,13 +56,13 @@ def get_transaction_by_index(net: "Devnet", block: BlockId, index: Small) -> Any
 
 
 @method("eth_getSystemTxsByBlockNumber", "eth_getSystemTxsByBlockHash")
-def get_system_transactions(net: "Devnet", block: BlockId) -> Any:
+def get_system_transactions(net: Controls, block: BlockId) -> Any:
     found = _find(net, block)
     return found and [views.transaction(each, found, at) for at, each in enumerate(found.system_transactions)]
 
 
 @method("eth_getTransactionByHash")
-def get_transaction(net: "Devnet", tx_hash: Hash) -> Any:
+def get_transaction(net: Controls, tx_hash: Hash) -> Any:
     if receipt := net.chain.history.receipts.get(tx_hash):
         return views.transaction(receipt.transaction, _find(net, receipt.block), receipt.index)
     waiting = net.chain.mempool.find(tx_hash)
@@ -72,14 +70,14 @@ def get_transaction(net: "Devnet", tx_hash: Hash) -> Any:
 
 
 @method("eth_getTransactionReceipt")
-def get_receipt(net: "Devnet", tx_hash: Hash) -> Any:
+def get_receipt(net: Controls, tx_hash: Hash) -> Any:
     receipt = net.chain.history.receipts.get(tx_hash)
     block = receipt and _find(net, receipt.block)
     return views.receipt(receipt, block) if receipt and block else None
 
 
 @method("eth_getLogs")
-def get_logs(net: "Devnet", log_filter: Fields) -> list[dict[str, Any]]:
+def get_logs(net: Controls, log_filter: Fields) -> list[dict[str, Any]]:
     emitters = set(_alternatives(log_filter.get("address"), "address", params.address))
     topics = params.each(log_filter.get("topics", []), "topics", _topic_choices)
     if len(topics) > MAX_TOPICS:
@@ -110,7 +108,7 @@ def _topic_choices(value: Any, what: str) -> set[str]:
     return {views.data(topic) for topic in _alternatives(value, what, params.word)}
 
 
-def _log_range(net: "Devnet", log_filter: dict[str, Any]) -> tuple[int, int]:
+def _log_range(net: Controls, log_filter: dict[str, Any]) -> tuple[int, int]:
     if "blockHash" in log_filter:
         number = _number(net, params.word(log_filter["blockHash"], "blockHash"))
         return number, number
@@ -124,7 +122,7 @@ def _log_range(net: "Devnet", log_filter: dict[str, Any]) -> tuple[int, int]:
     return first, last
 
 
-def _number(net: "Devnet", block: str | int | bytes) -> int:
+def _number(net: Controls, block: str | int | bytes) -> int:
     if isinstance(block, int) or block == "earliest":
         return block if isinstance(block, int) else 0
     if (found := _find(net, block)) is None:
@@ -145,7 +143,7 @@ def _percentiles(value: Any, what: str) -> list[float]:
 
 @method("eth_feeHistory")
 def fee_history(
-    net: "Devnet",
+    net: Controls,
     count: Small,
     newest: BlockId,
     percentiles: Annotated[list[float] | None, _percentiles] = None,
@@ -156,16 +154,16 @@ def fee_history(
         raise InvalidInput("block not found")
     numbers = range(max(last + 1 - min(count, MAX_FEE_HISTORY), 0), last + 1)
     blocks = [block for number in numbers if (block := history.block(number))]
-    history: dict[str, Any] = {
+    answer: dict[str, Any] = {
         "oldestBlock": hex(blocks[0].number if blocks else last),
         "baseFeePerGas": [*(hex(block.base_fee) for block in blocks), hex(fees.base_fee_after(newest_block))],
         "gasUsedRatio": [block.gas_used / block.gas_limit for block in blocks],
     }
     if percentiles is not None:
-        history["reward"] = [
+        answer["reward"] = [
             [hex(_tip(block, history.receipts_of(block), each)) for each in percentiles] for block in blocks
         ]
-    return history
+    return answer
 
 
 def _tip(block: Block, receipts: list[Receipt], percentile: float) -> int:

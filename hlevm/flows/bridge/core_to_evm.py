@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 
-from hlevm.api.transport import Unreachable
+from hlevm.api.failures import Unreachable
 from hlevm.clock import seconds
 from hlevm.core.rules import bridge, transfers
 from hlevm.errors import HlevmError, NetworkError, Refused, Unconfirmed

@@ -1,0 +1,54 @@
+"""Makes sure that nothing is signed for another network than the named one."""
+
+from hlevm.api.client import Api
+from hlevm.connection.endpoints import Endpoints, usdc_token_id
+from hlevm.errors import Refused
+from hlevm.evm.queries import ask, query, unchanged
+from hlevm.evm.rpc import Rpc
+from hlevm.protocol import precompiles
+from hlevm.protocol.api.meta import SpotMeta
+
+_UNLISTED_PAIRS = 100
+"""So far past the API's last pair that no lag between the two endpoints can explain one there."""
+
+
+class SigningGuard:
+    """Called before each signature. It makes sure, once, that both endpoints are of the named network."""
+
+    def __init__(self, endpoints: Endpoints) -> None:
+        self._endpoints = endpoints
+        self._passed = False
+
+    def __call__(self) -> None:
+        if not self._passed:
+            self._check()
+            self._passed = True
+
+    def _check(self) -> None:
+        ends = self._endpoints
+        network, rpc = ends.network, Rpc(ends.provider)
+        if (chain_id := rpc.number("eth_chainId")) != network.chain_id:
+            raise Refused(
+                f"The JSON-RPC endpoint has chain id {chain_id}, and {network.name} has {network.chain_id}, "
+                "so nothing is signed.",
+                'For your own endpoint, name its network: connect("mainnet", rpc_url=...).',
+                chain_id=chain_id,
+                expected=network.chain_id,
+            )
+        meta = Api(network, ends.transport, ends.clock, limits=ends.limits).info.spot_meta()
+        if usdc_token_id(meta) != network.usdc_token_id or not _lists_the_same_pairs(rpc, meta):
+            raise Refused(
+                "The API and the JSON-RPC endpoint belong to different networks, so nothing is signed.",
+                f"Both must be those of {network.name}.",
+            )
+
+
+def _lists_the_same_pairs(rpc: Rpc, meta: SpotMeta) -> bool:
+    """The devnet has mainnet's token ids but few of its pairs, so the pairs tell those two apart."""
+    if not (pairs := sorted(meta.universe, key=lambda pair: pair.index)):
+        return True
+    middle = pairs[len(pairs) // 2]
+    listed = query(precompiles.SpotInfo(middle.index), lambda raw: raw.tokens)
+    unlisted = query(precompiles.SpotInfo(pairs[-1].index + _UNLISTED_PAIRS), unchanged)
+    answers = ask(rpc, [listed, unlisted])
+    return answers.get(listed) == middle.tokens and answers.get(unlisted) is None
