@@ -19,6 +19,7 @@ from hlevm.evm.http import HttpProvider
 from hlevm.protocol import addresses
 from hlevm.protocol.addresses import AddressLike
 from hlevm.protocol.keys import Signer, to_signer
+from hlevm.retry import RETRIES, TIMEOUT_SECONDS, Patience
 
 if TYPE_CHECKING:
     from eth_account.signers.base import BaseAccount
@@ -33,13 +34,17 @@ async def connect_async(
     rpc_url: str | None = None,
     api_url: str | None = None,
     rate_limit: bool | None = None,
+    timeout: float = TIMEOUT_SECONDS,
+    retries: int = RETRIES,
 ) -> AsyncIterator["AsyncClient"]:
     """As `connect`, for `async with`. The JSON-RPC endpoint serves only to verify the network."""
     if network == "local":
         from hlevm.devnet.devnet import Devnet
 
         network = Devnet()
-    endpoints = await asyncio.to_thread(resolve, network, rpc_url, api_url, rate_limit)
+    endpoints = await asyncio.to_thread(
+        resolve, network, rpc_url, api_url, rate_limit, Patience(timeout, retries)
+    )
     signing = endpoints.default_key if key is None else key
     client = AsyncClient(endpoints, None if signing is None else to_signer(signing), account)
     try:
@@ -65,6 +70,7 @@ class AsyncClient:
             signer=signer,
             account=account,
             limits=endpoints.limits,
+            patience=endpoints.patience,
             before_signing=SigningGuard(endpoints),
         )
         self.network = endpoints.network

@@ -20,7 +20,6 @@ from hlevm.evm.artifacts import ArtifactLike
 from hlevm.evm.calls import Call
 from hlevm.evm.http import HttpProvider
 from hlevm.evm.reads import Reader
-from hlevm.evm.rpc import Rpc
 from hlevm.evm.transactions import Sender
 from hlevm.flows import bridge
 from hlevm.flows.account import Account, account
@@ -46,6 +45,7 @@ from hlevm.protocol.compose import Builder, SendOptions
 from hlevm.protocol.keys import Impersonator, Signer, to_signer
 from hlevm.protocol.markets import TokenLike
 from hlevm.protocol.units import Amount
+from hlevm.retry import RETRIES, TIMEOUT_SECONDS, Patience
 
 if TYPE_CHECKING:
     from eth_account.signers.base import BaseAccount
@@ -61,18 +61,21 @@ def connect(
     rpc_url: str | None = None,
     api_url: str | None = None,
     rate_limit: bool | None = None,
+    timeout: float = TIMEOUT_SECONDS,
+    retries: int = RETRIES,
 ) -> "Client":
     """Connect to "mainnet", "testnet", the URL of `hlevm node`, a `Devnet`, or "local" for a new one.
 
     Without a key the client only reads, except on a `Devnet`, where it signs as the first account.
     `account` is whose balances are read by default. With a key, the key is its API wallet.
     `rate_limit` applies the public limits to other hosts too, or with False to none.
+    `timeout` is the seconds that one request may take, and `retries` how often it is tried again.
     """
     if network == "local":
         from hlevm.devnet.devnet import Devnet
 
         network = Devnet()
-    endpoints = resolve(network, rpc_url, api_url, rate_limit)
+    endpoints = resolve(network, rpc_url, api_url, rate_limit, Patience(timeout, retries))
     signing = endpoints.default_key if key is None else key
     return Client(endpoints, None if signing is None else to_signer(signing), account)
 
@@ -99,9 +102,10 @@ class Client:
             signer=signer,
             account=account,
             limits=endpoints.limits,
+            patience=endpoints.patience,
             before_signing=guard,
         )
-        rpc = Rpc(endpoints.provider)
+        rpc = endpoints.rpc()
         sender = Sender(rpc, network.chain_id, signer, clock, guard)
 
         self.network = network

@@ -1,7 +1,10 @@
 """Time, as a thing that is passed in. The devnet's clock mines blocks where the system's would wait."""
 
+import math
 import time
 from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from decimal import Decimal
 from typing import Protocol
 
@@ -30,12 +33,34 @@ def seconds(timeout: object) -> float:
     raise InvalidInput(f"The timeout must be a number of seconds, not {timeout!r}.")
 
 
+_deadline: ContextVar[tuple[Clock, float] | None] = ContextVar("hlevm_deadline", default=None)
+
+
+def time_left() -> float:
+    """The seconds until the enclosing `deadline`. Infinite outside one."""
+    return math.inf if (due := _deadline.get()) is None else due[1] - due[0].now()
+
+
+@contextmanager
+def deadline(clock: Clock, timeout: float | None, *, nested: bool = True) -> Iterator[None]:
+    """Make every poll, retry and request in the block give up once `timeout` seconds have passed.
+
+    An enclosing deadline holds too, unless `nested` is False, which is for cleaning up after it.
+    """
+    left = min(math.inf if timeout is None else timeout, time_left() if nested else math.inf)
+    token = _deadline.set((clock, clock.now() + left))
+    try:
+        yield
+    finally:
+        _deadline.reset(token)
+
+
 def attempts(clock: Clock, timeout: float, *, first: float = 0.25, longest: float = 4) -> Iterator[None]:
-    """Yield at once, then after ever longer pauses, and a last time when `timeout` seconds have passed."""
-    deadline = clock.now() + timeout
+    """Yield at once, then after ever longer pauses, and a last time at `timeout` or the `deadline`."""
+    end = clock.now() + min(timeout, time_left())
     pause = first
     yield
-    while (left := deadline - clock.now()) > 0:
+    while (left := end - clock.now()) > 0:
         clock.sleep(min(pause, left))
         pause = min(pause * 1.5, longest)
         yield

@@ -5,8 +5,7 @@ import socket
 import pytest
 
 import hlevm
-from hlevm.api import delivery
-from hlevm.api.failures import Unreachable
+from hlevm.retry import Unreachable
 from tests.support.api import KEY
 from tests.support.faults import Fault, proxy
 from tests.support.node import serve
@@ -67,20 +66,19 @@ def test_a_lost_answer_is_unconfirmed_and_the_transfer_is_made_once(is_async):
             between.arm(None)
             with pytest.raises(hlevm.Unconfirmed):
                 asyncio.run(awaited(kind)) if is_async else blocking(kind)
-            assert between.seen == ["usdSend"]
+            assert between.seen == ["usdSend"] * 2
     assert hlevm.connect(net).info.clearinghouse_state(net.accounts[1]).withdrawable == 100_003
 
 
-def test_a_closed_port_is_known_to_have_received_nothing(monkeypatch):
+def test_a_closed_port_is_known_to_have_received_nothing():
     async def awaited():
-        async with hlevm.connect_async("testnet", rpc_url=url, api_url=url) as hl:
+        async with hlevm.connect_async("testnet", rpc_url=url, api_url=url, retries=0) as hl:
             await hl.info.all_mids()
 
-    monkeypatch.setattr(delivery, "RETRY_PAUSES", ())
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         url = f"http://user:secret@127.0.0.1:{closed.getsockname()[1]}/secret"
-        hl = hlevm.connect("testnet", rpc_url=url, api_url=url)
+        hl = hlevm.connect("testnet", rpc_url=url, api_url=url, retries=0)
         for call in (
             hl.info.all_mids,
             lambda: hl.stream.subscribe("allMids"),

@@ -16,6 +16,7 @@ from hlevm.protocol.addresses import AddressLike
 from hlevm.protocol.keys import Signer
 from hlevm.protocol.markets import Markets
 from hlevm.protocol.networks import Network
+from hlevm.retry import DEFAULT_PATIENCE, Patience
 
 
 class Api:
@@ -34,6 +35,7 @@ class Api:
         signer: Signer | None = None,
         account: AddressLike | None = None,
         limits: Limits | None = None,
+        patience: Patience = DEFAULT_PATIENCE,
         before_signing: Callable[[], None] = lambda: None,
     ) -> None:
         self.transport = transport
@@ -41,6 +43,7 @@ class Api:
             network=network,
             clock=clock,
             limits=limits,
+            patience=patience,
             nonces=nonces.for_clock(clock),
             signer=signer,
             named_account=None if account is None else addresses.parse(account, "account"),

@@ -1,16 +1,17 @@
-"""Getting a request through. A question is asked again freely; an action only if it cannot have arrived."""
+"""Getting a request through. An action is signed once, and Core applies those bytes at most once."""
 
 import logging
+import math
 import re
+from collections.abc import Callable
 from http import HTTPStatus
 from typing import Any, TypeVar
 
 import msgspec
 
-from hlevm.api.failures import Unreachable
 from hlevm.api.limits import Window
 from hlevm.api.steps import Post, Sleep, Steps
-from hlevm.clock import Clock
+from hlevm.clock import Clock, time_left
 from hlevm.errors import HlevmError, NetworkError, NotModelled, Refused, Rejected, Unconfirmed
 from hlevm.protocol import keys
 from hlevm.protocol.api import queries, record
@@ -18,12 +19,12 @@ from hlevm.protocol.api.exchange import replies
 from hlevm.protocol.api.exchange.accounts import Noop
 from hlevm.protocol.api.exchange.envelope import MultiSig, SignedAction
 from hlevm.protocol.api.message import kind
+from hlevm.retry import DEFAULT_PATIENCE, Patience, RateLimited, Unreachable
 
 A = TypeVar("A")
 
-RETRY_PAUSES = (0.25, 0.5, 1.0)
-RATE_LIMIT_PAUSES = (1.0, 2.0, 4.0, 8.0, 16.0, 32.0)
-"""Together they outlast the minute that the server counts."""
+_OWN_REFUSALS = (400, 404, 405, 413, 415, 422)
+"""The statuses of a request that the API could not read. Any other may be a gateway's, after the fact."""
 
 _TOO_LATE = re.compile("nonce too low|expired", re.IGNORECASE)
 _UNKNOWN_SIGNER = re.compile(
@@ -32,30 +33,11 @@ _UNKNOWN_SIGNER = re.compile(
 _sent = logging.getLogger("hlevm.sent")
 
 
-class RateLimited(NetworkError):
-    """The API answered 429."""
-
-
-class _Pauses:
-    """The waits between the attempts of one request."""
-
-    def __init__(self) -> None:
-        self.was_rate_limited = False
-        self._for_limit, self._for_failure = iter(RATE_LIMIT_PAUSES), iter(RETRY_PAUSES)
-
-    def after(self, error: NetworkError) -> Sleep:
-        """The next wait. When there is none left, the error is raised."""
-        limited = isinstance(error, RateLimited)
-        self.was_rate_limited |= limited
-        if (pause := next(self._for_limit if limited else self._for_failure, None)) is None:
-            raise error
-        return Sleep(pause)
-
-
 class Delivery:
-    def __init__(self, clock: Clock, window: Window | None) -> None:
+    def __init__(self, clock: Clock, window: Window | None, patience: Patience = DEFAULT_PATIENCE) -> None:
         self._clock = clock
         self._window = window
+        self._patience = patience
         self._in_doubt: set[tuple[str, int]] = set()
 
     def ask(self, query: queries.Query[A]) -> Steps[A]:
@@ -64,63 +46,72 @@ class Delivery:
 
     def ask_raw(self, request: object, name: str, answer_type: Any) -> Steps[Any]:
         post, declared = Post("info", msgspec.json.encode(request)), queries.QUERIES.get(name, queries.Query)
-        pauses = _Pauses()
-        while True:
-            try:
-                answer = _answer(name, *(yield from self._post(post, declared.weight)), answer_type)
-                break
-            except NetworkError as error:
-                yield pauses.after(error)
+
+        def once() -> Steps[Any]:
+            yield from self._admit(declared.weight)
+            return _answer(name, *(yield from _post(post)), answer_type)
+
+        answer = yield from self._retried(once)
         if self._window:
             self._window.owe(declared.weight_of_rows(answer))
         return answer
 
-    def submit(self, signed: SignedAction, signer: str) -> Steps[Any]:
-        """The result of an action that `signer` signed."""
+    def submit(self, signed: SignedAction, signer: str, stale_at: float = math.inf) -> Steps[Any]:
+        """The result of an action that `signer` signed. It is not offered after the time `stale_at`."""
         post, action = Post("exchange", signed.encode()), signed.effective
-        if not keys.impersonated(signed.signature.parsed):  # a rehearsal sends nothing
-            _sent.info("action %s with nonce %d", kind(action), signed.nonce)
-        try:
-            return (yield from self._deliver(signed, signer, post))
-        except Unconfirmed:
-            self._in_doubt.add((signer, signed.nonce))
-            raise
-        except Rejected as error:
-            was_in_doubt = (signer, signed.nonce) in self._in_doubt and not isinstance(action, Noop)
-            if was_in_doubt and _TOO_LATE.search(error.text):
-                raise unconfirmed(
-                    signed, f"{error.reason} That says nothing of the first attempt."
-                ) from error
-            raise
+        doubted = signer, signed.nonce
+        doubts: list[NetworkError] = []
 
-    def _deliver(self, signed: SignedAction, signer: str, post: Post) -> Steps[Any]:
-        pauses = _Pauses()
-        try:
-            return _result(signed, signer, *(yield from self._offer(post, signed.effective.weight, pauses)))
-        except (Unreachable, Rejected) as error:
-            # A 429 should mean that nothing was done, but it may come from a proxy that passed the action on.
-            if pauses.was_rate_limited:
-                raise unconfirmed(signed, f"{error.reason} An earlier attempt got a 429.") from error
-            raise
-        except NetworkError as error:
-            raise unconfirmed(signed, error.reason) from error
-
-    def _offer(self, post: Post, weight: int, pauses: _Pauses) -> Steps[tuple[int, bytes]]:
-        """Post the same bytes until they are let in."""
-        while True:
+        def offer() -> Steps[Any]:
+            yield from self._admit(action.weight)
+            if self._clock.now() > stale_at:
+                raise Refused("The order's price went stale before it could be sent.", "Place it again.")
+            if not doubts and not keys.impersonated(signed.signature.parsed):  # a rehearsal sends nothing
+                _sent.info("action %s with nonce %d", kind(action), signed.nonce)
             try:
-                return (yield from self._post(post, weight))
-            except (RateLimited, Unreachable) as error:
-                yield pauses.after(error)
+                return _result(signed, signer, *(yield from _post(post)))
+            except Unreachable:
+                raise
+            except NetworkError as error:  # a 429 too, since a proxy may have passed the action on
+                doubts.append(error)
+                raise
 
-    def _post(self, post: Post, weight: int) -> Steps[tuple[int, bytes]]:
+        try:
+            return (yield from self._retried(offer, stale_at))
+        except HlevmError as error:
+            if doubts or isinstance(error, Unconfirmed):
+                self._in_doubt.add(doubted)
+            if doubts:
+                answer = f" Offered again: {error.text.rstrip('.')}." if isinstance(error, Rejected) else ""
+                raise unconfirmed(signed, doubts[-1].reason + answer) from error
+            was_in_doubt = doubted in self._in_doubt and not isinstance(action, Noop)
+            if was_in_doubt and isinstance(error, Rejected) and _TOO_LATE.search(error.text):
+                cause = f"{error.reason} That says nothing of the first attempt."
+                raise unconfirmed(signed, cause) from error
+            raise
+
+    def _retried(self, once: Callable[[], Steps[A]], until: float = math.inf) -> Steps[A]:
+        pauses: list[float] = []
+        for attempt in self._patience.attempts(
+            pauses.append, lambda: min(time_left(), until - self._clock.now())
+        ):
+            if pauses:
+                yield Sleep(pauses.pop())
+            with attempt:
+                result = yield from once()
+        return result
+
+    def _admit(self, weight: int) -> Steps[None]:
         if self._window:
             yield from self._window.admit(weight, self._clock)
-        status, body = yield post
-        if status == HTTPStatus.TOO_MANY_REQUESTS:
-            remedy = "Another program may share this IP address. Wait a minute, or use another API URL."
-            raise RateLimited("The API's rate limit is used up.", remedy, status=status)
-        return status, body
+
+
+def _post(post: Post) -> Steps[tuple[int, bytes]]:
+    status, body = yield post
+    if status == HTTPStatus.TOO_MANY_REQUESTS:
+        remedy = "Another program may share this IP address. Wait a minute, or use another API URL."
+        raise RateLimited("The API's rate limit is used up.", remedy, status=status)
+    return status, body
 
 
 def unconfirmed(signed: SignedAction, cause: str) -> Unconfirmed:
@@ -159,7 +150,7 @@ def _answer(name: str, status: int, body: bytes, answer_type: Any) -> Any:
         text = _excerpt(body)
         if "not modelled" in text:
             raise NotModelled(text, status=status)
-        failure = Refused if _is_refusal(status) else NetworkError
+        failure = Refused if _is_refusal(status, body) else NetworkError
         raise failure(f"The API answered {name} with HTTP {status}: {text.rstrip('.')}.", status=status)
     try:
         return record.decode(body, answer_type)
@@ -168,7 +159,7 @@ def _answer(name: str, status: int, body: bytes, answer_type: Any) -> Any:
 
 
 def _result(signed: SignedAction, signer: str, status: int, body: bytes) -> Any:
-    if _is_refusal(status):
+    if _is_refusal(status, body):
         raise rejection(signed, _excerpt(body) or f"HTTP {status}", signer)
     if status != HTTPStatus.OK:
         raise NetworkError(f"The API answered HTTP {status}.")
@@ -182,8 +173,8 @@ def _result(signed: SignedAction, signer: str, status: int, body: bytes) -> Any:
         raise NetworkError(f"The API's reply makes no sense: {error}.") from error
 
 
-def _is_refusal(status: int) -> bool:
-    return 400 <= status < 500 and status != HTTPStatus.REQUEST_TIMEOUT
+def _is_refusal(status: int, body: bytes) -> bool:
+    return status in _OWN_REFUSALS and not body.lstrip().startswith(b"<")
 
 
 def _excerpt(body: bytes) -> str:

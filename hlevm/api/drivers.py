@@ -7,12 +7,13 @@ from typing import TypeVar
 
 import aiohttp
 
-from hlevm.api.failures import failure
 from hlevm.api.steps import AsyncDriver, BlockingDriver, Effect, Sleep
-from hlevm.api.transport import JSON_HEADERS, HttpTransport, Transport
+from hlevm.api.transport import HttpTransport, Transport
 from hlevm.clock import Clock
 from hlevm.errors import NetworkError
+from hlevm.posting import JSON_HEADERS
 from hlevm.protocol.api.limits import POSTS_IN_FLIGHT
+from hlevm.retry import no_answer
 
 R = TypeVar("R")
 
@@ -39,7 +40,7 @@ class HttpDriver(AsyncDriver):
                 return response.status, await response.read()
         except (aiohttp.ClientError, TimeoutError) as error:
             connected = not isinstance(error, aiohttp.ClientConnectorError)
-            raise failure(self._url, error, connected=connected) from error
+            raise no_answer(self._url, error, connected=connected) from error
 
     async def compute(self, work: Callable[[], R]) -> R:
         return await _on(self._worker, work)

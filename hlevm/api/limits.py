@@ -2,17 +2,18 @@
 
 import threading
 from collections import Counter
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Generator, Hashable
 from dataclasses import dataclass, field
+from typing import Any
 
 from pyrate_limiter import InMemoryBucket, Rate, RateItem
 
-from hlevm.api.failures import host
-from hlevm.api.steps import Sleep, Steps
-from hlevm.clock import Clock
+from hlevm.api.steps import Sleep
+from hlevm.clock import Clock, time_left
 from hlevm.errors import Refused
 from hlevm.protocol.api import limits
 from hlevm.protocol.networks import PUBLIC
+from hlevm.retry import RateLimited, host
 
 _PUBLIC_HOSTS = {host(url) for network in PUBLIC.values() for url in (network.api_url, network.rpc_url)}
 
@@ -22,18 +23,21 @@ class Window:
 
     def __init__(self, limit: int) -> None:
         self.limit = limit
-        self._bucket = InMemoryBucket([Rate(limit, limits.WINDOW_SECONDS * 1000)])
+        # The bucket counts both ends of its interval.
+        self._bucket = InMemoryBucket([Rate(limit, limits.WINDOW_SECONDS * 1000 - 1)])
         self._owed = 0
         self._lock = threading.Lock()
 
-    def admit(self, weight: int, clock: Clock) -> Steps[None]:
+    def admit(self, weight: int, clock: Clock) -> Generator[Sleep, Any, None]:
         """Wait until there is room for a weight, and use it."""
         while pause := self.try_take(weight, clock):
+            if pause > time_left():
+                raise RateLimited(f"The rate limit has no room for {pause:.0f} s, which is past the timeout.")
             yield Sleep(pause)
 
     def wait(self, weight: int, clock: Clock) -> None:
-        while pause := self.try_take(weight, clock):
-            clock.sleep(pause)
+        for pause in self.admit(weight, clock):
+            clock.sleep(pause.seconds)
 
     def owe(self, weight: int) -> None:
         """Add a weight that only an answer showed. The next request bears it, so the answer does not wait."""

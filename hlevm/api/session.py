@@ -16,6 +16,7 @@ from hlevm.protocol.api import queries
 from hlevm.protocol.keys import Signer
 from hlevm.protocol.markets import Markets
 from hlevm.protocol.networks import Network
+from hlevm.retry import Patience
 
 Time = int | datetime
 """Unix milliseconds, or a datetime that has a time zone."""
@@ -29,6 +30,7 @@ class Session:
     network: Network
     clock: Clock
     limits: Limits | None
+    patience: Patience
     nonces: Nonces
     signer: Signer | None
     named_account: str | None
@@ -84,7 +86,8 @@ class Face:
         """`weighed` is False over the WebSocket, which has limits of its own."""
         self._session = session
         self._driver = driver
-        self._delivery = Delivery(session.clock, session.limits.rest if session.limits and weighed else None)
+        window = session.limits.rest if session.limits and weighed else None
+        self._delivery = Delivery(session.clock, window, session.patience)
 
 
 def milliseconds(time: Time, what: str) -> int:

@@ -3,14 +3,11 @@
 from typing import Literal, Protocol
 
 import requests
-from urllib3.exceptions import ConnectTimeoutError
 
-from hlevm.api.failures import failure
+from hlevm import posting
+from hlevm.retry import TIMEOUT_SECONDS
 
 Path = Literal["info", "exchange"]
-
-TIMEOUT_SECONDS = 15.0
-JSON_HEADERS = {"Content-Type": "application/json"}
 
 
 class Socket(Protocol):
@@ -38,13 +35,7 @@ class HttpTransport:
         self._session = requests.Session()
 
     def post(self, path: Path, body: bytes) -> tuple[int, bytes]:
-        try:
-            response = self._session.post(
-                f"{self.url}/{path}", body, headers=JSON_HEADERS, timeout=self.timeout, allow_redirects=False
-            )
-        except requests.RequestException as error:
-            raise failure(self.url, error, connected=not _never_connected(error)) from error
-        return response.status_code, response.content
+        return posting.post(self._session, f"{self.url}/{path}", body, self.timeout)
 
     def open_socket(self) -> Socket:
         from hlevm.api.websocket import WebSocket
@@ -53,8 +44,3 @@ class HttpTransport:
 
     def close(self) -> None:
         self._session.close()
-
-
-def _never_connected(error: requests.RequestException) -> bool:
-    # urllib3 counts a refused connection and an unknown host as kinds of ConnectTimeoutError.
-    return bool(error.args) and isinstance(getattr(error.args[0], "reason", None), ConnectTimeoutError)

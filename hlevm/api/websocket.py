@@ -3,7 +3,7 @@
 from websockets.exceptions import WebSocketException
 from websockets.sync.client import connect
 
-from hlevm.api.failures import failure
+from hlevm.retry import no_answer
 
 MAX_MESSAGE_BYTES = 16 * 2**20
 
@@ -19,13 +19,13 @@ class WebSocket:
                 max_size=MAX_MESSAGE_BYTES,
             )
         except (OSError, WebSocketException) as error:
-            raise failure(api_url, error, connected=False) from error
+            raise no_answer(api_url, error, connected=False) from error
 
     def send(self, text: str) -> None:
         try:
             self._connection.send(text)
         except (OSError, WebSocketException) as error:
-            raise failure(self._url, error, connected=True) from error
+            raise no_answer(self._url, error, connected=True) from error
 
     def recv(self, timeout: float) -> str | None:
         try:
@@ -33,7 +33,7 @@ class WebSocket:
         except TimeoutError:
             return None
         except (OSError, WebSocketException) as error:
-            raise failure(self._url, error, connected=True) from error
+            raise no_answer(self._url, error, connected=True) from error
         return message if isinstance(message, str) else message.decode(errors="replace")
 
     def close(self) -> None:

@@ -13,8 +13,10 @@ from hlevm.api.transport import HttpTransport, Transport
 from hlevm.clock import Clock, SystemClock
 from hlevm.errors import InvalidInput, UnknownName
 from hlevm.evm.http import HttpProvider
+from hlevm.evm.rpc import Rpc
 from hlevm.protocol.api.meta import SpotMeta
 from hlevm.protocol.networks import DEVNET, PUBLIC, USDC_TOKEN, Network
+from hlevm.retry import DEFAULT_PATIENCE, Patience
 
 if TYPE_CHECKING:
     from eth_account.signers.base import BaseAccount
@@ -44,6 +46,14 @@ class Endpoints:
     clock: Clock
     limits: "limits.Limits | None" = None
     default_key: "BaseAccount | None" = None
+    patience: Patience = DEFAULT_PATIENCE
+
+    def rpc(self) -> Rpc:
+        return Rpc(self.provider, self.clock, self.patience)
+
+    def spot_meta(self) -> SpotMeta:
+        api = Api(self.network, self.transport, self.clock, limits=self.limits, patience=self.patience)
+        return api.info.spot_meta()
 
 
 def resolve(
@@ -51,33 +61,39 @@ def resolve(
     rpc_url: str | None = None,
     api_url: str | None = None,
     rate_limit: bool | None = None,
+    patience: Patience = DEFAULT_PATIENCE,
 ) -> Endpoints:
     """Only the URL of a node takes a request, to learn whose indices it has."""
     if isinstance(target, str):
         if target in PUBLIC:
-            return _over_http(PUBLIC[target], rpc_url, api_url, rate_limit)
+            return _over_http(PUBLIC[target], rpc_url, api_url, rate_limit, patience)
         if "://" not in target:
             raise UnknownName("network", target, ["local", *PUBLIC])
         base = _checked(target).rstrip("/").removesuffix("/evm")
-        return _identified(_over_http(DEVNET, rpc_url or f"{base}/evm", api_url or base, rate_limit))
+        return _identified(
+            _over_http(DEVNET, rpc_url or f"{base}/evm", api_url or base, rate_limit, patience)
+        )
     if not isinstance(target, InProcess):
         raise InvalidInput(f"The network must be a name, a URL or a Devnet, not {type(target).__name__}.")
     if rpc_url or api_url:
         raise InvalidInput("A devnet in this process has no URLs.", "Name the network that they belong to.")
     return Endpoints(
-        target.network, target.provider, target.transport, target.clock, None, target.accounts[0]
+        target.network, target.provider, target.transport, target.clock, None, target.accounts[0], patience
     )
 
 
 def _over_http(
-    network: Network, rpc_url: str | None, api_url: str | None, rate_limit: bool | None
+    network: Network, rpc_url: str | None, api_url: str | None, rate_limit: bool | None, patience: Patience
 ) -> Endpoints:
     rpc_url, api_url = _checked(rpc_url or network.rpc_url), _checked(api_url or network.api_url)
     clock = SystemClock()
     return Endpoints(
         network=replace(network, rpc_url=rpc_url, api_url=api_url),
-        provider=HttpProvider(rpc_url, clock, throttle=limits.rpc_limiter(rpc_url, clock, rate_limit)),
-        transport=HttpTransport(api_url),
+        provider=HttpProvider(
+            rpc_url, throttle=limits.rpc_limiter(rpc_url, clock, rate_limit), timeout=patience.timeout
+        ),
+        transport=HttpTransport(api_url, patience.timeout),
+        patience=patience,
         clock=clock,
         limits=limits.for_url(api_url, rate_limit),
     )
@@ -95,9 +111,7 @@ def _checked(url: str) -> str:
 
 def _identified(node: Endpoints) -> Endpoints:
     """A node that forks testnet has testnet's indices and addresses."""
-    token_id = usdc_token_id(
-        Api(node.network, node.transport, node.clock, limits=node.limits).info.spot_meta()
-    )
+    token_id = usdc_token_id(node.spot_meta())
     source = next((network for network in PUBLIC.values() if network.usdc_token_id == token_id), DEVNET)
     network = replace(source.local(), rpc_url=node.network.rpc_url, api_url=node.network.api_url)
     return replace(node, network=network)

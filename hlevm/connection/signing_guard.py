@@ -1,6 +1,5 @@
 """Makes sure that nothing is signed for another network than the named one."""
 
-from hlevm.api.client import Api
 from hlevm.connection.endpoints import Endpoints, usdc_token_id
 from hlevm.errors import Refused
 from hlevm.evm.queries import ask, query, unchanged
@@ -26,7 +25,7 @@ class SigningGuard:
 
     def _check(self) -> None:
         ends = self._endpoints
-        network, rpc = ends.network, Rpc(ends.provider)
+        network, rpc = ends.network, ends.rpc()
         if (chain_id := rpc.number("eth_chainId")) != network.chain_id:
             raise Refused(
                 f"The JSON-RPC endpoint has chain id {chain_id}, and {network.name} has {network.chain_id}, "
@@ -35,7 +34,7 @@ class SigningGuard:
                 chain_id=chain_id,
                 expected=network.chain_id,
             )
-        meta = Api(network, ends.transport, ends.clock, limits=ends.limits).info.spot_meta()
+        meta = ends.spot_meta()
         if usdc_token_id(meta) != network.usdc_token_id or not _lists_the_same_pairs(rpc, meta):
             raise Refused(
                 "The API and the JSON-RPC endpoint belong to different networks, so nothing is signed.",

@@ -6,12 +6,14 @@ from typing import Any, Generic, TypeVar
 
 import eth_abi
 
-from hlevm.errors import DecodeError, NoPrecompiles, PrecompileError, RpcError
+from hlevm.errors import DecodeError, NoPrecompiles, PrecompileError
 from hlevm.evm import artifacts
+from hlevm.evm.replies import EvmFailure
 from hlevm.evm.rpc import Rpc
 from hlevm.protocol import addresses, precompiles
 from hlevm.protocol.networks import BIG_BLOCK_GAS
 from hlevm.protocol.precompiles import Precompile
+from hlevm.retry import Definite
 
 Raw = TypeVar("Raw")
 Value = TypeVar("Value")
@@ -113,7 +115,7 @@ def _call_many(rpc: Rpc, queries: Sequence[Query[Any, Any]]) -> list[bytes | Non
     code = artifacts.builtin("BatchCall").bytecode + eth_abi.encode(["bytes"], [packed])
     try:
         replies = list(_unpack(rpc.data("eth_call", {"data": "0x" + code.hex()}, "latest")))
-    except RpcError:
+    except Definite:
         replies = []
     if len(replies) == len(queries):
         return replies
@@ -125,10 +127,8 @@ def _call_many(rpc: Rpc, queries: Sequence[Query[Any, Any]]) -> list[bytes | Non
 def _call_one(rpc: Rpc, one: Query[Any, Any]) -> bytes | None:
     try:
         return rpc.data("eth_call", {"to": one.to, "data": "0x" + one.data.hex()}, "latest")
-    except RpcError as error:
-        if error.is_evm_failure:
-            return None
-        raise
+    except EvmFailure:
+        return None
 
 
 def _unpack(data: bytes) -> Iterator[bytes | None]:

@@ -1,39 +1,105 @@
-"""JSON-RPC over any web3 provider, with hlevm's errors and none of web3's formatting."""
+"""JSON-RPC over any web3 provider, with hlevm's errors and none of web3's formatting.
 
-from typing import Any
+A read is asked again until it has a result or a definite error: `EvmFailure`, `NotSupported` or `TooMuch`.
+Any other `NetworkError` means that the node could not be asked, and says nothing about the question.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from typing import Any, TypeVar
 
 from web3.providers import BaseProvider
 from web3.types import RPCEndpoint
 
+from hlevm.clock import Clock, attempts
 from hlevm.errors import NetworkError, RpcError
+from hlevm.evm import replies
+from hlevm.evm.replies import INVALID_REQUEST, TooMuch
+from hlevm.evm.replies import METHOD_NOT_FOUND as METHOD_NOT_FOUND
 from hlevm.protocol import abi
+from hlevm.protocol.networks import MAX_LOG_BLOCKS
+from hlevm.retry import DEFAULT_PATIENCE, Definite, Patience
 
-METHOD_NOT_FOUND = -32601
-INTERNAL_ERROR = -32603
+LAG_SECONDS = 4
+"""How far one node behind a URL is taken to trail another. Users report a block or two."""
+MAX_BATCH = 20
+"""The most calls that the public RPC is reported to take in one request."""
+
+Request = tuple[Any, ...]
+"""A method, followed by its parameters."""
+
+T = TypeVar("T")
+
+
+def only_reads(method: str) -> bool:
+    return method.startswith(("eth_", "net_", "web3_")) and not method.startswith("eth_send")
 
 
 class Rpc:
-    def __init__(self, provider: BaseProvider) -> None:
+    def __init__(self, provider: BaseProvider, clock: Clock, patience: Patience = DEFAULT_PATIENCE) -> None:
         self.provider = provider
+        self.patience = patience
+        self._clock = clock
+        self._takes_batches = hasattr(provider, "make_batch_request")
+        self._log_blocks = MAX_LOG_BLOCKS
+        self._seen_block, self._seen_at = 0, 0.0
 
-    def request(self, method: str, *params: object) -> Any:
-        """The `result` of a call, as plain JSON values."""
-        response: Any = self.provider.make_request(RPCEndpoint(method), list(params))
-        match response:
-            case {"error": {"message": message} as error}:
-                reason = f"The node refused {method}: {str(message).rstrip('.')}."
-                raise RpcError(reason, code=error.get("code"), message=str(message), data=error.get("data"))
-            case {"result": result}:
-                return result
-        raise NetworkError(f"The node's answer to {method} is not JSON-RPC.")
+    def saw_block(self, number: int) -> None:
+        """Take no read from a node that lacks this block, for as long as a node can lag."""
+        self._seen_block, self._seen_at = max(number, self._floor()), self._clock.now()
+
+    def request(self, method: str, *params: object, at_least: int = 0) -> Any:
+        """The `result` of a call, as plain JSON values, from a node that has the block `at_least`."""
+        return self.batch([(method, *params)], at_least=at_least)[0]
+
+    def batch(self, requests: Sequence[Request], *, at_least: int = 0) -> list[Any]:
+        """The results of several calls, asked in one HTTP request and so of one node."""
+        return [replies.result(outcome) for outcome in self.outcomes(requests, at_least=at_least)]
+
+    def outcomes(self, requests: Sequence[Request], *, at_least: int = 0) -> list[Any]:
+        """As `batch`, but a call's definite error stands in the place of its result.
+
+        With a write among them they are sent once, and any error of the node's comes as a value.
+        """
+        if not all(only_reads(method) for method, *_ in requests):
+            return self._ask(requests)
+        for _ in attempts(self._clock, 2 * LAG_SECONDS):
+            if not (wanted := max(at_least, self._floor())):
+                return self._read(requests)
+            head, *answers = self._read([("eth_blockNumber",), *requests])
+            if replies.number(head, "eth_blockNumber") >= wanted:
+                return answers
+        raise NetworkError(f"The node does not have block {wanted} yet.")
+
+    def find(self, method: str, *params: object) -> Any:
+        """A result that a lagging node gives as null. None only if it stays null."""
+        for _ in attempts(self._clock, LAG_SECONDS, first=1):
+            if (found := self.request(method, *params)) is not None:
+                return found
+        return None
+
+    def logs(self, log_filter: Mapping[str, Any], first: int, last: int) -> list[Any]:
+        """The logs of those blocks and all between, in ranges as short as the node needs."""
+        found: list[Any] = []
+        while first <= last:
+            end = min(first + self._log_blocks - 1, last)
+            ranged = {**log_filter, "fromBlock": hex(first), "toBlock": hex(end)}
+            try:
+                found += self.request("eth_getLogs", ranged, at_least=end)
+                first = end + 1
+            except TooMuch:
+                if end == first:
+                    raise
+                self._log_blocks = (end - first + 1) // 2
+        return found
+
+    def retried(self, work: Callable[[], T]) -> T:
+        """Do something harmless until it raises no `NetworkError`, or a definite one."""
+        return self.patience.attempts(self._clock.sleep)(work)
 
     def number(self, method: str, *params: object) -> int:
         """A result that is a hex quantity."""
-        result = self.request(method, *params)
-        try:
-            return int(result, 16)
-        except (TypeError, ValueError) as error:
-            raise NetworkError(f"The node's answer to {method} is not a number.") from error
+        return replies.number(self.request(method, *params), method)
 
     def data(self, method: str, *params: object) -> bytes:
         """A result that is hex bytes."""
@@ -58,7 +124,50 @@ class Rpc:
 
     def block_timestamp(self, number: int | None = None) -> int:
         """In seconds. Without a number, of the latest block."""
-        block = self.request("eth_getBlockByNumber", "latest" if number is None else hex(number), False)
+        block = self.find("eth_getBlockByNumber", "latest" if number is None else hex(number), False)
         if not block:
             raise NetworkError(f"The node does not have block {number} yet.")
         return int(block["timestamp"], 16)
+
+    def _floor(self) -> int:
+        # It lapses, and a clock that has gone back ends it, because a devnet can revert to a snapshot.
+        return self._seen_block if 0 <= self._clock.now() - self._seen_at < LAG_SECONDS else 0
+
+    def _read(self, requests: Sequence[Request]) -> list[Any]:
+        def once() -> list[Any]:
+            answers = self._ask(requests)
+            for answer in answers:
+                if isinstance(answer, RpcError) and not isinstance(answer, Definite):
+                    raise answer
+            return answers
+
+        return self.retried(once)
+
+    def _ask(self, requests: Sequence[Request]) -> list[Any]:
+        if len(requests) > MAX_BATCH:
+            return self._ask(requests[:MAX_BATCH]) + self._ask(requests[MAX_BATCH:])
+        calls = [(RPCEndpoint(method), params) for method, *params in requests]
+        responses = self._batched(calls) if len(calls) > 1 and self._takes_batches else None
+        if responses is None:
+            self._takes_batches &= len(calls) == 1
+            responses = [self.provider.make_request(*call) for call in calls]
+        return [replies.outcome(method, one) for (method, _), one in zip(calls, responses, strict=True)]
+
+    def _batched(self, calls: list[tuple[RPCEndpoint, Any]]) -> list[Any] | None:
+        """None if the provider takes no batches."""
+        with suppress(NotImplementedError):
+            responses = self.provider.make_batch_request(calls)  # type: ignore[attr-defined]
+            if isinstance(responses, list) and len(responses) == len(calls):
+                return responses
+            error = replies.outcome(
+                "a batch", responses[0] if isinstance(responses, list) and responses else responses
+            )
+            if not isinstance(error, RpcError):
+                raise NetworkError("The node's answer to a batch is not JSON-RPC.")
+            if not (
+                isinstance(error, Definite)
+                or error.code == INVALID_REQUEST
+                or "batch" in error.message.lower()
+            ):
+                raise error
+        return None

@@ -16,8 +16,9 @@ from eth_hash.auto import keccak
 from hlevm.clock import Clock, attempts
 from hlevm.errors import NetworkError, OutOfRange, Refused, Reverted, RpcError, Unconfirmed, WouldRevert
 from hlevm.evm.calls import Call, EvmReceipt, quantity
+from hlevm.evm.replies import INTERNAL_ERROR
 from hlevm.evm.reverts import ErrorDecoder
-from hlevm.evm.rpc import INTERNAL_ERROR, Rpc
+from hlevm.evm.rpc import Rpc
 from hlevm.protocol import abi, addresses, units
 from hlevm.protocol.keys import Signer
 from hlevm.protocol.networks import BIG_BLOCK_GAS, BIG_BLOCK_SECONDS, NONCE_WINDOW, SMALL_BLOCK_GAS

@@ -8,9 +8,10 @@ from typing import Any
 
 from hlevm.api.exchange import Exchange
 from hlevm.clock import Clock, attempts
-from hlevm.errors import HlevmError, NetworkError, Refused, RpcError, Unconfirmed
+from hlevm.errors import HlevmError, NetworkError, Refused, Unconfirmed
 from hlevm.evm.calls import Call
 from hlevm.evm.reads import Reader
+from hlevm.evm.replies import NotSupported
 from hlevm.evm.rpc import Rpc
 from hlevm.evm.transactions import Sender
 from hlevm.protocol import addresses
@@ -40,7 +41,7 @@ class BigBlocks:
         user = self._sender.address if address is None else addresses.parse(address)
         try:
             return bool(self._rpc.request("eth_usingBigBlocks", user))
-        except RpcError:
+        except NotSupported:
             return None
 
     def set(self, on: bool) -> None:

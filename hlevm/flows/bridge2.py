@@ -101,7 +101,7 @@ class Bridge2:
         clock: Clock,
     ) -> None:
         self.deployment = deployment
-        self._rpc = Rpc(arbitrum.provider)
+        self._rpc = Rpc(arbitrum.provider, clock)
         self._sender = Sender(self._rpc, deployment.chain_id, signer, clock, before_signing=lambda: None)
         self._info = info
         self._exchange = exchange

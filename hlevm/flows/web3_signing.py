@@ -1,16 +1,21 @@
 """Lets plain web3 send with the client's key, as in `contract.functions.mint().transact()`."""
 
-from functools import cached_property
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cached_property, partial
 from typing import Any
 
 from web3 import Web3
 from web3.middleware import AttributeDictMiddleware, Web3Middleware
-from web3.types import MakeRequestFn, RPCEndpoint, RPCResponse
+from web3.types import MakeBatchRequestFn, MakeRequestFn, RPCEndpoint, RPCResponse
 
 from hlevm.errors import RpcError
+from hlevm.evm import replies
 from hlevm.evm.calls import Call, overrides
+from hlevm.evm.rpc import only_reads
 from hlevm.flows.context import Context
 from hlevm.protocol import addresses
+from hlevm.retry import Definite
 
 
 def make_web3(ctx: Context, address: str | None) -> Web3:
@@ -19,12 +24,21 @@ def make_web3(ctx: Context, address: str | None) -> Web3:
     class Signing(Web3Middleware):
         def wrap_make_request(self, make_request: MakeRequestFn) -> MakeRequestFn:
             def send(method: RPCEndpoint, params: Any) -> RPCResponse:
+                if only_reads(method):
+                    return _read(ctx, method, partial(make_request, method, params))
                 if method != "eth_sendTransaction" or not self._must_sign(params[0]):
                     return make_request(method, params)
                 given = params[0]
                 fields = overrides(given, ctx.network.chain_id)
                 tx_hash = ctx.blocks.submit(Call.of(given), given.get("gas"), fields)
                 return {"jsonrpc": "2.0", "id": 0, "result": tx_hash}
+
+            return send
+
+        def wrap_make_batch_request(self, make_batch_request: MakeBatchRequestFn) -> MakeBatchRequestFn:
+            def send(requests: list[tuple[RPCEndpoint, Any]]) -> Any:
+                once = partial(make_batch_request, requests)
+                return ctx.rpc.retried(once) if all(only_reads(method) for method, _ in requests) else once()
 
             return send
 
@@ -37,10 +51,23 @@ def make_web3(ctx: Context, address: str | None) -> Web3:
         def _unlocked(self) -> bool:
             try:
                 return any(unlocked.lower() == address for unlocked in ctx.rpc.request("eth_accounts"))
-            except RpcError:
+            except Definite:
                 return False
 
     w3 = Web3(ctx.rpc.provider, middleware=[(AttributeDictMiddleware, "attrdict"), (Signing, "hlevm")])
     if address:
         w3.eth.default_account = addresses.checksum(address)
     return w3
+
+
+def _read(ctx: Context, method: str, ask: Callable[[], RPCResponse]) -> RPCResponse:
+    """Ride out passing errors. One that stays is left in the response, for web3 to raise as its own."""
+    responses = []
+
+    def once() -> None:
+        responses.append(ask())
+        replies.result(replies.outcome(method, responses[-1]))
+
+    with suppress(RpcError):
+        ctx.rpc.retried(once)
+    return responses[-1]

@@ -4,13 +4,14 @@ from decimal import Decimal, localcontext
 import pytest
 
 from hlevm.api.exchange.orders import Order, Placed
-from hlevm.api.failures import Unreachable
+from hlevm.api.limits import Limits
 from hlevm.errors import Inexact, InvalidInput, NetworkError, Refused, Rejected, Unconfirmed
 from hlevm.protocol import actions, addresses
 from hlevm.protocol.api import message
 from hlevm.protocol.api.exchange import accounts, envelope, replies, trading
 from hlevm.protocol.networks import MAINNET
 from hlevm.protocol.rejections import Fault
+from hlevm.retry import Patience, Unreachable
 from tests.support import recorded
 from tests.support.api import ADDRESS, KITE_ERC20, NOW_MS, OK, OTHER, OTHER_KEY, FakeApi, reply, statuses
 
@@ -87,6 +88,9 @@ def test_a2_a_stranger_in_the_error_means_that_network_or_encoding_differ(text):
         NetworkError("It timed out."),
         (500, b"null"),
         (504, b"<html>"),
+        (499, b""),
+        (403, b"<html>Forbidden</html>"),
+        (400, b"<html>Bad Request</html>"),
         pytest.param((200, b'{"status": "ok", "response": ' + b"[" * 200_000), id="deep"),
         (200, b'{"status": "\xff", "response": null}'),
         (200, b'{"status": "ok", '),
@@ -97,18 +101,34 @@ def test_a2_a_stranger_in_the_error_means_that_network_or_encoding_differ(text):
         statuses("queued"),
     ],
 )
-def test_an_action_without_a_clear_answer_is_unconfirmed_and_not_sent_again(answer):
-    server = FakeApi(answer)
+def test_v1_an_action_without_a_clear_answer_is_unconfirmed_and_never_signed_again(answer):
+    server = FakeApi(answer, error("Invalid nonce: duplicate nonce"))
     with pytest.raises(Unconfirmed) as raised:
         buy(server.connect().exchange)
-    assert [request["nonce"] for request in server.requests] == [raised.value.nonce]
+    assert {request["nonce"] for request in server.requests} == {raised.value.nonce}
 
 
-def test_an_action_that_was_not_let_in_is_sent_again_unchanged():
-    server = FakeApi((429, b"null"), Unreachable("No route."), (429, b"null"))
+def test_a_market_order_is_not_offered_again_once_its_price_is_stale():
+    server = FakeApi({"ETH": "2000"}, *[(429, b"")] * 7)
+    with pytest.raises(Unconfirmed, match="rate limit"):
+        server.connect().exchange.market_order("ETH", "buy", size=1)
+    assert server.clock.slept == [1, 2]
+
+
+def test_a_market_order_that_the_rate_limit_held_back_is_not_sent():
+    server, shared = FakeApi({"ETH": "2000"}), Limits()
+    exchange = server.connect(limits=shared).exchange
+    shared.rest.wait(1200 - 20 - 2, server.clock)  # leaves room for the list of perps and the price
+    with pytest.raises(Refused, match="stale"):
+        exchange.market_order("ETH", "buy", size=1)
+    assert [request.get("type") for request in server.requests] == ["allMids"]
+
+
+def test_an_action_whose_answer_did_not_come_is_sent_again_unchanged():
+    server = FakeApi((429, b"null"), Unreachable("No route."), (502, b""))
     assert buy(server.connect().exchange).oid == 1
     assert server.requests == [server.requests[0]] * 4
-    assert server.clock.slept == [1, 0.25, 2]
+    assert server.clock.slept == [1, 0.2, 0.4]
 
 
 def test_an_error_after_a_429_may_come_of_the_first_attempt_having_landed():
@@ -221,7 +241,7 @@ def test_a_key_does_not_trade_one_account_while_the_client_reads_another():
 
 def test_submitting_an_unconfirmed_action_again_claims_no_more_than_is_known():
     server = FakeApi((502, b""), error("Invalid nonce: nonce too low"), statuses(TOO_SMALL))
-    exchange = server.connect().exchange
+    exchange = server.connect(patience=Patience(retries=0)).exchange
     with pytest.raises(Unconfirmed) as doubt:
         buy(exchange)
     with pytest.raises(Unconfirmed, match="says nothing of the first attempt"):

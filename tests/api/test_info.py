@@ -101,7 +101,7 @@ def test_a_question_is_asked_again_unless_the_api_refused_it():
     with pytest.raises(Refused, match="422: Failed to deserialize"):
         refusing.connect().info.all_mids()
     with pytest.raises(NetworkError, match="HTTP 500"):
-        FakeApi(*[(500, b"null")] * 4).connect().info.all_mids()
+        FakeApi(*[(500, b"null")] * 7).connect().info.all_mids()
 
 
 def test_every_declared_request_has_a_method_with_a_signature():

@@ -1,11 +1,11 @@
 import pytest
 
-from hlevm.api.failures import Unreachable
 from hlevm.api.limits import Limits
 from hlevm.api.stream import Gap, Overflow
 from hlevm.errors import InvalidInput, NetworkError, Refused, Unconfirmed, UnknownName
 from hlevm.protocol import addresses
 from hlevm.protocol.api import subscriptions
+from hlevm.retry import Unreachable
 from tests.support.api import ADDRESS, NOW_MS, OTHER, FakeApi, fill
 
 BROKEN = NetworkError("It broke.")
@@ -149,9 +149,10 @@ def test_clients_share_the_limits_on_users_and_connections():
     assert streams[10].subscribe("userFills", user=OTHER).subscription.user == OTHER
 
 
-def test_a_posted_action_whose_connection_breaks_is_unconfirmed_and_not_posted_again():
+def test_a_posted_action_whose_connection_breaks_is_unconfirmed_and_never_signed_again():
     server = FakeApi()
     server.on_message = lambda socket, request: socket.inbox.append(BROKEN)
     with pytest.raises(Unconfirmed):
         server.connect().stream.exchange.noop()
-    assert [request["request"]["type"] for socket in server.sockets for request in socket.sent] == ["action"]
+    posted = [request["request"] for socket in server.sockets for request in socket.sent]
+    assert posted == [posted[0]] * 7

@@ -1,7 +1,5 @@
 """Each request of a job fails in turn, before and after the node has acted on it."""
 
-import json
-from collections import Counter
 from decimal import Decimal
 from types import SimpleNamespace
 
@@ -35,17 +33,9 @@ class Rig:
         self.url.call(self.net.clock.sleep, seconds * (10 if self.proxy.is_down else 1))
 
     def connect(self):
-        provider, transport = HttpProvider(f"{self.proxy.url}/evm", self), HttpTransport(self.proxy.url)
+        provider, transport = HttpProvider(f"{self.proxy.url}/evm"), HttpTransport(self.proxy.url)
         ends = {"network": self.net.network, "accounts": self.net.accounts, "clock": self}
         return hlevm.connect(SimpleNamespace(provider=provider, transport=transport, **ends))
-
-    def writes(self):
-        """How often each signed transaction or action reached the node."""
-        return Counter(
-            json.dumps(body.get("params", body))
-            for body in self.proxy.delivered
-            if "signature" in body or body.get("method") == "eth_sendRawTransaction"
-        )
 
 
 @pytest.fixture(scope="module")
@@ -122,8 +112,6 @@ def test_nothing_is_done_twice_and_nothing_is_misreported(rig, scene, lasting, c
         error, where = attempt(fault), (fault, requests[fault.index])
         assert times_done() == 1 if error is None else times_done() <= isinstance(error, Unconfirmed), where
         assert error is None or lasting or requests[fault.index] in WRITES, (where, error)
-        # The same bytes are offered again only after a 429, which says that they were not read.
-        assert fault.kind == "429" or set(rig.writes().values()) <= {1}, where
         if isinstance(error, Unconfirmed) and "eth_sendRawTransaction" in rig.proxy.seen:
             assert error.tx_hash, where
         assert not rig.direct.big_blocks.status() or "may not be restored" in caplog.text, where

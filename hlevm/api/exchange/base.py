@@ -1,6 +1,7 @@
 """The one path that every action takes: check who may sign it, take a nonce, sign, send."""
 
 import copy
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self, TypeVar
@@ -26,6 +27,7 @@ R = TypeVar("R")
 class _Options:
     vault: str | None = None
     expires_after: int | None = None
+    stale_at: float = math.inf
     multi_sig: str | None = None
     cosigners: tuple[Signer, ...] = ()
 
@@ -103,7 +105,9 @@ class Sender(Face):
 
     def _send_signed(self, action: Action[R]) -> Steps[tuple[SignedAction, R]]:
         signed = yield from self._sign(action)
-        return signed, (yield from self._delivery.submit(signed, self._signer.address))
+        return signed, (
+            yield from self._delivery.submit(signed, self._signer.address, self._options.stale_at)
+        )
 
     def _sign(self, action: Action[Any], nonce: int | None = None) -> Steps[SignedAction]:
         signer, session, options = self._signer, self._session, self._options

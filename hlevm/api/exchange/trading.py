@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
-from typing import Literal, TypeVar
+from typing import Literal, Self, TypeVar
 
 from hlevm.api.exchange import orders as results
 from hlevm.api.exchange.base import Sender
@@ -29,6 +29,8 @@ Builder = tuple[AddressLike, str]
 Open = OpenOrder | OrderDetails
 
 DEFAULT_SLIPPAGE = "1%"
+FRESH_SECONDS = 5
+"""How long after its price was read a market order is still offered."""
 
 
 class TradingActions(Sender):
@@ -90,7 +92,7 @@ class TradingActions(Sender):
         order = Order(
             market, side, size=size, price=price, tif="ioc", reduce_only=reduce_only, cloid=cloid, round=round
         )
-        return _only((yield from self._place([order], "na", builder)))
+        return _only((yield from self._while_fresh()._place([order], "na", builder)))
 
     @operation
     def market_close(
@@ -107,7 +109,7 @@ class TradingActions(Sender):
         side: Side = "sell" if position.szi > 0 else "buy"
         price = yield from self._worst_price(perp, side, slippage)
         order = Order(perp, side, size=position.szi.copy_abs(), price=price, tif="ioc", reduce_only=True)
-        return _only((yield from self._place([order], "na", builder)))
+        return _only((yield from self._while_fresh()._place([order], "na", builder)))
 
     @operation
     def modify(self, oid: int | str, order: Order, *, always_place: bool = False) -> Steps[Placed]:
@@ -201,6 +203,10 @@ class TradingActions(Sender):
         if not isinstance(found, Perp):
             raise InvalidInput(f"{found.name} is a spot pair, which has no position or margin.")
         return found
+
+    def _while_fresh(self) -> Self:
+        """The same exchange, for an order whose price was read just now."""
+        return self._with(stale_at=self._session.clock.now() + FRESH_SECONDS)
 
     def _worst_price(self, market: Market, side: Side, slippage: str) -> Steps[Decimal]:
         rate = units.from_wire(units.percent_to_wire(slippage, "slippage"), units.RATE_DECIMALS)

@@ -7,10 +7,11 @@ from contextlib import suppress
 from typing import Protocol
 
 from hlevm.api.limits import Limits
-from hlevm.api.transport import TIMEOUT_SECONDS, Socket, Transport
+from hlevm.api.transport import Socket, Transport
 from hlevm.clock import Clock, SystemClock
 from hlevm.errors import NetworkError, Refused
 from hlevm.protocol.api.limits import SOCKET_IDLE_SECONDS
+from hlevm.retry import TIMEOUT_SECONDS
 
 PING_SECONDS = SOCKET_IDLE_SECONDS / 3
 PONG_SECONDS = TIMEOUT_SECONDS

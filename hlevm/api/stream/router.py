@@ -15,11 +15,12 @@ import msgspec
 from hlevm.api.limits import Limits
 from hlevm.api.stream.feed import Feed, Gap, Repeats
 from hlevm.api.stream.reconnecting import ReconnectingSocket
-from hlevm.api.transport import TIMEOUT_SECONDS, Path, Transport
+from hlevm.api.transport import Path, Transport
 from hlevm.clock import Clock
 from hlevm.errors import HlevmError, NetworkError, NotModelled, Refused
 from hlevm.protocol.api import message, record
 from hlevm.protocol.api.subscriptions import Subscription
+from hlevm.retry import TIMEOUT_SECONDS
 
 E = TypeVar("E")
 

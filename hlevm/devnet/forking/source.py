@@ -11,10 +11,11 @@ from hlevm.api.steps import BlockingDriver
 from hlevm.api.transport import HttpTransport, Poster
 from hlevm.clock import SystemClock
 from hlevm.devnet.evm.fees import MIN_BASE_FEE
-from hlevm.errors import NetworkError, PrecompileError, RpcError, UnknownName
+from hlevm.errors import NetworkError, PrecompileError, UnknownName
 from hlevm.evm import queries as calls
 from hlevm.evm.http import HttpProvider
-from hlevm.evm.rpc import METHOD_NOT_FOUND, Rpc
+from hlevm.evm.replies import NotSupported
+from hlevm.evm.rpc import Rpc
 from hlevm.protocol import networks
 from hlevm.protocol.api import queries
 from hlevm.protocol.networks import Network
@@ -44,7 +45,7 @@ class Source:
     def __init__(self, provider: BaseProvider, transport: Poster, network: Network | None = None) -> None:
         # The system's clock, since waiting on that of a devnet would mine blocks on it.
         clock, shared = SystemClock(), limits.for_url(getattr(transport, "url", ""))
-        self._rpc = Rpc(provider)
+        self._rpc = Rpc(provider, clock)
         self._driver = BlockingDriver(transport, clock)
         self._delivery = Delivery(clock, shared.rest if shared else None)
         self._answers: dict[queries.Query[Any], Any] = {}
@@ -65,7 +66,7 @@ class Source:
         else:
             raise UnknownName("network to fork called", target, networks.PUBLIC)
         clock = SystemClock()
-        provider = HttpProvider(rpc_url, clock, throttle=limits.rpc_limiter(rpc_url, clock))
+        provider = HttpProvider(rpc_url, throttle=limits.rpc_limiter(rpc_url, clock))
         return cls(provider, HttpTransport(api_url), network)
 
     def ask(self, query: queries.Query[T]) -> T:
@@ -103,9 +104,7 @@ class Source:
     def uses_big_blocks(self, address: str) -> bool:
         try:
             return self._rpc.request("eth_usingBigBlocks", address) is True
-        except RpcError as error:
-            if error.code != METHOD_NOT_FOUND:
-                raise
+        except NotSupported:
             return False
 
     def _recognise(self) -> Network:

@@ -6,13 +6,12 @@ from typing import Any, TypeVar
 
 from hlevm.devnet.controls import Controls
 from hlevm.errors import HlevmError, InvalidInput, Refused, RpcError
-from hlevm.evm.rpc import INTERNAL_ERROR, METHOD_NOT_FOUND
+from hlevm.evm.replies import INTERNAL_ERROR, INVALID_REQUEST, METHOD_NOT_FOUND
 
 MAX_BATCH = 1000
 
 REVERTED = 3
 REJECTED = -32003
-INVALID_REQUEST = -32600
 INVALID_PARAMS = -32602
 
 Handler = TypeVar("Handler", bound=Callable[..., Any])

@@ -19,7 +19,7 @@ class LocalProvider(JSONBaseProvider):
         return response
 
     def make_batch_request(self, requests: list[tuple[RPCEndpoint, Any]]) -> Any:
-        return self._answer([self._request(method, params) for method, params in requests])
+        return [self.make_request(method, params) for method, params in requests]
 
     def _request(self, method: str, params: Any) -> dict[str, Any]:
         return {

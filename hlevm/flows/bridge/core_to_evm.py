@@ -3,7 +3,6 @@
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 
-from hlevm.api.failures import Unreachable
 from hlevm.clock import seconds
 from hlevm.core.rules import bridge, transfers
 from hlevm.errors import HlevmError, NetworkError, Refused, Unconfirmed
@@ -24,6 +23,7 @@ from hlevm.protocol.describe import describe
 from hlevm.protocol.markets import TokenLike
 from hlevm.protocol.networks import USDC_TOKEN
 from hlevm.protocol.units import Amount, is_all
+from hlevm.retry import Unreachable
 
 _FEE_RESERVES = 2
 """All of the USDC leaves this many times its fee, since the base fee may rise before the plan is sent."""
