@@ -84,11 +84,12 @@ def approve_builder(core: Core, user: str, builder: str, rate_e5: int) -> None:
         core.builder_fees.remove(user, builder)
 
 
-def reserve_requests(core: Core, user: str, requests: int) -> None:
+def reserve_requests(core: Core, user: str, requests: int, destination: str) -> None:
+    reserved = get(core, destination).reserved_requests
     cost_e6 = requests * rules.REQUEST_WEIGHT_PRICE_E6
     funds.take_usd(core, user, cost_e6)
     balances.collect_cash_fee(core, MAIN_DEX, cost_e6)
-    update(core, user, reserved_requests=get(core, user).reserved_requests + requests)
+    update(core, destination, reserved_requests=reserved + requests)
 
 
 def set_mode(core: Core, sender: str, user: str, mode: Mode) -> None:

@@ -205,7 +205,9 @@ _HANDLERS: dict[type, Handler] = {
     settings.EvmUserModify: lambda core, user, a: accounts.update(
         core, user, uses_big_blocks=a.using_big_blocks
     ),
-    settings.ReserveRequestWeight: lambda core, user, a: accounts.reserve_requests(core, user, a.requests),
+    settings.ReserveRequestWeight: lambda core, user, a: accounts.reserve_requests(
+        core, user, a.requests, a.destination or user
+    ),
     settings.Noop: lambda core, user, a: None,
     deploy.SpotDeploy: _spot_deploy,
     deploy.FinalizeEvmContract: _finalize,

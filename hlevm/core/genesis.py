@@ -86,7 +86,7 @@ def _list_tokens(core: Core, spot_meta: SpotMeta) -> None:
             "It must be a whole answer of the network that the devnet stands for.",
         )
     quotes = {pair.tokens[1] for pair in spot_meta.universe}
-    for meta in spot_meta.tokens:
+    for meta in spot_meta.real_tokens:
         core.tokens[meta.index] = token_from_meta(meta, core.network)
         core.deployments[meta.index] = Deployment(
             fee_share_e5=units.to_wire(

@@ -16,10 +16,10 @@ from hlevm.devnet.evm.chain import MAX_JUMP_SECONDS, Chain
 from hlevm.devnet.evm.history import BlockHistory
 from hlevm.devnet.evm.view import EvmView
 from hlevm.devnet.evm.world import World
-from hlevm.errors import InvalidInput, OutOfRange, UnknownName
+from hlevm.errors import InvalidInput, NotModelled, OutOfRange, UnknownName
 from hlevm.protocol import addresses, networks, units
 from hlevm.protocol.addresses import AddressLike
-from hlevm.protocol.assets import Pair
+from hlevm.protocol.assets import OutcomeSide, Pair
 from hlevm.protocol.markets import MarketLike, TokenLike
 from hlevm.protocol.networks import Network
 from hlevm.protocol.units import Amount
@@ -72,6 +72,8 @@ class Controls:
         px_e8 = units.to_wire(price, units.ORDER_DECIMALS, "price")
         oracle_e8 = None if oracle is None else units.to_wire(oracle, units.ORDER_DECIMALS, "oracle price")
         found = listings.markets(self.core).market(market)
+        if isinstance(found, OutcomeSide):
+            raise NotModelled(f"The devnet lists no outcome markets, so it has no {found.coin}.")
         stock = (found.base, found.quote) if isinstance(found, Pair) else ()
         with self.store.atomic(), faucet.kept_backed(self.chain, *stock):
             controls.set_price(self.core, found, px_e8, oracle_e8)

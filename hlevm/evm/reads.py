@@ -11,6 +11,7 @@ from hlevm.evm.rpc import Rpc
 from hlevm.protocol import addresses, readings
 from hlevm.protocol import precompiles as wire
 from hlevm.protocol.addresses import AddressLike
+from hlevm.protocol.assets import OutcomeSide
 from hlevm.protocol.markets import MarketLike, Markets, TokenLike
 
 P = ParamSpec("P")
@@ -170,6 +171,11 @@ class Reader:
     def bbo(self, market: MarketLike) -> Query[wire.RawBbo, readings.Bbo]:
         """The best bid and ask of a perp or a pair."""
         found = self._markets.market(market)
+        if isinstance(found, OutcomeSide):
+            reason = (
+                f"How the precompile gives the prices of the outcome side {found.coin} is not documented."
+            )
+            raise InvalidInput(reason, "Use hl.info.l2_book.")
         return query(wire.Bbo(found.asset), partial(readings.bbo, found))
 
     @Declared

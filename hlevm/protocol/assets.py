@@ -1,6 +1,7 @@
 """Tokens, pairs and perps, each knowing its indices and scales."""
 
 from decimal import Decimal
+from typing import ClassVar
 
 import msgspec
 
@@ -11,6 +12,7 @@ SPOT_ASSET_BASE = 10_000
 HIP3_ASSET_BASE = 100_000
 OUTCOME_ASSET_BASE = 100_000_000
 PERPS_PER_DEX = 10_000
+ASSETS_PER_OUTCOME = 10
 
 PERP_PRICE_DECIMALS = 6
 SPOT_PRICE_DECIMALS = 8
@@ -109,7 +111,52 @@ class Perp(msgspec.Struct, frozen=True, kw_only=True):
         return PERP_PRICE_DECIMALS - self.sz_decimals
 
 
+class OutcomeSide(msgspec.Struct, frozen=True, kw_only=True):
+    """The shares of one side of an outcome market. They trade like a spot pair, at prices from 0 to 1."""
+
+    outcome: int
+    side: int
+    """0 or 1: the position in the outcome's `side_specs`, where Yes mostly comes first."""
+
+    sz_decimals: ClassVar[int] = 0
+    """Measured: https://github.com/nktkas/hyperliquid/pull/195 found only whole shares on mainnet."""
+    px_decimals: ClassVar[int] = 5
+    """Assumed: the most that the same source shows."""
+
+    @property
+    def encoding(self) -> int:
+        return ASSETS_PER_OUTCOME * self.outcome + self.side
+
+    @property
+    def coin(self) -> str:
+        return f"#{self.encoding}"
+
+    @property
+    def name(self) -> str:
+        return self.coin
+
+    @property
+    def token_name(self) -> str:
+        """What spot balances call the shares."""
+        return f"+{self.encoding}"
+
+    @property
+    def asset(self) -> int:
+        """The id that orders carry."""
+        return OUTCOME_ASSET_BASE + self.encoding
+
+
 Market = Pair | Perp
+Tradable = Market | OutcomeSide
+"""Whatever an order can be for."""
+
+
+def outcome_side(asset: int) -> OutcomeSide | None:
+    """The side of an outcome that an asset id names, if it names one."""
+    outcome, side = divmod(asset - OUTCOME_ASSET_BASE, ASSETS_PER_OUTCOME)
+    return (
+        OutcomeSide(outcome=outcome, side=side) if OUTCOME_ASSET_BASE <= asset < 2**32 and side < 2 else None
+    )
 
 
 def pair_index(asset: int) -> int | None:

@@ -9,13 +9,13 @@ from hlevm.protocol import addresses, assets, units
 from hlevm.protocol.actions import MAIN_DEX, SPOT_DEX
 from hlevm.protocol.addresses import HasAddress
 from hlevm.protocol.api.meta import Meta, PerpDex, SpotMeta, TokenMeta
-from hlevm.protocol.assets import Market, Pair, Perp, Token
+from hlevm.protocol.assets import OutcomeSide, Pair, Perp, Token, Tradable
 from hlevm.protocol.networks import USDC_TOKEN, Network
 
 TokenLike = Token | HasAddress | str | int
 """A token's name, its index, `NAME:tokenId`, or its ERC-20."""
-MarketLike = Market | str | int
-"""`BTC`, `xyz:NVDA`, `HYPE/USDC`, `@107`, or a number."""
+MarketLike = Tradable | str | int
+"""`BTC`, `xyz:NVDA`, `HYPE/USDC`, `@107`, the outcome side `#70020`, or a number."""
 
 T = TypeVar("T")
 
@@ -117,6 +117,17 @@ def _number(text: str) -> int | None:
     return int(text) if text.isascii() and text.isdigit() and len(text) < 20 else None
 
 
+def _outcome_side(name: str) -> OutcomeSide:
+    """The name holds the asset id, so nothing is looked up, and a settled outcome keeps its name."""
+    encoding = _number(name[1:])
+    if encoding is None or (side := assets.outcome_side(assets.OUTCOME_ASSET_BASE + encoding)) is None:
+        raise InvalidInput(
+            f"{name[:50]!r} is not a side of an outcome.",
+            "Write #, the outcome's number, and then its side, 0 or 1: #70020 is side 0 of outcome 7002.",
+        )
+    return side
+
+
 class Markets:
     """The tokens and markets of a network."""
 
@@ -177,10 +188,12 @@ class Markets:
             dex = self.dex(perp.partition(":")[0])
         return self._perps_of(dex).find(perp)
 
-    def market(self, market: MarketLike) -> Market:
-        """A perp or a pair. A number is the asset id, as orders count."""
-        if isinstance(market, Market):
+    def market(self, market: MarketLike) -> Tradable:
+        """A perp, a pair or a side of an outcome. A number is the asset id, as orders count."""
+        if isinstance(market, Tradable):
             return market
+        if isinstance(market, str) and market.startswith(("#", "+")):
+            return _outcome_side(market)
         asset = _number(market) if isinstance(market, str) else market
         if not isinstance(asset, int):
             is_pair = isinstance(market, str) and (market.startswith("@") or "/" in market)
@@ -189,6 +202,8 @@ class Markets:
             return self.pair(index)
         if (index := assets.perp_index(asset)) is not None:
             return self.perp(index)
+        if side := assets.outcome_side(asset):
+            return side
         raise UnknownName("perp or pair with the asset id", asset)
 
     def dex(self, dex: str | int) -> int:
@@ -228,7 +243,7 @@ class Markets:
         return meta
 
     def _fetch_tokens(self) -> Iterable[tuple[Token, int, Iterable[str]]]:
-        for meta in self._spot().tokens:
+        for meta in self._spot().real_tokens:
             token = token_from_meta(meta, self.network)
             yield token, token.index, filter(None, (token.name, token.api_name, token.erc20))
 

@@ -53,7 +53,8 @@ def domain_separator(name: str, version: str, chain_id: int, contract: str = add
 
 def action_hash(action: object, terms: Terms) -> bytes:
     """The connection id of an L1 action."""
-    data = _MSGPACK.encode(action) + terms.nonce.to_bytes(8)
+    # Given a struct of over 15 fields, msgspec writes a long header even if it leaves most of them out.
+    data = _MSGPACK.encode(msgspec.to_builtins(action)) + terms.nonce.to_bytes(8)
     data += b"\0" if terms.vault_address is None else b"\1" + addresses.to_bytes(terms.vault_address)
     if terms.expires_after is not None:
         data += b"\0" + terms.expires_after.to_bytes(8)

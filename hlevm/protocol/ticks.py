@@ -5,7 +5,7 @@ from typing import Literal
 
 from hlevm.errors import Inexact, InvalidInput
 from hlevm.protocol import units
-from hlevm.protocol.assets import Market
+from hlevm.protocol.assets import Tradable
 from hlevm.protocol.rejections import Fault
 from hlevm.protocol.units import ORDER_DECIMALS, Amount
 
@@ -21,26 +21,26 @@ def is_buy(side: str) -> bool:
     return side.lower() == "buy"
 
 
-def tick_e8(market: Market, px_e8: int) -> int:
+def tick_e8(market: Tradable, px_e8: int) -> int:
     """The step between valid prices around this one. Whole numbers are always valid."""
     by_figures: int = 10 ** max(len(str(px_e8)) - SIGNIFICANT_FIGURES, 0)
     by_places: int = 10 ** (ORDER_DECIMALS - market.px_decimals)
     return min(max(by_figures, by_places), ONE)
 
 
-def lot_e8(market: Market) -> int:
+def lot_e8(market: Tradable) -> int:
     return int(10 ** max(ORDER_DECIMALS - market.sz_decimals, 0))
 
 
-def floor_px_e8(market: Market, px_e8: int) -> int:
+def floor_px_e8(market: Tradable, px_e8: int) -> int:
     return px_e8 - px_e8 % tick_e8(market, px_e8)
 
 
-def ceil_px_e8(market: Market, px_e8: int) -> int:
+def ceil_px_e8(market: Tradable, px_e8: int) -> int:
     return px_e8 + -px_e8 % tick_e8(market, px_e8)
 
 
-def price_e8(market: Market, price: Amount, *, round_for: Side | None = None) -> int:
+def price_e8(market: Tradable, price: Amount, *, round_for: Side | None = None) -> int:
     """A valid price. Rounding never passes the limit: down for a buy, up for a sell."""
     value = units.parse(price, "price")
     below = floor_px_e8(market, units.to_wire(value, ORDER_DECIMALS, rounding="down"))
@@ -61,7 +61,7 @@ def price_e8(market: Market, price: Amount, *, round_for: Side | None = None) ->
     return chosen
 
 
-def size_e8(market: Market, size: Amount, *, round_down: bool = False) -> int:
+def size_e8(market: Tradable, size: Amount, *, round_down: bool = False) -> int:
     """A valid size. Rounding never gives 0, which on a reduce-only order closes the whole position."""
     value, lot = units.parse(size, "size"), lot_e8(market)
     below = units.to_wire(value, ORDER_DECIMALS, rounding="down") // lot * lot
@@ -75,12 +75,12 @@ def size_e8(market: Market, size: Amount, *, round_down: bool = False) -> int:
     )
 
 
-def check_tick(market: Market, px_e8: int) -> None:
+def check_tick(market: Tradable, px_e8: int) -> None:
     if px_e8 <= 0 or px_e8 % tick_e8(market, px_e8):
         price_e8(market, human(px_e8))
 
 
-def check_lot(market: Market, sz_e8: int) -> None:
+def check_lot(market: Tradable, sz_e8: int) -> None:
     if sz_e8 % lot_e8(market):
         size_e8(market, human(sz_e8))
 

@@ -2,6 +2,7 @@ import inspect
 import re
 from datetime import UTC, datetime
 from decimal import Decimal
+from itertools import groupby
 from pathlib import Path
 
 import pytest
@@ -49,6 +50,23 @@ def test_fills_page_within_their_range():
     server = History([fill(tid, NOW_MS + tid // 700) for tid in range(1, 5000)], page_size=2000)
     fills = server.connect().info.user_fills_by_time(start_time=NOW_MS + 1, end_time=NOW_MS + 5)
     assert [each.tid for each in fills] == list(range(700, 4200))
+
+
+def test_r10_paging_goes_on_where_a_page_is_cut_off_before_it_is_aggregated():
+    class Aggregating(History):
+        def otherwise(self, request):
+            orders = groupby(super().otherwise(request), lambda row: row["time"])
+            return [fill(1, time) | {"sz": str(len(list(rows)))} for time, rows in orders]
+
+    server = Aggregating([fill(tid, NOW_MS + tid // 11) for tid in range(2750)], page_size=2000)
+    fills = server.connect().info.user_fills_by_time(aggregate_by_time=True)
+    assert [each.sz for each in fills] == [11] * 250
+
+
+def test_all_perp_metas_come_with_or_without_their_contexts():
+    meta = {"universe": [{"name": "BTC", "szDecimals": 5, "maxLeverage": 40}]}
+    info = FakeApi([meta], [[meta, []]]).connect().info
+    assert info.all_perp_metas() == info.all_perp_metas()
 
 
 def test_more_rows_at_one_time_than_a_page_holds_is_not_passed_over():

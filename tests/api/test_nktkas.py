@@ -8,14 +8,124 @@ import pytest
 from eth_account import Account
 
 from hlevm import Order
-from hlevm.protocol.api.exchange import deploy, trading
+from hlevm.protocol.api.exchange import accounts, deploy, outcomes, trading, transfers
 from tests.support.api import ADDRESS, KEY, KITE_ERC20, NOW_MS, OTHER, FakeApi
 
 USDC = f"USDC:0x{0:032x}"
 SPEC = trading.OrderSpec(1, True, "2000.5", "0.1", False, trading.OrderType(trading.Limit("Alo")))
 WIRE_SPEC = {"a": 1, "b": True, "p": "2000.5", "s": "0.1", "r": False, "t": {"limit": {"tif": "Alo"}}}
 
+SETTLED = outcomes.SettleOutcome(7, "1", "", ("template:abc", "choice:A"), ("Yes", "No"))
+WIRE_SETTLED = {
+    "outcome": 7,
+    "settleFraction": "1",
+    "details": "",
+    "nameAndDescription": ["template:abc", "choice:A"],
+    "sideNames": ["Yes", "No"],
+}
+PERP_STEPS = {
+    "registerAsset2": (
+        deploy.RegisterAsset2(0, deploy.AssetRequest2("xyz:A", 2, "1.5", 10, "noCross"), "xyz", None),
+        {
+            "maxGas": 0,
+            "assetRequest": {
+                "coin": "xyz:A",
+                "szDecimals": 2,
+                "oraclePx": "1.5",
+                "marginTableId": 10,
+                "marginMode": "noCross",
+            },
+            "dex": "xyz",
+            "schema": None,
+        },
+    ),
+    "haltTrading": (deploy.HaltTrading("xyz:A", False), {"coin": "xyz:A", "isHalted": False}),
+    "setFundingMultipliers": (
+        deploy.SetFundingMultipliers([("xyz:B", "2"), ("xyz:A", "0.5")]),
+        [["xyz:A", "0.5"], ["xyz:B", "2"]],
+    ),
+    "setFundingInterestRates": (deploy.SetFundingInterestRates([("xyz:A", "-0.001")]), [["xyz:A", "-0.001"]]),
+    "insertMarginTable": (
+        deploy.InsertMarginTable("xyz", deploy.RawMarginTable("flat", [deploy.RawMarginTier(0, 20)])),
+        {
+            "dex": "xyz",
+            "marginTable": {"description": "flat", "marginTiers": [{"lowerBound": 0, "maxLeverage": 20}]},
+        },
+    ),
+    "setMarginTableIds": (deploy.SetMarginTableIds([("xyz:A", 51)]), [["xyz:A", 51]]),
+    "setMarginModes": (deploy.SetMarginModes([("xyz:A", "noCross")]), [["xyz:A", "noCross"]]),
+    "setOpenInterestCaps": (deploy.SetOpenInterestCaps([("xyz:A", 10**13)]), [["xyz:A", 10**13]]),
+    "setFeeRecipient": (deploy.SetFeeRecipient("xyz", OTHER), {"dex": "xyz", "feeRecipient": OTHER}),
+    "setSubDeployers": (
+        deploy.SetSubDeployers("xyz", [deploy.SubDeployer("setOracle", OTHER, True)]),
+        {"dex": "xyz", "subDeployers": [{"variant": "setOracle", "user": OTHER, "allowed": True}]},
+    ),
+    "setPerpAnnotation": (
+        deploy.SetPerpAnnotation("xyz:A", "stocks", "A share", None, ["a"]),
+        {
+            "coin": "xyz:A",
+            "category": "stocks",
+            "description": "A share",
+            "displayName": None,
+            "keywords": ["a"],
+        },
+    ),
+    "disableDex": (deploy.DisableDex("xyz"), "xyz"),
+}
+
 CASES = [
+    *(
+        (lambda e, step=step: e.perp_deploy(step), "perpDeploy", {key: wire})
+        for key, (step, wire) in PERP_STEPS.items()
+    ),
+    (lambda e: e.spot_deploy(SETTLED), "spotDeploy", {"outcome": {"settleOutcome": WIRE_SETTLED}}),
+    (
+        lambda e: e.spot_deploy(outcomes.SettleQuestion2(3, [SETTLED], ("a", "b"))),
+        "spotDeploy",
+        {
+            "outcome": {
+                "settleQuestion2": {
+                    "question": 3,
+                    "outcomeSettlements": [WIRE_SETTLED],
+                    "nameAndDescription": ["a", "b"],
+                }
+            }
+        },
+    ),
+    (lambda e: e.split_outcome(7, "12.0"), "userOutcome", {"splitOutcome": {"outcome": 7, "amount": "12"}}),
+    (lambda e: e.merge_outcome(7, "all"), "userOutcome", {"mergeOutcome": {"outcome": 7, "amount": None}}),
+    (lambda e: e.merge_question(3, 5), "userOutcome", {"mergeQuestion": {"question": 3, "amount": "5"}}),
+    (
+        lambda e: e.negate_outcome(3, 7, 5),
+        "userOutcome",
+        {"negateOutcome": {"question": 3, "outcome": 7, "amount": "5"}},
+    ),
+    (
+        lambda e: e.send(transfers.Hip3LiquidatorTransfer("xyz", 10**9, True)),
+        "hip3LiquidatorTransfer",
+        {"dex": "xyz", "ntl": 10**9, "isDeposit": True},
+    ),
+    (
+        lambda e: e.send(deploy.AuthorizeAqav2Role(0, "treasury")),
+        "authorizeAqav2Role",
+        {"token": 0, "role": "treasury"},
+    ),
+    (
+        lambda e: e.send(accounts.GossipPriorityBid(1, "192.0.2.1", 10**8)),
+        "gossipPriorityBid",
+        {"slotId": 1, "ip": "192.0.2.1", "maxGas": 10**8},
+    ),
+    (
+        lambda e: e.reserve_request_weight(3, destination=OTHER),
+        "reserveRequestWeight",
+        {"weight": 3, "destination": OTHER},
+    ),
+    (lambda e: e.raw("reserveRequestWeight", weight=3), "reserveRequestWeight", {"weight": 3}),
+    (
+        lambda e: e.raw("spotUser", toggleSpotDusting={"optOut": True}),
+        "spotUser",
+        {"toggleSpotDusting": {"optOut": True}},
+    ),
     (
         lambda e: e.send(trading.Modify(5_000_000_000, SPEC)),
         "modify",

@@ -285,12 +285,14 @@ async def test_every_request_is_answered_by_http_and_by_socket(hl, scene):
     await hl.exchange.market_order("ETH", "buy", size=1)
     scene.url.call(scene.net.advance, hours=1)
     given = {"market": "ETH", "token": "USDC", "interval": "1m", "oid": 1, "dex": "", "vault": USER_VAULT}
-    given |= {"builder": scene.friend, "destination": scene.friend}
+    given |= {"builder": scene.friend, "destination": scene.friend, "outcome": 1}
     signatures = FakeApi().connect().info
     methods = {name.replace("_", ""): name for name in dir(signatures)}
-    with pytest.raises(hlevm.NotModelled):
-        await hl.info.spot_pair_deploy_auction_status()
-    for kind in sorted(queries.QUERIES.keys() - {"spotPairDeployAuctionStatus"}):
+    unmodelled = {"spotPairDeployAuctionStatus", "gossipPriorityAuctionStatus", "outcomeTemplates"}
+    for kind in unmodelled:
+        with pytest.raises(hlevm.NotModelled):
+            await getattr(hl.info, methods[kind.lower()])()
+    for kind in sorted(queries.QUERIES.keys() - unmodelled):
         name = methods[kind.lower()]
         parameters = inspect.signature(getattr(signatures, name)).parameters
         arguments = {key: value for key, value in given.items() if key in parameters}
@@ -318,7 +320,7 @@ async def test_every_subscription_delivers(hl, scene):
         assert event is not None, kind
         return event
 
-    events = {kind: await first(kind) for kind in feeds}
+    events = {kind: await first(kind) for kind in feeds if kind != "outcomeMetaUpdates"}
     assert events["userFills"].fills[0].oid == events["orderUpdates"][0].order.oid == bought.oid
     assert events["userEvents"].fills == events["userFills"].fills
     assert events["trades"][0].px == events["candle"].close == bought.avg_px

@@ -2,14 +2,15 @@
 
 from hlevm.api.exchange.accounts import AccountActions
 from hlevm.api.exchange.deploy import DeployActions
+from hlevm.api.exchange.outcomes import OutcomeActions
 from hlevm.api.exchange.trading import TradingActions
 from hlevm.api.exchange.transfers import TransferActions
 from hlevm.api.steps import Awaiting, Blocking
 
 
-class Exchange(TradingActions, TransferActions, AccountActions, DeployActions, Blocking):
+class Exchange(TradingActions, TransferActions, AccountActions, DeployActions, OutcomeActions, Blocking):
     pass
 
 
-class AsyncExchange(TradingActions, TransferActions, AccountActions, DeployActions, Awaiting):
+class AsyncExchange(TradingActions, TransferActions, AccountActions, DeployActions, OutcomeActions, Awaiting):
     pass

@@ -98,9 +98,10 @@ class AccountActions(Sender):
         return self._send(accounts.EvmUserModify(using_big_blocks))
 
     @operation
-    def reserve_request_weight(self, weight: int) -> Steps[None]:
-        """Buy further actions for the account's rate limit, at 0.0005 perp USDC each."""
-        return self._send(accounts.ReserveRequestWeight(weight))
+    def reserve_request_weight(self, weight: int, *, destination: AddressLike | None = None) -> Steps[None]:
+        """Buy further actions for the rate limit of this account or another, at 0.0005 perp USDC each."""
+        other = None if destination is None else addresses.parse(destination, "destination")
+        return self._send(accounts.ReserveRequestWeight(weight, other))
 
     @operation
     def noop(self, nonce: int | SignedAction | None = None) -> Steps[None]:

@@ -6,15 +6,15 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
-from hlevm.api.exchange.orders import unless_all_failed
+from hlevm.api.exchange.orders import raw_statuses, unless_all_failed
 from hlevm.api.session import Face, Time, milliseconds
 from hlevm.api.steps import Steps, operation
 from hlevm.errors import InvalidInput, Refused
 from hlevm.protocol import addresses, keys, signing
 from hlevm.protocol.addresses import AddressLike
 from hlevm.protocol.api import message
-from hlevm.protocol.api.exchange.base import Action, UserSigned
-from hlevm.protocol.api.exchange.envelope import SignedAction
+from hlevm.protocol.api.exchange.base import Action, RawAction, UserSigned
+from hlevm.protocol.api.exchange.envelope import ACTIONS, SignedAction
 from hlevm.protocol.keys import Signer
 
 if TYPE_CHECKING:
@@ -62,6 +62,22 @@ class Sender(Face):
         """Sign and send an action from `hlevm.protocol.api.exchange` as it is, and get its reply."""
         signed, reply = yield from self._send_signed(action)
         return unless_all_failed(signed, reply)
+
+    @operation
+    def raw(self, type: str, /, **fields: Any) -> Steps[Any]:
+        """Sign and send any L1 action, with the API's own keys and values, and get the `data` of its reply.
+
+        The keys are hashed in the order given, which must be that of the official docs.
+        """
+        action = message.undeclared(RawAction, type, fields)
+        if issubclass(ACTIONS.get(type, Action), UserSigned) or "signatureChainId" in fields:
+            reason = f"{type} is signed as readable data, and raw signs only L1 actions."
+            raise InvalidInput(reason, "Give its class to exchange.send.")
+        if self._options.multi_sig:
+            raise InvalidInput("A multi-sig account cannot send a raw action.", "Give a class to send.")
+        signed, data = yield from self._send_signed(action)
+        unless_all_failed(signed, raw_statuses(data))
+        return data
 
     @operation
     def sign(self, action: Action[Any], *, nonce: int | None = None) -> Steps[SignedAction]:

@@ -19,7 +19,7 @@ Prices = Mapping[str, Amount]
 class DeployActions(Sender):
     @operation
     def spot_deploy(self, step: Part) -> Steps[int | None]:
-        """Send one step from `hlevm.protocol.api.exchange.deploy`, in wire units. None can be undone.
+        """Send one step from `hlevm.protocol.api.exchange.deploy` or `.outcomes`, in wire units, for good.
 
         The result is the new token's index for `RegisterToken2`, and the new pair's for `RegisterSpot`.
         """
@@ -38,6 +38,12 @@ class DeployActions(Sender):
         """Complete a requested link, for good."""
         index = self._session.markets.token(token).index
         yield from self._send(deploy.FinalizeEvmContract(index, _proof(proof, create_nonce)))
+        self._session.markets.refresh()
+
+    @operation
+    def perp_deploy(self, step: Part) -> Steps[None]:
+        """Send one step of a HIP-3 deployer from `hlevm.protocol.api.exchange.deploy`, in wire units."""
+        yield from self._send(deploy.PerpDeploy.of(step))
         self._session.markets.refresh()
 
     @operation

@@ -1,8 +1,11 @@
 """Orders as people write them, and what Core says became of them."""
 
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
 from decimal import Decimal
 from typing import Literal, TypeVar, get_args
+
+import msgspec
 
 from hlevm.api import delivery
 from hlevm.errors import HlevmError, InvalidInput, UnknownName
@@ -127,6 +130,14 @@ def unless_all_failed(signed: SignedAction, reply: R) -> R:
     if statuses and all(getattr(status, "error", None) for status in statuses):
         raise failure(signed, statuses[0])
     return reply
+
+
+def raw_statuses(data: object) -> Record | None:
+    """The statuses in the reply to a raw action, if it has any."""
+    for shape in (replies.Statuses, replies.TwapStatus):
+        with suppress(msgspec.ValidationError):
+            return msgspec.convert(data, shape)
+    return None
 
 
 def _fault(text: str) -> Fault | None:

@@ -17,7 +17,7 @@ from hlevm.protocol.api.exchange import replies, trading
 from hlevm.protocol.api.exchange.base import Action
 from hlevm.protocol.api.message import parse_cloid
 from hlevm.protocol.api.orders import OpenOrder, OrderDetails
-from hlevm.protocol.assets import Market, Perp
+from hlevm.protocol.assets import OutcomeSide, Perp, Tradable
 from hlevm.protocol.markets import MarketLike
 from hlevm.protocol.ticks import Side
 from hlevm.protocol.units import Amount
@@ -201,14 +201,15 @@ class TradingActions(Sender):
     def _perp(self, market: MarketLike) -> Perp:
         found = self._session.markets.market(market)
         if not isinstance(found, Perp):
-            raise InvalidInput(f"{found.name} is a spot pair, which has no position or margin.")
+            kind = "a side of an outcome" if isinstance(found, OutcomeSide) else "a spot pair"
+            raise InvalidInput(f"{found.name} is {kind}, which has no position or margin.")
         return found
 
     def _while_fresh(self) -> Self:
         """The same exchange, for an order whose price was read just now."""
         return self._with(stale_at=self._session.clock.now() + FRESH_SECONDS)
 
-    def _worst_price(self, market: Market, side: Side, slippage: str) -> Steps[Decimal]:
+    def _worst_price(self, market: Tradable, side: Side, slippage: str) -> Steps[Decimal]:
         rate = units.from_wire(units.percent_to_wire(slippage, "slippage"), units.RATE_DECIMALS)
         if rate >= 1:
             raise InvalidInput(f"The slippage must be under 100%, not {slippage}.")
@@ -218,6 +219,9 @@ class TradingActions(Sender):
             raise Refused(f"{market.name} has no mid price to measure slippage from.", "Use a limit order.")
         with units.exact():
             bound = mid * (1 + rate if ticks.is_buy(side) else 1 - rate)
+        if isinstance(market, OutcomeSide):  # its prices lie between 0 and 1, and reach neither
+            tick = ticks.human(ticks.tick_e8(market, 1))
+            bound = min(max(bound, tick), ticks.human(ticks.floor_px_e8(market, ticks.ONE - 1)))
         return units.from_wire(ticks.price_e8(market, bound, round_for=side), units.ORDER_DECIMALS)
 
     def _place(

@@ -4,7 +4,7 @@ from hlevm.api.info.base import Asker, User, period
 from hlevm.api.session import Time
 from hlevm.api.steps import Steps, operation
 from hlevm.protocol.addresses import AddressLike
-from hlevm.protocol.api import account, fees, ledger, orders, queries, staking, tokens, vaults
+from hlevm.protocol.api import account, fees, ledger, orders, queries, referrals, staking, tokens, vaults
 from hlevm.protocol.markets import MarketLike
 
 
@@ -116,6 +116,16 @@ class AccountRequests(Asker):
         return self._about(user, queries.MaxBuilderFee, builder)
 
     @operation
+    def approved_builders(self, user: User = None) -> Steps[list[str]]:
+        """The builders that may charge the account a fee."""
+        return self._about(user, queries.ApprovedBuilders)
+
+    @operation
+    def referral(self, user: User = None) -> Steps[referrals.Referral]:
+        """Who referred the account, whom it referred, and its rewards as a referrer and a builder."""
+        return self._about(user, queries.Referral)
+
+    @operation
     def user_role(self, user: User = None) -> Steps[account.UserRole]:
         """Whether an address is a user, an API wallet, a vault, a sub-account, or unknown."""
         return self._about(user, queries.UserRole)
@@ -129,6 +139,11 @@ class AccountRequests(Asker):
     def user_abstraction(self, user: User = None) -> Steps[str]:
         """The account mode: `default`, `disabled`, `unifiedAccount` or `portfolioMargin`."""
         return self._about(user, queries.UserAbstraction)
+
+    @operation
+    def user_dex_abstraction(self, user: User = None) -> Steps[bool | None]:
+        """Whether the account has the discontinued HIP-3 dex abstraction. None if it never chose."""
+        return self._about(user, queries.UserDexAbstraction)
 
     @operation
     def user_to_multi_sig_signers(self, user: User = None) -> Steps[account.MultiSigSigners | None]:

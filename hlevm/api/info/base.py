@@ -49,11 +49,14 @@ class Asker(Face):
 
         A page can end amid the rows of one millisecond. Those are left for the next page, which starts at
         that millisecond, so no row is lost or repeated, not even among rows that are all alike.
+
+        An aggregated page may have been cut off before its rows were joined, so its length says nothing.
         """
+        aggregated = getattr(query, "aggregate_by_time", False)
         rows: list[Row] = []
         while query.end_time is None or query.start_time <= query.end_time:
             page = [row for row in (yield from self._delivery.ask(query)) if row.time >= query.start_time]
-            if len(page) < queries.Ranged.page_size:
+            if len(page) < (1 if aggregated else queries.Ranged.page_size):
                 return rows + page
             last = max(row.time for row in page)
             if last == query.start_time and len(page) == query.page_size:

@@ -20,7 +20,8 @@ from hlevm.protocol.api.market import (
     SpotAssetCtx,
     Trade,
 )
-from hlevm.protocol.api.meta import Meta, PerpDex, PerpDexLimits, PerpDexStatus, SpotMeta
+from hlevm.protocol.api.meta import Meta, PerpAnnotation, PerpDex, PerpDexLimits, PerpDexStatus, SpotMeta
+from hlevm.protocol.api.outcomes import OutcomeMeta, OutcomeTemplate, SettledOutcome
 from hlevm.protocol.api.staking import Validator
 from hlevm.protocol.api.tokens import Auction, TokenDetails
 from hlevm.protocol.api.vaults import Reserve, VaultDetails
@@ -37,6 +38,42 @@ class MarketRequests(Asker):
     def meta_and_asset_ctxs(self, dex: str | int = "") -> Steps[tuple[Meta, list[PerpAssetCtx]]]:
         """The perps of a dex with their prices, funding and open interest, in the same order."""
         return self._delivery.ask(queries.MetaAndAssetCtxs(self._dex(dex)))
+
+    @operation
+    def all_perp_metas(self) -> Steps[list[Meta]]:
+        """The `meta` of every dex, by its number."""
+        listed = yield from self._delivery.ask(queries.AllPerpMetas())
+        return [each if isinstance(each, Meta) else each[0] for each in listed]
+
+    @operation
+    def perp_annotation(self, market: MarketLike) -> Steps[PerpAnnotation | None]:
+        """What its deployer says about a perp, if anything."""
+        return self._delivery.ask(queries.PerpAnnotation(self._coin(market)))
+
+    @operation
+    def perp_categories(self) -> Steps[list[tuple[str, str]]]:
+        """The coin and the category of each perp that has one."""
+        return self._delivery.ask(queries.PerpCategories())
+
+    @operation
+    def perp_concise_annotations(self) -> Steps[list[tuple[str, PerpAnnotation]]]:
+        """The coin and the annotation of each perp that has one, without the descriptions."""
+        return self._delivery.ask(queries.PerpConciseAnnotations())
+
+    @operation
+    def outcome_meta(self) -> Steps[OutcomeMeta]:
+        """The outcome markets that trade, and the questions that group them."""
+        return self._delivery.ask(queries.OutcomeMeta())
+
+    @operation
+    def settled_outcome(self, outcome: int) -> Steps[SettledOutcome | None]:
+        """What an outcome paid, or None if it has not settled."""
+        return self._delivery.ask(queries.SettledOutcome(outcome))
+
+    @operation
+    def outcome_templates(self) -> Steps[list[OutcomeTemplate]]:
+        """The templates from which outcome markets can be deployed."""
+        return self._delivery.ask(queries.OutcomeTemplates())
 
     @operation
     def spot_meta(self) -> Steps[SpotMeta]:
@@ -77,6 +114,11 @@ class MarketRequests(Asker):
     def spot_pair_deploy_auction_status(self) -> Steps[Auction]:
         """The auction for the right to list a pair of tokens that exist."""
         return self._delivery.ask(queries.SpotPairDeployAuctionStatus())
+
+    @operation
+    def gossip_priority_auction_status(self) -> Steps[tuple[list[str | None], list[Auction]]]:
+        """For each slot of priority among nodes, the IP address that holds it, and the auction for it."""
+        return self._delivery.ask(queries.GossipPriorityAuctionStatus())
 
     @operation
     def token_details(self, token: TokenLike) -> Steps[TokenDetails]:
@@ -143,6 +185,11 @@ class MarketRequests(Asker):
     def borrow_lend_reserve_state(self, token: TokenLike) -> Steps[Reserve]:
         """The rates and balances of a lending reserve."""
         return self._delivery.ask(queries.BorrowLendReserveState(self._session.markets.token(token).index))
+
+    @operation
+    def all_borrow_lend_reserve_states(self) -> Steps[list[tuple[int, Reserve]]]:
+        """Every lending reserve, with the index of its token."""
+        return self._delivery.ask(queries.AllBorrowLendReserveStates())
 
 
 def _found(answer: A | None, kind: str, name: object) -> A:

@@ -1,5 +1,6 @@
 """`hl.stream`: subscriptions as iterators, and requests over the WebSocket."""
 
+import logging
 from typing import Any, TypeVar, overload
 
 import msgspec
@@ -13,7 +14,13 @@ from hlevm.api.stream.router import Router
 from hlevm.api.transport import Transport
 from hlevm.errors import InvalidInput
 from hlevm.protocol.api import message
-from hlevm.protocol.api.subscriptions import SUBSCRIPTIONS, Subscription
+from hlevm.protocol.api.subscriptions import (
+    SUBSCRIPTIONS,
+    WEB_DATA2_WARNING,
+    RawSubscription,
+    Subscription,
+    WebData2,
+)
 
 __all__ = ["Feed", "Gap", "Overflow", "Stream"]
 
@@ -49,13 +56,17 @@ class Stream:
         `coin` is any name of a market, and `user` defaults to the client's account. A feed holds up to
         `buffer` unread messages.
         """
-        if type(buffer) is not int or buffer < 1:
-            raise InvalidInput(f"The buffer must hold at least 1 message, not {buffer!r}.")
         if isinstance(subscription, Subscription):
             declared, fields = type(subscription), msgspec.structs.asdict(subscription) | fields
         else:
             declared = message.find(subscription, SUBSCRIPTIONS, "subscription")
+        if declared is WebData2:
+            logging.getLogger("hlevm").warning(WEB_DATA2_WARNING)
         return self.router.subscribe(self._resolved(declared, fields), buffer)
+
+    def raw(self, type: str, /, *, buffer: int = BUFFER, **fields: Any) -> Feed[Any]:
+        """Subscribe to anything, with the API's own keys and values, and get the JSON of its channel."""
+        return self.router.subscribe(message.undeclared(RawSubscription, type, fields), buffer)
 
     def close(self) -> None:
         self.router.close()
@@ -64,7 +75,7 @@ class Stream:
         """With the API's names. It answers a coin that it does not know by closing the connection."""
         for name in fields:
             if name not in declared.__struct_fields__:
-                takes = ", ".join(declared.__struct_fields__)
+                takes = ", ".join(declared.__struct_fields__) or "no fields"
                 raise InvalidInput(f"The subscription {message.kind(declared)} takes {takes}, not {name}.")
         if "user" in declared.__struct_fields__ and fields.get("user") is None:
             fields["user"] = self._lookups.default_user()

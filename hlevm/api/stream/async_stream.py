@@ -94,7 +94,13 @@ class AsyncStream:
     ) -> AsyncFeed[Any]: ...
     async def subscribe(self, subscription: Any, /, **options: Any) -> AsyncFeed[Any]:
         """As `Stream.subscribe`."""
-        subscribe = partial(self._stream.subscribe, subscription, **options)
+        return await self._feed(partial(self._stream.subscribe, subscription, **options))
+
+    async def raw(self, type: str, /, *, buffer: int = BUFFER, **fields: Any) -> AsyncFeed[Any]:
+        """As `Stream.raw`."""
+        return await self._feed(partial(self._stream.raw, type, buffer=buffer, **fields))
+
+    async def _feed(self, subscribe: Callable[[], Feed[Any]]) -> AsyncFeed[Any]:
         subscribing = asyncio.ensure_future(self._driver.wait_for(subscribe))
         try:
             feed = await asyncio.shield(subscribing)

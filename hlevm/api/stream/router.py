@@ -17,9 +17,9 @@ from hlevm.api.stream.feed import Feed, Gap, Repeats
 from hlevm.api.stream.reconnecting import ReconnectingSocket
 from hlevm.api.transport import Path, Transport
 from hlevm.clock import Clock
-from hlevm.errors import HlevmError, NetworkError, NotModelled, Refused
+from hlevm.errors import HlevmError, InvalidInput, NetworkError, NotModelled, Refused
 from hlevm.protocol.api import message, record
-from hlevm.protocol.api.subscriptions import Subscription
+from hlevm.protocol.api.subscriptions import RawSubscription, Subscription
 from hlevm.retry import TIMEOUT_SECONDS
 
 E = TypeVar("E")
@@ -66,6 +66,12 @@ class _Post:
     answer: tuple[int, bytes] | None = None
 
 
+def _look_alike(one: Subscription[Any], other: Subscription[Any]) -> bool:
+    if isinstance(one, RawSubscription) or isinstance(other, RawSubscription):
+        return one.channel == other.channel
+    return one.topic == other.topic
+
+
 class Router:
     def __init__(self, transport: Transport, clock: Clock, limits: Limits | None) -> None:
         self.link = ReconnectingSocket(transport, clock, limits, self)
@@ -79,6 +85,8 @@ class Router:
 
     def subscribe(self, subscription: Subscription[E], size: int) -> Feed[E]:
         """A feed that the server has acknowledged."""
+        if type(size) is not int or size < 1:
+            raise InvalidInput(f"The buffer must hold at least 1 message, not {size!r}.")
         feed = Feed(subscription, self.link, size, self.unsubscribe)
         entry = _Entry(feed, Repeats(subscription))
         with self.link.lock:
@@ -153,9 +161,10 @@ class Router:
 
     def _add(self, entry: _Entry) -> None:
         subscription = entry.feed.subscription
-        if other := self._entries.get(subscription.topic):
+        others = (each.feed.subscription for each in self._entries.values())
+        if other := next((other for other in others if _look_alike(subscription, other)), None):
             raise Refused(
-                f"This stream already has {other.feed.subscription}, whose messages would look the same.",
+                f"This stream already has {other}, whose messages would look the same.",
                 "Close that feed first, or use a second client.",
             )
         if self._limits:
@@ -217,7 +226,7 @@ class Router:
             return
         sample = listening[0].feed.subscription
         try:
-            event = record.decode(frame.data, sample.event_type)
+            event = sample.decode(frame.data)
         except msgspec.DecodeError as error:
             failure = NetworkError(f"A message of {frame.channel} makes no sense: {error}.")
             for each in listening:

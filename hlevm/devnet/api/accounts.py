@@ -55,6 +55,11 @@ def abstraction(core: Core, request: queries.UserAbstraction) -> str:
     return core.accounts.get(request.user, _UNKNOWN).mode
 
 
+@answers(queries.UserDexAbstraction)
+def dex_abstraction(core: Core, request: queries.UserDexAbstraction) -> bool | None:
+    return True if answer(core, queries.UserAbstraction(request.user)) == "dexAbstraction" else None
+
+
 @answers(queries.UserToMultiSigSigners)
 def multi_sig_signers(core: Core, request: queries.UserToMultiSigSigners) -> account.MultiSigSigners | None:
     known = core.accounts.get(request.user, _UNKNOWN)

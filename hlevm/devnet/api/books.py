@@ -17,6 +17,7 @@ from hlevm.protocol.networks import DAY_MS, HOUR_MS, MINUTE_MS
 from hlevm.protocol.ticks import SIGNIFICANT_FIGURES
 
 BOOK_LEVELS = 20
+FAST_LEVELS = 5
 RECENT_TRADES = 10
 MAX_CANDLES = 5000
 
@@ -36,13 +37,19 @@ def l2_book(core: Core, request: queries.L2Book) -> Book | None:
     return book(core, market, request.n_sig_figs, request.mantissa)
 
 
-def book(core: Core, market: Market, n_sig_figs: int | None = None, mantissa: int | None = None) -> Book:
+def book(
+    core: Core,
+    market: Market,
+    n_sig_figs: int | None = None,
+    mantissa: int | None = None,
+    depth: int = BOOK_LEVELS,
+) -> Book:
     if n_sig_figs not in (None, 2, 3, 4, SIGNIFICANT_FIGURES):
         raise InvalidInput(f"nSigFigs must be from 2 to 5, not {n_sig_figs}.")
     if mantissa is not None and (n_sig_figs != SIGNIFICANT_FIGURES or mantissa not in (1, 2, 5)):
         raise InvalidInput("A mantissa must be 1, 2 or 5, and needs an nSigFigs of 5.")
     bids, asks = (
-        list(islice(_levels(core, market, is_buy, n_sig_figs, mantissa or 1), BOOK_LEVELS))
+        list(islice(_levels(core, market, is_buy, n_sig_figs, mantissa or 1), depth))
         for is_buy in (True, False)
     )
     bid_e8, ask_e8 = (order_book.best_e8(core, market, is_buy) for is_buy in (True, False))

@@ -8,6 +8,9 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, TypeVar
 
+from msgspec import UNSET
+from msgspec.structs import astuple
+
 from hlevm.core.state import Core
 from hlevm.core.state.store import History
 from hlevm.core.state.trading_records import OrderUpdate
@@ -17,6 +20,8 @@ from hlevm.devnet.api.tail import Tail
 from hlevm.errors import NotModelled
 from hlevm.protocol.api import events, message, queries
 from hlevm.protocol.api import subscriptions as to
+from hlevm.protocol.api.account import ClearinghouseState
+from hlevm.protocol.api.market import PerpAssetCtx
 from hlevm.protocol.api.orders import Fill
 from hlevm.protocol.assets import Pair
 
@@ -32,9 +37,10 @@ def start(core: Core, subscription: to.Subscription[Any]) -> Feed:
     match subscription:
         case to.AllMids(dex):
             return _each_block(core, lambda: events.Mids(answer(core, queries.AllMids(dex)), dex))
-        case to.L2Book(coin, figures, mantissa):
+        case to.L2Book(coin, figures, mantissa, fast):
+            depth = books.FAST_LEVELS if fast else books.BOOK_LEVELS
             return _each_block(
-                core, lambda: books.book(core, markets.market_of(core, coin), figures, mantissa)
+                core, lambda: books.book(core, markets.market_of(core, coin), figures, mantissa, depth)
             )
         case to.Bbo(coin):
             return _on_change(lambda: _bbo(core, coin), key=lambda best: best.bbo)
@@ -42,8 +48,35 @@ def start(core: Core, subscription: to.Subscription[Any]) -> Feed:
             return _each_block(core, lambda: _context(core, coin))
         case to.ActiveAssetData(user, coin):
             return _each_block(core, lambda: answer(core, queries.ActiveAssetData(user, coin)))
+        case to.AllDexsAssetCtxs():
+            return _each_block(core, lambda: events.AllDexsCtxs(_by_dex(core, partial(_contexts, core))))
+        case to.FastAssetCtxs():
+            return _price_changes(core)
+        case to.OutcomeMetaUpdates():
+            return list  # the devnet lists no outcomes, so none changes
+        case to.ClearinghouseState(user, dex):
+            return _each_block(core, lambda: events.DexState(dex, user, _perp_state(core, user, dex)))
+        case to.AllDexsClearinghouseState(user):
+            return _each_block(
+                core, lambda: events.AllDexsStates(user, _by_dex(core, partial(_perp_state, core, user)))
+            )
+        case to.SpotState(user):
+            return _each_block(
+                core, lambda: events.SpotState(user, answer(core, queries.SpotClearinghouseState(user)))
+            )
+        case to.OpenOrders(user, dex):
+            return _each_block(
+                core,
+                lambda: events.OpenOrders(dex, user, answer(core, queries.FrontendOpenOrders(user, dex))),
+            )
+        case to.TwapStates(user, dex):
+            return _each_block(
+                core, lambda: events.TwapStates(dex, user, fills.running_twaps(core, user, dex))
+            )
+        case to.WebData3(user):
+            return _each_block(core, lambda: web_data.third(core, user))
         case to.WebData2(user):
-            return _each_block(core, lambda: web_data.of(core, user))
+            return _each_block(core, lambda: web_data.second(core, user))
         case to.Trades(coin):
             return _trades(core, coin)
         case to.Candle():
@@ -163,6 +196,33 @@ def _cancels_by_core(core: Core, rows: list[OrderUpdate]) -> list[events.UserEve
     )
     cancels = [events.NonUserCancel(order.coin, order.oid) for order in canceled]
     return [events.UserEvent(non_user_cancel=cancels)] if cancels else []
+
+
+def _by_dex(core: Core, read: Callable[[str], Data]) -> list[tuple[str, Data]]:
+    return [(name, read(name)) for name in markets.dex_names(core)]
+
+
+def _perp_state(core: Core, user: str, dex: str) -> ClearinghouseState:
+    return answer(core, queries.ClearinghouseState(user, dex))
+
+
+def _contexts(core: Core, dex: str) -> list[PerpAssetCtx]:
+    return answer(core, queries.MetaAndAssetCtxs(dex))[1]
+
+
+def _price_changes(core: Core) -> Feed:
+    sent: dict[str, events.FastCtx] = {}
+
+    def feed() -> list[dict[str, events.FastCtx]]:
+        changes = {}
+        for coin, now in markets.marks_and_mids(core).items():
+            before, sent[coin] = sent.get(coin, events.FastCtx()), now
+            if now != before:
+                pairs = zip(astuple(now), astuple(before), strict=True)
+                changes[coin] = events.FastCtx(*(UNSET if new == old else new for new, old in pairs))
+        return [changes] if changes else []
+
+    return feed
 
 
 def _bbo(core: Core, coin: str) -> events.Bbo:

@@ -3,15 +3,21 @@
 from datetime import UTC, datetime
 from decimal import Decimal
 
+from msgspec.structs import asdict
+
 from hlevm.core.rules import trade_fees
 from hlevm.core.state import Core
 from hlevm.core.trading import fees
 from hlevm.devnet.api.markets import usd
 from hlevm.devnet.api.registry import answers
-from hlevm.protocol.api import queries
+from hlevm.protocol.api import queries, referrals
 from hlevm.protocol.api.fees import DailyVolume, FeeSchedule, StakingDiscount, Tiers, UserFees, VolumeTier
+from hlevm.protocol.api.ledger import RewardsClaim
 from hlevm.protocol.api.record import decimal
+from hlevm.protocol.assets import Token
 from hlevm.protocol.networks import DAY_MS
+
+VOLUME_FOR_A_CODE = decimal(10_000, 0)
 
 _NOTHING = decimal(0, 0)
 
@@ -42,6 +48,45 @@ def user_fees(core: Core, request: queries.UserFees) -> UserFees:
 @answers(queries.MaxBuilderFee)
 def max_builder_fee(core: Core, request: queries.MaxBuilderFee) -> int:
     return core.builder_fees[request.user].get(request.builder, 0)
+
+
+@answers(queries.ApprovedBuilders)
+def approved_builders(core: Core, request: queries.ApprovedBuilders) -> list[str]:
+    return sorted(builder for builder, rate_e5 in core.builder_fees[request.user].items() if rate_e5)
+
+
+@answers(queries.Referral)
+def referral(core: Core, request: queries.Referral) -> referrals.Referral:
+    """The devnet has no referral codes, so all rewards are those of a builder."""
+    user = request.user
+    earned = sorted({core.usdc.index, *core.trading.builder_rewards[user], *_claims(core, user)})
+    by_token = [(index, _rewards(core, user, core.tokens[index])) for index in earned]
+    usdc = dict(by_token)[core.usdc.index]
+    state = referrals.ReferrerState("needToCreateCode")
+    if usdc.cum_vlm < VOLUME_FOR_A_CODE:
+        state = referrals.ReferrerState("needToTrade", referrals.ReferrerData(required=VOLUME_FOR_A_CODE))
+    return referrals.Referral(
+        **asdict(usdc), referred_by=None, referrer_state=state, reward_history=[], token_to_state=by_token
+    )
+
+
+def _claims(core: Core, user: str) -> dict[int, Decimal]:
+    """What the user has claimed, by token."""
+    indices = {token.name: index for index, token in core.tokens.items()}
+    claimed: dict[int, Decimal] = {}
+    for entry in core.ledger.since(user):
+        if isinstance(claim := entry.delta, RewardsClaim):
+            index = indices[claim.token]
+            claimed[index] = claimed.get(index, _NOTHING) + claim.amount
+    return claimed
+
+
+def _rewards(core: Core, user: str, token: Token) -> referrals.Rewards:
+    """The devnet counts all volume as USDC."""
+    volume_e6 = core.trading.total_volumes.get(user, 0) if token == core.usdc else 0
+    unclaimed = decimal(core.trading.builder_rewards[user].get(token.index, 0), token.wei_decimals)
+    claimed = _claims(core, user).get(token.index, _NOTHING)
+    return referrals.Rewards(usd(volume_e6), unclaimed, claimed, unclaimed + claimed)
 
 
 def _rates(rates: trade_fees.Rates) -> tuple[Decimal, Decimal, Decimal, Decimal]:

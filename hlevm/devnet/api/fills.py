@@ -11,7 +11,7 @@ from hlevm.core.state import NO_HASH, Core, trading_records
 from hlevm.core.trading import markets
 from hlevm.devnet.api import pages
 from hlevm.devnet.api.books import side
-from hlevm.devnet.api.markets import e8, rate, usd
+from hlevm.devnet.api.markets import dex_index, dex_of, e8, rate, usd
 from hlevm.devnet.api.registry import answers
 from hlevm.protocol import units
 from hlevm.protocol.api import events, ledger, queries
@@ -27,16 +27,24 @@ KEPT_FILLS = 10_000
 @answers(queries.UserFills)
 def user_fills(core: Core, request: queries.UserFills) -> list[Fill]:
     """Newest first."""
-    fills = [fill(core, row) for row in pages.latest(core.trading.fills[request.user], MAX_ROWS)]
-    return aggregate(reversed(fills))[::-1] if request.aggregate_by_time else fills
+    rows = pages.latest(core.trading.fills[request.user], KEPT_FILLS)
+    return _page(core, rows, request.aggregate_by_time, newest_first=True)
 
 
 @answers(queries.UserFillsByTime)
 def user_fills_by_time(core: Core, request: queries.UserFillsByTime) -> list[Fill]:
-    rows = core.trading.fills[request.user]
-    start = max(request.start_time, rows[len(rows) - KEPT_FILLS].time if len(rows) > KEPT_FILLS else 0)
-    fills = [fill(core, row) for row in pages.between(rows, start, request.end_time, request.page_size)]
-    return aggregate(fills) if request.aggregate_by_time else fills
+    history = core.trading.fills[request.user]
+    oldest = history[len(history) - KEPT_FILLS].time if len(history) > KEPT_FILLS else 0
+    rows = pages.between(history, max(request.start_time, oldest), request.end_time, len(history))
+    return _page(core, rows[::-1] if request.reversed else rows, request.aggregate_by_time, request.reversed)
+
+
+def _page(core: Core, rows: list[trading_records.Fill], aggregated: bool, newest_first: bool) -> list[Fill]:
+    """Fills are joined before the page is cut off, so that no row has only a part of its size."""
+    if not aggregated:
+        return [fill(core, row) for row in rows[:MAX_ROWS]]
+    order = -1 if newest_first else 1
+    return aggregate(fill(core, row) for row in rows[::order])[::order][:MAX_ROWS]
 
 
 def fill(core: Core, row: trading_records.Fill) -> Fill:
@@ -125,6 +133,16 @@ def twap_history(core: Core, request: queries.TwapHistory) -> list[TwapEvent]:
 def twap_event(core: Core, row: trading_records.TwapEvent) -> TwapEvent:
     phase = TwapPhase(row.status, row.error or None)
     return TwapEvent(row.time // 1000, twap_state(core, row.twap), phase, row.twap.id)
+
+
+def running_twaps(core: Core, user: str, dex: str) -> list[tuple[int, TwapState]]:
+    """Those on spot pairs come with the main dex."""
+    wanted = dex_of(core, dex)
+    return [
+        (twap.id, twap_state(core, twap))
+        for _, twap in sorted(core.trading.twaps.items())
+        if twap.user == user and dex_index(markets.market(core, twap.asset)) == wanted
+    ]
 
 
 def twap_state(core: Core, twap: trading_records.Twap) -> TwapState:

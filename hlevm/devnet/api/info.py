@@ -8,6 +8,7 @@ from hlevm.devnet.api import (  # noqa: F401  (importing them registers their an
     fills,
     markets,
     orders,
+    outcomes,
     positions,
     registry,
     staking,

@@ -14,13 +14,16 @@ from hlevm.devnet.api.registry import answers
 from hlevm.errors import NotModelled, UnknownName
 from hlevm.protocol.actions import MAIN_DEX
 from hlevm.protocol.api import queries
+from hlevm.protocol.api.events import FastCtx
 from hlevm.protocol.api.market import FundingRate, PerpAssetCtx, PredictedFunding, SpotAssetCtx
 from hlevm.protocol.api.meta import (
+    GAP_TOKEN_ID,
     Meta,
     PerpDex,
     PerpDexLimits,
     PerpDexStatus,
     SpotMeta,
+    TokenMeta,
 )
 from hlevm.protocol.api.record import decimal
 from hlevm.protocol.api.tokens import Auction
@@ -61,6 +64,10 @@ def dex_of(core: Core, name: str) -> int:
     return core.dex(listings.dex_named(core, name)).index
 
 
+def dex_names(core: Core) -> list[str]:
+    return [dex.name for _, dex in sorted(core.dexes.items())]
+
+
 @answers(queries.Meta)
 def meta(core: Core, request: queries.Meta) -> Meta:
     return listings.meta(core, request.dex)
@@ -73,9 +80,51 @@ def meta_and_asset_ctxs(core: Core, request: queries.MetaAndAssetCtxs) -> tuple[
     return listed, [perp_ctx(core, perp) for perp in perps_from_meta(listed, dex_of(core, request.dex))]
 
 
+@answers(queries.AllPerpMetas)
+def all_perp_metas(core: Core, request: object) -> list[Meta]:
+    """A dex's position in the list is its number, so one that the devnet lacks has no perps."""
+    return [
+        listings.meta(core, core.dexes[index].name) if index in core.dexes else Meta([])
+        for index in range(max(core.dexes) + 1)
+    ]
+
+
+@answers(queries.PerpAnnotation)
+def perp_annotation(core: Core, request: queries.PerpAnnotation) -> None:
+    """The devnet's perps have none."""
+    perp_of(core, request.coin)
+
+
+@answers(queries.PerpCategories, queries.PerpConciseAnnotations)
+def perp_annotations(core: Core, request: object) -> list[object]:
+    return []
+
+
+@answers(queries.SpotMeta)
+def spot_meta(core: Core, request: object) -> SpotMeta:
+    """On mainnet a token's position is its index, and clients such as ccxt rely on that."""
+    listed = listings.spot_meta(core)
+    tokens = {token.index: token for token in listed.tokens}
+    return SpotMeta(
+        listed.universe, [tokens.get(index) or _gap_token(index) for index in range(max(tokens) + 1)]
+    )
+
+
+def _gap_token(index: int) -> TokenMeta:
+    return TokenMeta(f"GAP{index}", 0, 8, index, GAP_TOKEN_ID)
+
+
 @answers(queries.SpotMetaAndAssetCtxs)
 def spot_meta_and_asset_ctxs(core: Core, request: object) -> tuple[SpotMeta, list[SpotAssetCtx]]:
-    return listings.spot_meta(core), [spot_ctx(core, core.pairs[index]) for index in sorted(core.pairs)]
+    """As on mainnet, a context's position is the index of its pair, and unlisted pairs have one too."""
+    contexts = {index: spot_ctx(core, pair) for index, pair in list(core.pairs.items())}
+    in_place = [contexts.get(index) or _gap_ctx(index) for index in range(max(contexts, default=-1) + 1)]
+    return spot_meta(core, request), in_place
+
+
+def _gap_ctx(index: int) -> SpotAssetCtx:
+    amounts = ("prev_day_px", "day_ntl_vlm", "mark_px", "circulating_supply", "total_supply", "day_base_vlm")
+    return SpotAssetCtx(coin=f"@{index}", **dict.fromkeys(amounts, e8(0)))
 
 
 def perp_ctx(core: Core, perp: Perp) -> PerpAssetCtx:
@@ -141,6 +190,16 @@ def all_mids(core: Core, request: queries.AllMids) -> dict[str, Decimal]:
         if dex_index(market) == dex
     }
     return dict(sorted(mids.items()))
+
+
+def marks_and_mids(core: Core) -> dict[str, FastCtx]:
+    with core.store.surveying():
+        priced = [markets.market(core, asset) for asset in core.trading.prices]
+        mids = {market: book.mid_e8(core, market) for market in priced}
+        return {
+            market.coin: FastCtx(e8(markets.mark_e8(core, market)), e8(mid_e8) if mid_e8 else None)
+            for market, mid_e8 in mids.items()
+        }
 
 
 def dex_index(market: Market) -> int:

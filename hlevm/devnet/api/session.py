@@ -51,7 +51,7 @@ class Session:
         for subscription, feed in self.feeds.items():
             # A revert can take a market away, and a fork's upstream can be down.
             with units.exact(), suppress(UnknownName, NetworkError):
-                frames += [_frame(subscription.channel, data) for data in feed()]
+                frames += _due(subscription, feed)
         return frames
 
     def _handle(self, request: Any) -> list[str]:
@@ -78,7 +78,7 @@ class Session:
         self._admit(subscription)
         try:
             feed = feeds.start(self._core, subscription)
-            snapshots = [_frame(subscription.channel, data) for data in feed()]
+            snapshots = _due(subscription, feed)
         except InvalidInput:
             raise Refused(f"Invalid subscription {_echo(fields)}") from None
         self.feeds[subscription] = feed
@@ -108,6 +108,10 @@ def _subscription(fields: object) -> Subscription[Any]:
         return subscriptions.convert(fields)
     except NotModelled:
         raise Refused(f"Invalid subscription, not modelled by the devnet: {_echo(fields)}") from None
+
+
+def _due(subscription: Subscription[Any], feed: feeds.Feed) -> list[str]:
+    return [_frame(subscription.channel, msgspec.Raw(subscription.encode(data))) for data in feed()]
 
 
 def _frame(channel: str, data: object) -> str:

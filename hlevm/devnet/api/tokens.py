@@ -5,25 +5,19 @@ from datetime import UTC, datetime
 from decimal import Decimal
 from typing import TypeVar
 
-from hlevm.core import ledger, listings, supply
+from hlevm.core import ledger, supply
 from hlevm.core.state import Core
 from hlevm.devnet.api import markets
 from hlevm.devnet.api.registry import answers
 from hlevm.protocol import addresses
 from hlevm.protocol.api import queries, tokens
 from hlevm.protocol.api.market import ExchangeStatus, SpotAssetCtx
-from hlevm.protocol.api.meta import SpotMeta
 from hlevm.protocol.api.record import decimal
 from hlevm.protocol.assets import Token
 from hlevm.protocol.networks import USDC_TOKEN
 from hlevm.protocol.units import RATE_DECIMALS
 
 Holder = TypeVar("Holder", str, int)
-
-
-@answers(queries.SpotMeta)
-def spot_meta(core: Core, request: queries.SpotMeta) -> SpotMeta:
-    return listings.spot_meta(core)
 
 
 @answers(queries.ExchangeStatus)

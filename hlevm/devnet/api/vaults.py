@@ -91,6 +91,11 @@ def reserve(core: Core, request: queries.BorrowLendReserveState) -> api.Reserve:
     )
 
 
+@answers(queries.AllBorrowLendReserveStates)
+def reserves(core: Core, request: object) -> list[tuple[int, api.Reserve]]:
+    return [(token, reserve(core, queries.BorrowLendReserveState(token))) for token in sorted(core.reserves)]
+
+
 def _follower(core: Core, user: str, address: str) -> api.Follower:
     stake, equity_e6 = vaults.stake(core, user, address), vaults.equity_e6(core, user, address)
     withdrawals = (entry.delta for entry in core.ledger.since(user))

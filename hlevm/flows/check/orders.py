@@ -8,7 +8,7 @@ from hlevm.protocol import actions, ticks, units
 from hlevm.protocol import precompiles as wire
 from hlevm.protocol.actions import LimitOrder, Tif
 from hlevm.protocol.api.message import parse_cloid
-from hlevm.protocol.assets import OUTCOME_ASSET_BASE, Market, Pair, Perp
+from hlevm.protocol.assets import OUTCOME_ASSET_BASE, Market, OutcomeSide, Pair, Perp
 from hlevm.protocol.markets import Markets
 from hlevm.protocol.rejections import Fault
 from hlevm.protocol.units import ORDER_DECIMALS
@@ -39,11 +39,11 @@ def check_order_form(review: Review, order: LimitOrder) -> None:
 
 
 def check_order(review: Review, order: LimitOrder) -> None:
-    if order.asset >= OUTCOME_ASSET_BASE:
+    market = review.ctx.markets.market(order.asset)
+    if isinstance(market, OutcomeSide):
         review.begin()
         review.unknown.append("whether the outcome market takes the order")
         return
-    market = review.ctx.markets.market(order.asset)
     if isinstance(market, Pair):
         _check_spot_order(review, market, order)
     else:

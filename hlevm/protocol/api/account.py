@@ -67,6 +67,12 @@ class SpotBalance(Record, frozen=True, kw_only=True):
     total: Decimal
     hold: Decimal
     entry_ntl: Decimal
+    spot_hold: Absent[Decimal] = None
+    """This and the rest are given under portfolio margin."""
+    ltv: Absent[Decimal] = None
+    """The share of the balance's value that can be borrowed against."""
+    borrowed: Absent[Decimal] = None
+    supplied: Absent[Decimal] = None
 
 
 class EvmEscrow(Record, frozen=True):
@@ -80,6 +86,13 @@ class EvmEscrow(Record, frozen=True):
 class SpotClearinghouseState(Record, frozen=True, omit_defaults=True):
     balances: list[SpotBalance]
     evm_escrows: tuple[EvmEscrow, ...] = ()
+    portfolio_margin_enabled: bool | None = None
+    portfolio_margin_ratio: Decimal | None = None
+    """The account can be liquidated once this passes 0.95."""
+    token_to_portfolio_borrow_ratio: list[tuple[int, Decimal]] | None = None
+    token_to_portfolio_supply_ratio: list[tuple[int, Decimal]] | None = None
+    token_to_available_after_maintenance: list[tuple[int, Decimal]] | None = None
+    """By token index, what is left once the maintenance margin is set aside."""
 
 
 class ActiveAssetData(Record, frozen=True):

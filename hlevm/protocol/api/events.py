@@ -2,6 +2,8 @@
 
 from decimal import Decimal
 
+from msgspec import UNSET, UnsetType
+
 from hlevm.protocol.api.account import ClearinghouseState, SpotClearinghouseState
 from hlevm.protocol.api.ledger import LedgerUpdate
 from hlevm.protocol.api.market import Level, PerpAssetCtx, SpotAssetCtx
@@ -37,6 +39,48 @@ class PerpCtx(Record, frozen=True):
 class SpotCtx(Record, frozen=True):
     coin: str
     ctx: SpotAssetCtx
+
+
+class AllDexsCtxs(Record, frozen=True):
+    ctxs: list[tuple[str, list[PerpAssetCtx]]]
+    """By the name of the dex, in the order of its `meta`."""
+
+
+class FastCtx(Record, frozen=True, omit_defaults=True):
+    """A price that has not changed is `msgspec.UNSET`. A mid of None means that there is no longer one."""
+
+    mark_px: Decimal | UnsetType = UNSET
+    mid_px: Decimal | UnsetType | None = UNSET
+
+
+class DexState(Record, frozen=True):
+    dex: str
+    user: str
+    clearinghouse_state: ClearinghouseState
+
+
+class AllDexsStates(Record, frozen=True):
+    user: str
+    clearinghouse_states: list[tuple[str, ClearinghouseState]]
+    """By the name of the dex."""
+
+
+class SpotState(Record, frozen=True):
+    user: str
+    spot_state: SpotClearinghouseState
+
+
+class OpenOrders(Record, frozen=True):
+    dex: str
+    user: str
+    orders: list[OrderDetails]
+
+
+class TwapStates(Record, frozen=True):
+    dex: str
+    user: str
+    states: list[tuple[int, TwapState]]
+    """By the id of the TWAP."""
 
 
 class Notification(Record, frozen=True):
@@ -131,3 +175,31 @@ class WebData(Record, frozen=True, kw_only=True):
     twap_states: list[tuple[int, TwapState]]
     spot_state: Absent[SpotClearinghouseState] = None
     spot_asset_ctxs: list[SpotAssetCtx]
+
+
+class UserState(Record, frozen=True, kw_only=True):
+    agent_address: str | None = None
+    agent_valid_until: int | None = None
+    cum_ledger: Decimal
+    server_time: int
+    is_vault: bool
+    user: str
+    opt_out_of_spot_dusting: Absent[bool] = None
+    dex_abstraction_enabled: Absent[bool] = None
+    abstraction: Absent[str] = None
+
+
+class PerpDexState(Record, frozen=True):
+    total_vault_equity: Decimal
+    perps_at_open_interest_cap: Absent[list[str]] = None
+    leading_vaults: Absent[list[LeadingVault]] = None
+
+
+class WebData3(Record, frozen=True):
+    user_state: UserState
+    perp_dex_states: list[PerpDexState]
+    """In the order of the dexes."""
+
+    @property
+    def user(self) -> str:
+        return self.user_state.user

@@ -6,7 +6,7 @@ is made: addresses and cloids in lower case, prices without trailing zeros, keys
 
 import re
 from collections.abc import Callable, Iterable, Mapping
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 
@@ -21,6 +21,8 @@ Number = Annotated[str, "number"]
 """A price or size in human units, which the server reads as a number before it hashes it."""
 AmountText = Annotated[str, "amount"]
 """An amount in human units, which the server hashes as it is written."""
+SignedText = Annotated[str, "signed amount"]
+"""An `AmountText` that may be negative."""
 TextAddress = Annotated[str, "text address"]
 """An address that is signed as a string, so that its letter case counts."""
 HexData = Annotated[str, "bytes"]
@@ -85,6 +87,25 @@ def convert(fields: object, declared: Mapping[str, type[M]], what: str) -> M:
         raise DecodeError(f"The {what} {name} is not valid: {error}.") from error
 
 
+def undeclared(base: type[M], name: str, fields: Mapping[str, object]) -> M:
+    """A message that no class declares, with the API's own keys in the order given."""
+    try:
+        msgspec.msgpack.encode(fields)
+    except (TypeError, ValueError, OverflowError, RecursionError) as error:
+        raise InvalidInput(f"The fields of {name} cannot be sent: {error}.") from error
+    if not isinstance(name, str) or "type" in fields:
+        raise InvalidInput("Give the type as text, and only as the first argument.")
+    made: M = _class_for(base, name, tuple(fields))(*fields.values())
+    return made
+
+
+@lru_cache(maxsize=256)
+def _class_for(base: type, name: str, keys: tuple[str, ...]) -> type:
+    # The fields are numbered, since a key such as `weight` would hide a property of the base.
+    names = {f"field{position}": key for position, key in enumerate(keys)}
+    return msgspec.defstruct(base.__name__, list(names), bases=(base,), tag=name, rename=names, frozen=True)
+
+
 def parse_cloid(value: str | int, what: str = "cloid") -> str:
     """A client order id from its text or its number."""
     if isinstance(value, int) and not isinstance(value, bool) and 0 <= value < 2**128:
@@ -97,6 +118,11 @@ def parse_cloid(value: str | int, what: str = "cloid") -> str:
 def _amount(value: object, what: str) -> str:
     if not isinstance(value, str) or not _PLAIN_NUMBER.fullmatch(value):
         raise InvalidInput(f"The {what} must be the text of a plain decimal number, such as 1.5.")
+    return value
+
+
+def _signed_amount(value: Any, what: str) -> Any:
+    _amount(value.removeprefix("-") if isinstance(value, str) else value, what)
     return value
 
 
@@ -133,6 +159,18 @@ def _choice(choices: tuple[str, ...], value: object, what: str) -> object:
     return value
 
 
+def _items(value: Any, what: str) -> Any:
+    if isinstance(value, str | Mapping) or not isinstance(value, Iterable):
+        raise InvalidInput(f"The {what} must be a list, not {type(value).__name__}.")
+    return value
+
+
+def _entry(parts: list[_Canonical], value: Any, what: str) -> tuple[Any, ...]:
+    if not isinstance(value, tuple | list) or len(value) != len(parts):
+        raise InvalidInput(f"The {what} takes {len(parts)} values together, not {value!r:.60}.")
+    return tuple(part(item, what) for part, item in zip(parts, value, strict=True))
+
+
 def _unchanged(value: Any, what: str) -> Any:
     return value
 
@@ -142,6 +180,7 @@ _MARKS: dict[str, _Canonical] = {
     "cloid": parse_cloid,
     "number": _number,
     "amount": _amount,
+    "signed amount": _signed_amount,
     "text address": _text_address,
     "bytes": _hex_data,
 }
@@ -167,9 +206,9 @@ def _canonical(annotation: Any) -> _Canonical:
     if origin is dict or all(part is _unchanged for part in parts):
         return _unchanged
     if origin is list:
-        return lambda items, what: [parts[0](item, what) for item in items]
+        return lambda items, what: [parts[0](item, what) for item in _items(items, what)]
     if origin is tuple:
-        return lambda items, what: tuple(part(item, what) for part, item in zip(parts, items, strict=True))
+        return partial(_entry, parts)
     assert origin in (Union, UnionType)
     # A union is either `X | None`, or has a text as its second kind, as in `oid | cloid`.
     return lambda value, what: (

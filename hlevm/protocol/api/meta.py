@@ -4,7 +4,10 @@ from decimal import Decimal
 
 from msgspec import field
 
-from hlevm.protocol.api.record import Record
+from hlevm.protocol.api.record import Absent, Record
+
+GAP_TOKEN_ID = "0x" + "ff" * 16
+"""Marks the entries that a devnet adds to its list of tokens, to put each at the position of its index."""
 
 
 class EvmContract(Record, frozen=True):
@@ -32,10 +35,14 @@ class PairMeta(Record, frozen=True):
 
 
 class SpotMeta(Record, frozen=True):
-    """Look entries up by their `index`, which is mostly not their position."""
+    """Look entries up by their `index`. That of a pair is mostly not its position."""
 
     universe: list[PairMeta]
     tokens: list[TokenMeta]
+
+    @property
+    def real_tokens(self) -> list[TokenMeta]:
+        return [token for token in self.tokens if token.token_id != GAP_TOKEN_ID]
 
 
 class PerpMeta(Record, frozen=True, omit_defaults=True):
@@ -91,3 +98,12 @@ class PerpDexLimits(Record, frozen=True):
 
 class PerpDexStatus(Record, frozen=True):
     total_net_deposit: Decimal
+
+
+class PerpAnnotation(Record, frozen=True):
+    """What a deployer says about a perp. The concise form has no description."""
+
+    category: str
+    description: Absent[str] = None
+    display_name: Absent[str] = None
+    keywords: Absent[list[str]] = None

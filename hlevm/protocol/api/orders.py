@@ -87,6 +87,10 @@ class Fill(Record, frozen=True, kw_only=True):
     liquidation: Absent[FillLiquidation] = None
     fee_token: Absent[str] = None
     twap_id: int | None = None
+    builder: Absent[str] = None
+    """Who got the `builder_fee`."""
+    priority_gas: Absent[Decimal] = None
+    """The HYPE that the order paid for priority."""
 
 
 class TwapSliceFill(Record, frozen=True):

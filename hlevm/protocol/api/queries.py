@@ -4,7 +4,20 @@ from decimal import Decimal
 from typing import Any, ClassVar, Generic, TypeVar
 
 from hlevm.protocol.abi import Address, Uint64
-from hlevm.protocol.api import account, fees, ledger, market, message, meta, orders, staking, tokens, vaults
+from hlevm.protocol.api import (
+    account,
+    fees,
+    ledger,
+    market,
+    message,
+    meta,
+    orders,
+    outcomes,
+    referrals,
+    staking,
+    tokens,
+    vaults,
+)
 from hlevm.protocol.api.message import Cloid, Message
 
 A_co = TypeVar("A_co", covariant=True)
@@ -43,6 +56,34 @@ class MetaAndAssetCtxs(Query[tuple[meta.Meta, list[market.PerpAssetCtx]]], froze
     dex: str = ""
 
 
+class AllPerpMetas(Query[list[meta.Meta | tuple[meta.Meta, list[market.PerpAssetCtx]]]], frozen=True):
+    """The official docs show each dex with its contexts, and @nktkas/hyperliquid sees it without them."""
+
+
+class PerpAnnotation(Query[meta.PerpAnnotation | None], frozen=True):
+    coin: str
+
+
+class PerpCategories(Query[list[tuple[str, str]]], frozen=True):
+    pass
+
+
+class PerpConciseAnnotations(Query[list[tuple[str, meta.PerpAnnotation]]], frozen=True):
+    pass
+
+
+class OutcomeMeta(Query[outcomes.OutcomeMeta], frozen=True):
+    pass
+
+
+class SettledOutcome(Query[outcomes.SettledOutcome | None], frozen=True):
+    outcome: Uint64
+
+
+class OutcomeTemplates(Query[list[outcomes.OutcomeTemplate]], frozen=True):
+    pass
+
+
 class SpotMeta(Query[meta.SpotMeta], frozen=True):
     pass
 
@@ -72,6 +113,10 @@ class PerpDeployAuctionStatus(Query[tokens.Auction], frozen=True):
 
 
 class SpotPairDeployAuctionStatus(Query[tokens.Auction], frozen=True):
+    pass
+
+
+class GossipPriorityAuctionStatus(Query[tuple[list[str | None], list[tokens.Auction]]], frozen=True):
     pass
 
 
@@ -189,6 +234,8 @@ class UserFillsByTime(Ranged[orders.Fill], frozen=True):
 
     user: Address
     aggregate_by_time: bool = False
+    reversed: bool = False
+    """Whether the answer holds the newest rows instead, newest first."""
 
 
 class UserTwapSliceFills(Query[list[orders.TwapSliceFill]], frozen=True):
@@ -222,6 +269,14 @@ class MaxBuilderFee(Query[int], frozen=True):
     builder: Address
 
 
+class ApprovedBuilders(Query[list[str]], frozen=True):
+    user: Address
+
+
+class Referral(Query[referrals.Referral], frozen=True):
+    user: Address
+
+
 class UserRole(Query[account.UserRole], frozen=True):
     weight: ClassVar[int] = 60
 
@@ -233,8 +288,12 @@ class UserRateLimit(Query[account.UserRateLimit], frozen=True):
 
 
 class UserAbstraction(Query[str], frozen=True):
-    """The answer is `default`, `disabled`, `unifiedAccount` or `portfolioMargin`."""
+    """The answer is `default`, `disabled`, `unifiedAccount`, `portfolioMargin` or `dexAbstraction`."""
 
+    user: Address
+
+
+class UserDexAbstraction(Query[bool | None], frozen=True):
     user: Address
 
 
@@ -300,6 +359,10 @@ class BorrowLendReserveState(Query[vaults.Reserve], frozen=True):
     token: Uint64
 
 
+class AllBorrowLendReserveStates(Query[list[tuple[int, vaults.Reserve]]], frozen=True):
+    pass
+
+
 QUERIES: dict[str, type[Query[Any]]] = message.by_kind(
     query for query in (*Query.__subclasses__(), *Ranged.__subclasses__()) if query is not Ranged
 )
@@ -312,4 +375,10 @@ def answer_type(query: type[Query[Any]]) -> Any:
 
 def convert(fields: object) -> Query[Any]:
     """The request that parsed JSON stands for. It raises `DecodeError`, or `NotModelled` if undeclared."""
+    match fields:
+        # Against the official docs, the networks take these without a start, and ccxt leaves it out.
+        case {"type": "userFunding" | "userNonFundingLedgerUpdates" as kind, **rest}:
+            fields = {"type": kind, "startTime": 0} | {
+                key: each for key, each in rest.items() if each is not None
+            }
     return message.convert(fields, QUERIES, "info request")

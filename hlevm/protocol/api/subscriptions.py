@@ -1,14 +1,23 @@
 """What the WebSocket can subscribe to. Each class names the type of the `data` in its messages."""
 
+import base64
+import zlib
 from typing import Any, ClassVar, Generic, TypeVar
 
+import msgspec
+
 from hlevm.protocol.abi import Address, Uint64
-from hlevm.protocol.api import account, events, market, message, orders
+from hlevm.protocol.api import account, events, market, message, orders, outcomes, record
 from hlevm.protocol.api.message import Message
 
 E_co = TypeVar("E_co", covariant=True)
 
 SPOT_CTX_CHANNEL = "activeSpotAssetCtx"
+MAX_INFLATED_BYTES = 16 * 1024 * 1024
+WEB_DATA2_WARNING = (
+    "Mainnet and testnet reject the subscription webData2. "
+    "Use clearinghouseState, openOrders, spotState and webData3 instead."
+)
 
 
 class Subscription(Message, Generic[E_co], frozen=True, tag=message.api_name):
@@ -24,6 +33,13 @@ class Subscription(Message, Generic[E_co], frozen=True, tag=message.api_name):
     @property
     def event_type(self) -> Any:
         return message.result_type(type(self))
+
+    def decode(self, data: bytes | msgspec.Raw) -> Any:
+        """The event in the `data` of a message. It raises `msgspec.DecodeError`."""
+        return record.decode(data, self.event_type)
+
+    def encode(self, event: object) -> bytes:
+        return record.encode(event)
 
     @property
     def topic(self) -> tuple[object, ...]:
@@ -45,6 +61,8 @@ class L2Book(Subscription[market.Book], frozen=True):
     coin: str
     n_sig_figs: Uint64 | None = None
     mantissa: Uint64 | None = None
+    fast: bool = False
+    """Whether to get 5 levels of each side, more often, in place of 20."""
 
 
 class Bbo(Subscription[events.Bbo], frozen=True):
@@ -65,7 +83,7 @@ class ActiveAssetCtx(Subscription[events.PerpCtx | events.SpotCtx], frozen=True)
 
     @property
     def is_spot(self) -> bool:
-        return self.coin.startswith("@") or "/" in self.coin
+        return self.coin.startswith(("@", "#")) or "/" in self.coin
 
     @property
     def channel(self) -> str:
@@ -74,6 +92,67 @@ class ActiveAssetCtx(Subscription[events.PerpCtx | events.SpotCtx], frozen=True)
     @property
     def event_type(self) -> Any:
         return events.SpotCtx if self.is_spot else events.PerpCtx
+
+
+class AllDexsAssetCtxs(Subscription[events.AllDexsCtxs], frozen=True):
+    pass
+
+
+class FastAssetCtxs(Subscription[dict[str, events.FastCtx]], frozen=True):
+    """The first message has every coin, and the later ones what has changed. They travel compressed."""
+
+    def decode(self, data: bytes | msgspec.Raw) -> Any:
+        try:
+            packed = base64.b64decode(record.decode(data, str))
+            # What is larger is cut off, and so is not JSON.
+            text = zlib.decompressobj(-zlib.MAX_WBITS).decompress(packed, MAX_INFLATED_BYTES)
+        except (ValueError, zlib.error) as error:
+            raise msgspec.DecodeError(str(error)) from error
+        return super().decode(text)
+
+    def encode(self, event: object) -> bytes:
+        return msgspec.json.encode(zlib.compress(super().encode(event), wbits=-zlib.MAX_WBITS))
+
+
+class OutcomeMetaUpdates(Subscription[list[outcomes.OutcomeUpdate]], frozen=True):
+    def decode(self, data: bytes | msgspec.Raw) -> Any:
+        """@nktkas/hyperliquid sees the list and its numbers wrapped in objects, unlike the official docs."""
+        updates = record.decode(data, list[dict[str, Any]] | _Updates)
+        rows = updates if isinstance(updates, list) else updates.updates
+        bare = [{key: _unwrapped(value) for key, value in row.items()} for row in rows]
+        return super().decode(record.encode(bare))
+
+
+class _Updates(msgspec.Struct):
+    updates: list[dict[str, Any]]
+
+
+def _unwrapped(value: object) -> object:
+    return next(iter(value.values())) if isinstance(value, dict) and len(value) == 1 else value
+
+
+class ClearinghouseState(Subscription[events.DexState], frozen=True):
+    user: Address
+    dex: str = ""
+
+
+class AllDexsClearinghouseState(Subscription[events.AllDexsStates], frozen=True):
+    user: Address
+
+
+class SpotState(Subscription[events.SpotState], frozen=True):
+    user: Address
+    is_portfolio_margin: bool | None = None
+
+
+class OpenOrders(Subscription[events.OpenOrders], frozen=True):
+    user: Address
+    dex: str = ""
+
+
+class TwapStates(Subscription[events.TwapStates], frozen=True):
+    user: Address
+    dex: str = ""
 
 
 class ActiveAssetData(Subscription[account.ActiveAssetData], frozen=True):
@@ -87,7 +166,13 @@ class Notification(Subscription[events.Notification], frozen=True):
     user: Address
 
 
+class WebData3(Subscription[events.WebData3], frozen=True):
+    user: Address
+
+
 class WebData2(Subscription[events.WebData], frozen=True):
+    """Only a devnet still serves this."""
+
     user: Address
 
 
@@ -125,7 +210,20 @@ class UserTwapHistory(Subscription[events.TwapHistory], frozen=True):
     user: Address
 
 
-SUBSCRIPTIONS: dict[str, type[Subscription[Any]]] = message.by_kind(Subscription.__subclasses__())
+class RawSubscription(Subscription[Any], frozen=True):
+    """The base of what `stream.raw` sends. It gets every message of its channel."""
+
+    names_user: ClassVar[bool] = False
+
+    @property
+    def channel(self) -> str:
+        name = message.kind(self)
+        return (SUBSCRIPTIONS[name].other_channel if name in SUBSCRIPTIONS else None) or name
+
+
+SUBSCRIPTIONS: dict[str, type[Subscription[Any]]] = message.by_kind(
+    declared for declared in Subscription.__subclasses__() if declared is not RawSubscription
+)
 
 
 def convert(fields: object) -> Subscription[Any]:

@@ -4,7 +4,7 @@ from decimal import Decimal
 import pytest
 
 from hlevm.errors import NetworkError
-from hlevm.protocol.api import record, subscriptions
+from hlevm.protocol.api import subscriptions
 from hlevm.protocol.api.exchange import accounts, deploy, trading, transfers
 from tests.support.wire import BTC, ETH, OK, order
 
@@ -57,7 +57,7 @@ def test_posts(client, wire, alice):
     assert (failed["type"], failed["payload"][:3]) == ("error", "422")
 
 
-@pytest.mark.parametrize("kind", subscriptions.SUBSCRIPTIONS)
+@pytest.mark.parametrize("kind", sorted(subscriptions.SUBSCRIPTIONS.keys() - {"outcomeMetaUpdates"}))
 def test_every_subscription_sends_its_declared_type_on_its_channel(net, client, wire, alice, kind):
     known = {"user": alice.address, "coin": "BTC", "interval": "1m"}
     fields = {
@@ -75,8 +75,8 @@ def test_every_subscription_sends_its_declared_type_on_its_channel(net, client, 
     messages = client.messages()
     assert {message["channel"] for message in messages} == {subscription.channel}
     for message in messages:
-        decoded = record.decode(json.dumps(message["data"]), subscription.event_type)
-        assert json.loads(record.encode(decoded)) == message["data"]
+        decoded = subscription.decode(json.dumps(message["data"]).encode())
+        assert json.loads(subscription.encode(decoded)) == message["data"]
 
 
 def test_a_history_starts_with_a_snapshot_and_then_sends_only_what_is_new(client, wire, alice):

@@ -59,7 +59,8 @@ def test_our_answers_have_the_recorded_keys_and_types(busy, file, fields):
 def test_there_is_a_context_of_the_recorded_shape_for_each_listed_market(busy, file):
     recording = recorded.load(file)
     meta, contexts = busy.ask(recording["request"]["type"])
-    assert (shape(contexts), len(contexts)) == (shape(recording["response"][1]), len(meta["universe"]))
+    positions = [market.get("index", position) for position, market in enumerate(meta["universe"])]
+    assert (shape(contexts), len(contexts)) == (shape(recording["response"][1]), max(positions) + 1)
 
 
 def test_a_bracket_order_reads_as_the_recorded_one():

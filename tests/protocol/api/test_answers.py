@@ -1,10 +1,22 @@
 import json
 from decimal import Decimal, localcontext
 
+import msgspec
 import pytest
 
 from hlevm.errors import DecodeError, NotModelled
-from hlevm.protocol.api import events, ledger, market, queries, record, staking, subscriptions, vaults
+from hlevm.protocol.api import (
+    account,
+    events,
+    ledger,
+    market,
+    orders,
+    queries,
+    record,
+    staking,
+    subscriptions,
+    vaults,
+)
 from tests.support import recorded
 
 
@@ -58,6 +70,26 @@ def test_a_recorded_message_encodes_back_exactly(row):
     subscription = subscriptions.convert({"type": channel.replace("Spot", ""), "coin": coin})
     assert subscription.channel == channel
     assert through(subscription.event_type, data) == data
+
+
+def test_a_portfolio_margin_account_keeps_its_debt_and_ratios():
+    for saved in recorded.load("accounts/portfolio_margin.2026-07-18.json"):
+        assert through(account.SpotClearinghouseState, saved["spotState"]) == saved["spotState"]
+
+
+def test_a_recorded_fill_keeps_its_builder():
+    blocks = recorded.rows("node/node_fills_by_block.2026-03-15.jsonl")
+    fills = [fill for block in blocks for _, fill in block["events"] if "builder" in fill]
+    assert fills
+    assert through(list[orders.Fill], fills) == fills
+
+
+def test_fast_contexts_are_inflated_as_in_the_official_example():
+    packed = b'"q1ZyCnFWsqpWyk0syg6oULJSsjQ3NTDQM1Wq1VFyDfFAkTI2MzXQMwJLVVRWWfmFuTiiyBuamOoZKdXWAgA="'
+    changes = subscriptions.FastAssetCtxs().decode(packed)
+    assert changes["xyz:NVDA"] == events.FastCtx(Decimal("145.2"))
+    with pytest.raises(msgspec.DecodeError):
+        subscriptions.FastAssetCtxs().decode(b'"AAAA"')
 
 
 def test_unknown_fields_and_variants_break_nothing():

@@ -129,6 +129,17 @@ class EvmUserModify(Action[None], frozen=True):
 
 class ReserveRequestWeight(Action[None], frozen=True):
     requests: Uint64 = msgspec.field(name="weight")
+    destination: Address | None = None
+    """The account that gets them, if it is not the one that pays."""
+
+
+class GossipPriorityBid(Action[None], frozen=True):
+    """A bid for a node to be sent blocks ahead of its peers."""
+
+    slot_id: Uint32
+    ip: str
+    max_gas: Uint64
+    """HYPE times 1e8."""
 
 
 class Noop(Action[None], frozen=True):

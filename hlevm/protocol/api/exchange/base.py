@@ -4,6 +4,7 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import msgspec
 
+from hlevm.errors import InvalidInput
 from hlevm.protocol.api.message import Message, api_name
 
 R_co = TypeVar("R_co", covariant=True)
@@ -15,6 +16,38 @@ BATCH_PER_WEIGHT = 40
 
 class Part(Message, frozen=True, forbid_unknown_fields=True):
     """An action or a part of one. A key that was not understood could not be hashed, so it is refused."""
+
+
+class BareStep(Part, frozen=True):
+    """A step whose one field stands on the wire in its place, with no object around it."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if isinstance(value := msgspec.structs.astuple(self)[0], list):
+            value.sort(key=lambda entry: entry[0])  # Core takes a list by coin only in this order
+
+
+class Choice(Part, frozen=True):
+    """Holds exactly one step, under a key that is named after the step's class."""
+
+    def __post_init__(self) -> None:
+        if sum(value is not None for value in msgspec.structs.astuple(self)) != 1:
+            raise InvalidInput(f"{type(self).__name__} takes exactly one step.")
+
+    @classmethod
+    def of(cls, step: Part) -> Self:
+        names = dict(zip(cls.__struct_encode_fields__, cls.__struct_fields__, strict=True))
+        if (name := names.get(api_name(type(step).__name__))) is None:
+            raise InvalidInput(f"{type(step).__name__} is not a step of {cls.__name__}.")
+        return cls(**{name: msgspec.structs.astuple(step)[0] if isinstance(step, BareStep) else step})
+
+    @property
+    def step(self) -> Part:
+        fields = zip(self.__struct_encode_fields__, msgspec.structs.astuple(self), strict=True)
+        key, value = next(field for field in fields if field[1] is not None)
+        if isinstance(value, Part):
+            return value.step if isinstance(value, Choice) else value
+        return next(bare(value) for bare in BareStep.__subclasses__() if api_name(bare.__name__) == key)
 
 
 class Action(Part, Generic[R_co], frozen=True, tag=api_name):
@@ -39,6 +72,12 @@ class Action(Part, Generic[R_co], frozen=True, tag=api_name):
     def stamped(self, nonce: int, *, mainnet: bool) -> Self:
         """The action as it is signed."""
         return msgspec.structs.replace(self, **{self.nonce_field: nonce}) if self.nonce_field else self
+
+
+class RawAction(Action[Any], frozen=True):
+    """The base of what `exchange.raw` sends."""
+
+    takes_vault: ClassVar[bool] = True
 
 
 class UserSigned(Action[None], frozen=True, kw_only=True):

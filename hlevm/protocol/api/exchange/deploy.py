@@ -1,13 +1,11 @@
 """Actions that deploy spot tokens (HIP-1, HIP-2), link them to the EVM, and deploy perps (HIP-3)."""
 
-from typing import Any, ClassVar, Literal, Self
+from typing import ClassVar, Literal, Self
 
-import msgspec
-
-from hlevm.errors import InvalidInput
 from hlevm.protocol.abi import Address, Int8, Uint8, Uint32, Uint64
-from hlevm.protocol.api.exchange.base import Action, Part, R_co
-from hlevm.protocol.api.message import AmountText, api_name
+from hlevm.protocol.api.exchange import outcomes
+from hlevm.protocol.api.exchange.base import Action, BareStep, Choice, Part, R_co
+from hlevm.protocol.api.message import AmountText, SignedText, api_name
 
 
 class TokenSpec(Part, frozen=True):
@@ -85,27 +83,18 @@ class DisableQuoteToken(Part, frozen=True):
     token: Uint64
 
 
-class Deployment(Action[R_co], frozen=True):
-    """An action that holds exactly one step, under a key that is named after the step's class."""
+class EnableAlignedQuoteToken(Part, frozen=True):
+    token: Uint64
 
-    def __post_init__(self) -> None:
-        if len(self._steps()) != 1:
-            raise InvalidInput(f"{type(self).__name__} takes exactly one step.")
 
-    @classmethod
-    def of(cls, step: Part) -> Self:
-        names = dict(zip(cls.__struct_encode_fields__, cls.__struct_fields__, strict=True))
-        if (name := names.get(api_name(type(step).__name__))) is None:
-            raise InvalidInput(f"{type(step).__name__} is not a step of {cls.__name__}.")
-        return cls(**{name: step})
+class DisableAlignedQuoteToken(Part, frozen=True):
+    """It follows `DisableQuoteToken`."""
 
-    @property
-    def step(self) -> Part:
-        return self._steps()[0]
+    token: Uint64
 
-    def _steps(self) -> list[Part]:
-        steps: tuple[Any, ...] = msgspec.structs.astuple(self)
-        return [step for step in steps if step is not None]
+
+class Deployment(Action[R_co], Choice, frozen=True):
+    """An action that holds one step."""
 
 
 class SpotDeploy(Deployment[int | None], frozen=True):
@@ -125,6 +114,14 @@ class SpotDeploy(Deployment[int | None], frozen=True):
     revoke_freeze_privilege: RevokeFreezePrivilege | None = None
     enable_quote_token: EnableQuoteToken | None = None
     disable_quote_token: DisableQuoteToken | None = None
+    enable_aligned_quote_token: EnableAlignedQuoteToken | None = None
+    disable_aligned_quote_token: DisableAlignedQuoteToken | None = None
+    outcome: outcomes.Outcome | None = None
+
+    @classmethod
+    def of(cls, step: Part) -> Self:
+        is_outcome = api_name(type(step).__name__) in outcomes.Outcome.__struct_encode_fields__
+        return super().of(outcomes.Outcome.of(step) if is_outcome else step)
 
 
 class CreateNonce(Part, frozen=True):
@@ -143,6 +140,13 @@ Proof = CreateProof | Literal["firstStorageSlot", "customStorageSlot"]
 class FinalizeEvmContract(Action[None], frozen=True):
     token: Uint64
     input: Proof
+
+
+class AuthorizeAqav2Role(Action[None], frozen=True):
+    """Takes a role for an aligned quote asset."""
+
+    token: Uint64
+    role: Literal["technical", "treasury"]
 
 
 class AssetRequest(Part, frozen=True):
@@ -168,6 +172,23 @@ class RegisterAsset(Part, frozen=True):
     """Given with the first asset, to create the dex."""
 
 
+class AssetRequest2(Part, frozen=True):
+    coin: str
+    sz_decimals: Uint8
+    oracle_px: AmountText
+    margin_table_id: Uint32
+    margin_mode: Literal["strictIsolated", "noCross", "normal"]
+
+
+class RegisterAsset2(Part, frozen=True):
+    """`RegisterAsset` with a margin mode. A `max_gas` of 0 uses up one of the dex's reserve deployments."""
+
+    max_gas: Uint64 | None
+    asset_request: AssetRequest2
+    dex: str
+    schema: DexSchema | None
+
+
 class SetOracle(Part, frozen=True):
     """Each list of coins and prices is sorted by coin."""
 
@@ -177,6 +198,107 @@ class SetOracle(Part, frozen=True):
     external_perp_pxs: list[tuple[str, AmountText]]
 
 
+class HaltTrading(Part, frozen=True):
+    """A halt cancels every order, and settles every position at the mark price."""
+
+    coin: str
+    is_halted: bool
+
+
+class SetFundingMultipliers(BareStep, frozen=True):
+    multipliers: list[tuple[str, AmountText]]
+    """By coin, from 0 to 10."""
+
+
+class SetFundingInterestRates(BareStep, frozen=True):
+    rates: list[tuple[str, SignedText]]
+    """By coin, for 8 hours, from -0.01 to 0.01."""
+
+
+class RawMarginTier(Part, frozen=True):
+    lower_bound: Uint64
+    max_leverage: Uint8
+
+
+class RawMarginTable(Part, frozen=True):
+    description: str
+    margin_tiers: list[RawMarginTier]
+    """Up to 3, with rising bounds and falling leverage."""
+
+
+class InsertMarginTable(Part, frozen=True):
+    dex: str
+    margin_table: RawMarginTable
+
+
+class SetMarginTableIds(BareStep, frozen=True):
+    table_ids: list[tuple[str, Uint32]]
+    """By coin."""
+
+
+class SetMarginModes(BareStep, frozen=True):
+    modes: list[tuple[str, Literal["strictIsolated", "noCross"]]]
+    """By coin."""
+
+
+class SetOpenInterestCaps(BareStep, frozen=True):
+    caps: list[tuple[str, Uint64]]
+    """By coin, in collateral times 1e6."""
+
+
+class SetFeeRecipient(Part, frozen=True):
+    dex: str
+    fee_recipient: Address
+
+
+class DeployerFee(Part, frozen=True):
+    scale: AmountText
+    """From 0 to 3, or in growth mode to under 10."""
+    growth_mode: bool
+
+
+class SetDeployerFees(BareStep, frozen=True):
+    fees: list[tuple[str, DeployerFee]]
+    """By coin. Mainnet takes one change in 30 days."""
+
+
+class SubDeployer(Part, frozen=True):
+    variant: str
+    """The step that the user may send, such as `setOracle`."""
+    user: Address
+    allowed: bool
+
+
+class SetSubDeployers(Part, frozen=True):
+    dex: str
+    sub_deployers: list[SubDeployer]
+
+
+class SetPerpAnnotation(Part, frozen=True):
+    coin: str
+    category: str
+    description: str
+    display_name: str | None
+    keywords: list[str]
+
+
+class DisableDex(BareStep, frozen=True):
+    dex: str
+
+
 class PerpDeploy(Deployment[None], frozen=True):
     register_asset: RegisterAsset | None = None
     set_oracle: SetOracle | None = None
+    register_asset2: RegisterAsset2 | None = None
+    halt_trading: HaltTrading | None = None
+    set_funding_multipliers: list[tuple[str, str]] | None = None
+    set_funding_interest_rates: list[tuple[str, str]] | None = None
+    insert_margin_table: InsertMarginTable | None = None
+    set_margin_table_ids: list[tuple[str, int]] | None = None
+    set_margin_modes: list[tuple[str, str]] | None = None
+    set_open_interest_caps: list[tuple[str, int]] | None = None
+    set_fee_recipient: SetFeeRecipient | None = None
+    set_deployer_fees: list[tuple[str, DeployerFee]] | None = None
+    set_sub_deployers: SetSubDeployers | None = None
+    set_perp_annotation: SetPerpAnnotation | None = None
+    disable_dex: str | None = None

@@ -8,7 +8,7 @@ import msgspec
 from hlevm.errors import DecodeError, InvalidInput
 from hlevm.protocol.abi import Address, Uint8, Uint64
 from hlevm.protocol.api import message, record
-from hlevm.protocol.api.exchange import accounts, deploy, trading, transfers
+from hlevm.protocol.api.exchange import accounts, deploy, outcomes, trading, transfers
 from hlevm.protocol.api.exchange.base import Action, Part, UserSigned
 from hlevm.protocol.keys import Signature
 
@@ -17,7 +17,7 @@ _BASES = (Action, UserSigned, trading.Trading, deploy.Deployment)
 
 ACTIONS: dict[str, type[Action[Any]]] = message.by_kind(
     declared
-    for module in (accounts, deploy, trading, transfers)
+    for module in (accounts, deploy, outcomes, trading, transfers)
     for declared in vars(module).values()
     if isinstance(declared, type) and issubclass(declared, Action) and declared not in _BASES
 )

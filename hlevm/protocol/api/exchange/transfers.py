@@ -160,3 +160,12 @@ class BorrowLend(Action[None], frozen=True):
     token: Uint64
     amount: AmountText | None
     """None is the most that is possible."""
+
+
+class Hip3LiquidatorTransfer(Action[None], frozen=True):
+    """Funds the backstop liquidator of a HIP-3 dex. Only what was put in can be taken out, not its profit."""
+
+    dex: str
+    ntl: Uint64
+    """Collateral times 1e6, in multiples of 1,000 tokens."""
+    is_deposit: bool
