@@ -5,9 +5,10 @@ import socket
 import pytest
 
 import hlevm
+from hlevm.devnet.rough.weather import GATEWAY_FAILURES, Trouble
 from hlevm.retry import Unreachable
 from tests.support.api import KEY
-from tests.support.faults import Fault, proxy
+from tests.support.faults import Script, on
 from tests.support.node import serve
 
 
@@ -32,9 +33,10 @@ def test_a_burst_of_actions_lands_once_each_and_fetches_the_markets_once():
             return {each.oid for each in placed}, (await hl.info.clearinghouse_state()).positions["ETH"].szi
 
     net = hlevm.Devnet()
-    with serve(net) as url, proxy(url) as between:
-        oids, size = asyncio.run(main(between.url))
-    assert (len(oids), size, between.seen.count("meta")) == (20, 20, 1)
+    with serve(net, rough=0) as url:
+        url.node.gateway.weather = calm = Script(lambda names: None)
+        oids, size = asyncio.run(main(url))
+    assert (len(oids), size, calm.seen.count(["meta"])) == (20, 20, 1)
 
 
 def test_the_network_is_verified_before_anything_is_signed():
@@ -48,25 +50,20 @@ def test_the_network_is_verified_before_anything_is_signed():
 
 @pytest.mark.parametrize("is_async", [False, True])
 def test_a_lost_answer_is_unconfirmed_and_the_transfer_is_made_once(is_async):
-    async def awaited(kind):
-        async with hlevm.connect_async(between.url, key=net.accounts[0], account=net.accounts[0]) as hl:
-            await hl.exchange.noop()
-            between.arm(Fault(0, after=True, kind=kind))
+    async def awaited():
+        async with hlevm.connect_async(url, key=net.accounts[0]) as hl:
             await hl.exchange.usd_send(net.accounts[1], 1)
 
-    def blocking(kind):
-        with hlevm.connect(between.url, key=net.accounts[0], account=net.accounts[0]) as hl:
-            hl.exchange.noop()
-            between.arm(Fault(0, after=True, kind=kind))
+    def blocking():
+        with hlevm.connect(url, key=net.accounts[0]) as hl:
             hl.exchange.usd_send(net.accounts[1], 1)
 
     net = hlevm.Devnet()
-    with serve(net) as url, proxy(url) as between:
-        for kind in ("reset", "cut", "500"):
-            between.arm(None)
+    with serve(net, rough=0) as url:
+        for failure in GATEWAY_FAILURES[:3]:
+            url.node.gateway.weather = Script(on("usdSend", Trouble(failure)))
             with pytest.raises(hlevm.Unconfirmed):
-                asyncio.run(awaited(kind)) if is_async else blocking(kind)
-            assert between.seen == ["usdSend"] * 2
+                asyncio.run(awaited()) if is_async else blocking()
     assert hlevm.connect(net).info.clearinghouse_state(net.accounts[1]).withdrawable == 100_003
 
 

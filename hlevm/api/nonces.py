@@ -3,6 +3,7 @@
 import logging
 import threading
 from collections import defaultdict
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Protocol
 from weakref import WeakKeyDictionary
@@ -27,8 +28,8 @@ class Nonces(Protocol):
 class MemoryNonces:
     """For a clock that no other process has, such as the devnet's."""
 
-    def __init__(self) -> None:
-        self._issued: defaultdict[str, list[int]] = defaultdict(list)
+    def __init__(self, used: Mapping[str, list[int]] = {}) -> None:
+        self._issued = defaultdict(list, used)
         self._lock = threading.Lock()
 
     def next(self, address: str, now_ms: int) -> int:
@@ -84,6 +85,11 @@ def for_clock(clock: Clock) -> Nonces:
     if isinstance(clock, SystemClock):
         return FileNonces(platformdirs.user_state_path("hlevm") / "nonces-v1")
     return _BY_CLOCK.setdefault(clock, MemoryNonces())
+
+
+def resume(clock: Clock, used: Mapping[str, list[int]]) -> None:
+    """Go on from each address's nonces, in order, on a clock that was stopped and has not moved since."""
+    _BY_CLOCK[clock] = MemoryNonces(used)
 
 
 def _is_reachable(nonce: int, now_ms: int) -> bool:

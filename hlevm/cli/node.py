@@ -31,6 +31,14 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
 @click.option("--state", type=_FILE, help="Keep the chain in this file across restarts.")
 @click.option("--strict", is_flag=True, help="Apply the public endpoints' rate and size limits.")
 @click.option(
+    "--rough",
+    type=click.IntRange(0),
+    metavar="[SEED]",
+    is_flag=False,
+    flag_value=0,
+    help="Lag, fail, stall and raise fees, as a bad gateway does. The seed is 0 unless given.",
+)
+@click.option(
     "--allow-origin", "origins", metavar="ORIGIN", multiple=True, help="Let this web page use the node."
 )
 @click.option("--no-liquidity", is_flag=True, help="Leave the books empty: the house does not quote.")
@@ -41,6 +49,7 @@ def command(
     metas: Sequence[Path],
     state: Path | None,
     strict: bool,
+    rough: int | None,
     origins: Sequence[str],
     no_liquidity: bool,
 ) -> None:
@@ -61,7 +70,11 @@ def command(
             stack.enter_context(autosave.locked(state))
         net = _devnet(fork, metas, state, liquidity=not no_liquidity)
         saver = autosave.Autosave(net, state) if state else None
-        node = Node(net, host=host, strict=strict, allow_origins=origins, saver=saver)
+        node = Node(net, host=host, strict=strict, rough=rough, allow_origins=origins, saver=saver)
+        if rough is not None:
+            output.progress(
+                f"The gateway is rough, with seed {rough}: expect errors, stalls and old answers."
+            )
         activity.follow(net, _print_activity)
         with suppress(KeyboardInterrupt):  # how Ctrl-C arrives where the event loop cannot catch signals
             asyncio.run(_serve(node, net, port))

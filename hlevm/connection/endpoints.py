@@ -38,6 +38,13 @@ class InProcess(Protocol):
     def accounts(self) -> Sequence["BaseAccount"]: ...
 
 
+@runtime_checkable
+class Stalling(Protocol):
+    """A network in this process whose requests can take time."""
+
+    def with_timeout(self, timeout: float) -> InProcess: ...
+
+
 @dataclass(frozen=True)
 class Endpoints:
     network: Network
@@ -77,6 +84,8 @@ def resolve(
         raise InvalidInput(f"The network must be a name, a URL or a Devnet, not {type(target).__name__}.")
     if rpc_url or api_url:
         raise InvalidInput("A devnet in this process has no URLs.", "Name the network that they belong to.")
+    if isinstance(target, Stalling):
+        target = target.with_timeout(patience.timeout)
     return Endpoints(
         target.network, target.provider, target.transport, target.clock, None, target.accounts[0], patience
     )

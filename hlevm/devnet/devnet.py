@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, Self
 
+from hlevm.api import nonces
 from hlevm.core import genesis as core_genesis
 from hlevm.core.rules import Rules
 from hlevm.devnet import accounts, forking, rpc, statefile
@@ -13,6 +14,10 @@ from hlevm.devnet.api.transport import LocalTransport
 from hlevm.devnet.clock import ChainClock
 from hlevm.devnet.controls import Controls
 from hlevm.devnet.evm import genesis as evm_genesis
+from hlevm.devnet.rough.gateway import Gateway
+from hlevm.devnet.rough.lag import Past
+from hlevm.devnet.rough.network import RoughNetwork
+from hlevm.devnet.rough.weather import Weather
 from hlevm.devnet.rpc.provider import LocalProvider
 from hlevm.errors import InvalidInput, OutOfRange, Refused
 from hlevm.protocol import networks
@@ -56,6 +61,7 @@ class Devnet(Controls):
         self.provider = LocalProvider(self.rpc)
         self.transport = LocalTransport(self.core, self.clock, self.impersonated.__contains__)
         self._fork: forking.Fork | None = None
+        self._past: Past | None = None
 
     @classmethod
     def fork(
@@ -94,6 +100,7 @@ class Devnet(Controls):
         net = cls.__new__(cls)
         net._assemble(state.network, state.rules)
         statefile.restore(Path(path), state, net.store)
+        nonces.resume(net.clock, {signer: list(net.core.nonces[signer]) for signer in net.core.nonces})
         return net
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -102,6 +109,16 @@ class Devnet(Controls):
         if self._fork:
             raise Refused("A fork cannot be saved: it holds only what has been touched.")
         statefile.write(Path(path), self.network, self.core.rules, self.store)
+
+    def rough(self, seed: int = 0) -> RoughNetwork:
+        """This devnet behind a bad gateway, for `connect`. The same seed and calls give the same troubles.
+
+        Nodes lag, requests fail before and after they are taken, answers stall or are lost, and fees spike.
+        """
+        weather = Weather(seed)
+        self._past = self._past or Past(self.chain)
+        gateway = Gateway(self, self.transport, self._past, weather)
+        return RoughNetwork(self, self.transport, self.clock, gateway)
 
     def __repr__(self) -> str:
         return f"<Devnet at block {self.chain.history.head.number}>"

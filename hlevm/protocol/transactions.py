@@ -3,9 +3,8 @@
 from typing import Any, Literal, NamedTuple, get_args
 
 import msgspec
-import rlp
 from eth_hash.auto import keccak
-from rlp.codec import encode_raw
+from rlp.codec import consume_length_prefix, encode_raw
 from rlp.exceptions import RLPException
 
 from hlevm.errors import DecodeError
@@ -28,6 +27,9 @@ _SIGNED_FIELDS = (
 # A legacy transaction folds its chain id and its parity into `v` (EIP-155).
 _UNPROTECTED_V = 27
 _PROTECTED_V = 35
+
+_RLP_DEPTH = 4
+"""A transaction, its access list, one entry, and that entry's storage keys."""
 
 
 class Access(NamedTuple):
@@ -111,12 +113,27 @@ def decode(raw: bytes) -> SignedTransaction:
     if not legacy and not (raw and 0 < raw[0] < len(KINDS)):
         raise DecodeError("The bytes are not a signed transaction of a known type.")
     try:
-        transaction = _from_rlp(0 if legacy else raw[0], rlp.decode(raw if legacy else raw[1:]))
-    except (RLPException, ValueError, TypeError, IndexError, RecursionError) as error:
+        transaction = _from_rlp(0 if legacy else raw[0], _read_rlp(raw, 0 if legacy else 1, _RLP_DEPTH)[0])
+    except (RLPException, ValueError, TypeError, IndexError) as error:
         raise DecodeError("The bytes are not a well-formed signed transaction.") from error
     if transaction.encode() != raw:
         raise DecodeError("The transaction is not in its standard encoding.")
     return transaction
+
+
+def _read_rlp(raw: bytes, start: int, depth: int) -> tuple[Any, int]:
+    """An item and where it ends. `rlp.decode` has no limit of depth, and copies the rest at each level."""
+    _, kind, length, position = consume_length_prefix(raw, start)
+    end = position + length
+    if kind is bytes:
+        return raw[position:end], end
+    if not depth:
+        raise ValueError("the lists are nested too deeply")
+    items = []
+    while position < end:
+        item, position = _read_rlp(raw, position, depth - 1)
+        items.append(item)
+    return items, end
 
 
 def _to_rlp(value: Any) -> Any:

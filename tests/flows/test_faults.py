@@ -1,55 +1,20 @@
 """Each request of a job fails in turn, before and after the node has acted on it."""
 
+import itertools
 from decimal import Decimal
-from types import SimpleNamespace
 
 import pytest
 
 import hlevm
-from hlevm.api.transport import HttpTransport
-from hlevm.errors import NetworkError, Unconfirmed
+from hlevm.devnet.rough.weather import GATEWAY_FAILURES, TOO_MANY_REQUESTS, Trouble
+from hlevm.errors import NetworkError, Refused, Unconfirmed
 from hlevm.evm.artifacts import builtin
-from hlevm.evm.http import HttpProvider
 from hlevm.protocol import addresses
-from tests.support.faults import each_fault, proxy
-from tests.support.node import serve
+from tests.support.faults import Script
 from tests.support.scenes import deploy_kite, register_kite
 
-WRITES = ("eth_sendRawTransaction", "sendAsset", "evmUserModify", "spotDeploy", "finalizeEvmContract")
-
-
-class Rig:
-    """A node behind the proxy. A client's pauses pass the node's time, and none of the test's."""
-
-    def __init__(self, net, url, front):
-        self.net, self.url, self.proxy = net, url, front
-        self.direct = hlevm.connect(net)
-
-    def now(self):
-        return self.net.clock.now()
-
-    def sleep(self, seconds):
-        # In an outage every retry fails alike, so a few tell as much as hundreds.
-        self.url.call(self.net.clock.sleep, seconds * (10 if self.proxy.is_down else 1))
-
-    def connect(self):
-        provider, transport = HttpProvider(f"{self.proxy.url}/evm"), HttpTransport(self.proxy.url)
-        ends = {"network": self.net.network, "accounts": self.net.accounts, "clock": self}
-        return hlevm.connect(SimpleNamespace(provider=provider, transport=transport, **ends))
-
-
-@pytest.fixture(scope="module")
-def shared_rig():
-    net = hlevm.Devnet()
-    with serve(net) as url, proxy(url) as front:
-        yield Rig(net, url, front)
-
-
-@pytest.fixture
-def rig(shared_rig):
-    fresh = shared_rig.net.snapshot()
-    yield shared_rig
-    shared_rig.url.call(shared_rig.net.revert, fresh)
+WRITES = {"eth_sendRawTransaction", "sendAsset", "evmUserModify", "spotDeploy", "finalizeEvmContract"}
+FAILURES = (*GATEWAY_FAILURES, TOO_MANY_REQUESTS)
 
 
 def hype_to_core(hl):
@@ -85,33 +50,36 @@ def link(hl):
 
 @pytest.mark.parametrize("lasting", [False, True], ids=["once", "for good"])
 @pytest.mark.parametrize("scene", [hype_to_core, hype_to_evm, big_deployment, link])
-def test_nothing_is_done_twice_and_nothing_is_misreported(rig, scene, lasting, caplog):
-    net = rig.net
-    job, times_done = scene(rig.direct)
+def test_nothing_is_done_twice_and_nothing_is_misreported(scene, lasting, caplog):
+    net = hlevm.Devnet()
+    direct, rough, failures = hlevm.connect(net), net.rough(), itertools.cycle(FAILURES)
+    job, times_done = scene(direct)
     start = net.snapshot()
 
-    def attempt(fault):
-        rig.url.call(net.revert, start)
-        rig.proxy.arm(fault)
+    def attempt(troubles):
+        net.revert(start)
+        rough.gateway.weather = Script(lambda names: next(troubles, None))
         caplog.clear()
         try:
-            with rig.connect() as client:
-                job(client)
-        except (NetworkError, Unconfirmed) as error:
+            job(hlevm.connect(rough, retries=1))
+        except (NetworkError, Refused, Unconfirmed) as error:
             return error
         finally:
-            rig.url.call(net.settle)
+            net.settle()
 
-    assert (attempt(None), times_done()) == (None, 1)
-    requests = rig.proxy.seen
-    first_write = min(requests.index(name) for name in requests if name in WRITES)
-    faults = each_fault(len(requests), lasting=lasting)
+    assert (attempt(iter([])), times_done()) == (None, 1)
+    requests = rough.gateway.weather.seen
+    is_write = [bool(WRITES.intersection(names)) for names in requests]
 
     # An outage that begins before the first write is one case, however early it begins.
-    for fault in faults[2 * (first_write - 1) :] if lasting else faults:
-        error, where = attempt(fault), (fault, requests[fault.index])
+    first = is_write.index(True) - 1 if lasting else 0
+    for index, taken in itertools.product(range(first, len(requests)), ("never", "now")):
+        failure = next(failures)
+        after = itertools.repeat(Trouble(failure, "never")) if lasting else []
+        error = attempt(itertools.chain([None] * index, [Trouble(failure, taken)], after))
+        where = (requests[index], taken, failure, error)
         assert times_done() == 1 if error is None else times_done() <= isinstance(error, Unconfirmed), where
-        assert error is None or lasting or requests[fault.index] in WRITES, (where, error)
-        if isinstance(error, Unconfirmed) and "eth_sendRawTransaction" in rig.proxy.seen:
-            assert error.tx_hash, where
-        assert not rig.direct.big_blocks.status() or "may not be restored" in caplog.text, where
+        assert error is None or lasting or is_write[index], where
+        sent = any("eth_sendRawTransaction" in names for names in rough.gateway.weather.seen)
+        assert not (sent and isinstance(error, Unconfirmed)) or error.tx_hash, where
+        assert not direct.big_blocks.status() or "may not be restored" in caplog.text, where

@@ -17,7 +17,7 @@ from collections.abc import (
     Sequence,
     ValuesView,
 )
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Generic, TypeVar, get_args
@@ -43,12 +43,24 @@ class Store:
         self.is_surveying = False
         self._log: list[_Change] = []
         self._marks: list[int] = []
+        self._trail: list[_Change] | None = None
 
     def write(self, mapping: MutableMapping[K, V], key: K, value: V) -> None:
-        self.version += 1
-        undo = _swap((mapping, key, value))
+        undo = self._change((mapping, key, value))
         if self._marks:
             self._log.append(undo)
+
+    def _change(self, change: _Change) -> _Change:
+        self.version += 1
+        undo = _swap(change)
+        if self._trail is not None:
+            self._trail.append(undo)
+        return undo
+
+    def start_trail(self) -> list[_Change]:
+        """A list that gains the undoing of every change from now on, for `without`. The caller trims it."""
+        self._trail = []
+        return self._trail
 
     def checkpoint(self) -> int:
         """Start to remember changes. Checkpoints nest, and ending one ends those inside it."""
@@ -62,8 +74,7 @@ class Store:
 
     def rollback(self, checkpoint: int) -> None:
         while len(self._log) > self._marks[checkpoint]:
-            self.version += 1
-            _swap(self._log.pop())
+            self._change(self._log.pop())
         del self._marks[checkpoint:]
 
     @contextmanager
@@ -80,13 +91,13 @@ class Store:
     @contextmanager
     def from_the_start(self) -> Iterator[None]:
         """Write what no rollback undoes, unless the block raises. No key may have been written before."""
-        outer = self._log, self._marks
-        self._log, self._marks = [], []
+        outer = self._log, self._marks, self._trail
+        self._log, self._marks, self._trail = [], [], None
         try:
             with self.atomic():
                 yield
         finally:
-            self._log, self._marks = outer
+            self._log, self._marks, self._trail = outer
 
     @contextmanager
     def surveying(self) -> Iterator[None]:
@@ -97,13 +108,19 @@ class Store:
         finally:
             self.is_surveying = outer
 
-    @contextmanager
-    def as_of(self, checkpoint: int) -> Iterator[None]:
+    def as_of(self, checkpoint: int) -> AbstractContextManager[None]:
         """Show the state at a checkpoint, for reading only."""
-        redo = [_swap(change) for change in reversed(self._log[self._marks[checkpoint] :])]
+        return self.without(self._log[self._marks[checkpoint] :])
+
+    @contextmanager
+    def without(self, latest: Sequence[_Change]) -> Iterator[None]:
+        """Show the state before the latest changes, for reading only."""
+        redo = [_swap(change) for change in reversed(latest)]
+        trail, self._trail = self._trail, None
         try:
             yield
         finally:
+            self._trail = trail
             for change in reversed(redo):
                 _swap(change)
 

@@ -1,5 +1,7 @@
 """EIP-1559 base fees. Small and big blocks each have their own."""
 
+from typing import NamedTuple
+
 from hlevm.devnet.evm.records import Block, block_seconds
 
 MIN_BASE_FEE = 10**8
@@ -7,6 +9,13 @@ MIN_BASE_FEE = 10**8
 
 _ELASTICITY = 2
 _CHANGE_DENOMINATOR = 8
+
+
+class Surge(NamedTuple):
+    """Demand from other users, which holds the base fee up in the blocks of these unix `seconds`."""
+
+    base_fee: int = MIN_BASE_FEE
+    seconds: range = range(0)
 
 
 def base_fee_after(parent: Block) -> int:

@@ -22,6 +22,7 @@ class BlockHistory:
         self.receipts = Table[bytes, Receipt](store, "evm.receipts")
         self._stored = Groups[None, int, Block](store, "evm.blocks")
         self._latest = Table[str, Block](store, "evm.latest")
+        self.surge = fees.Surge()
 
     @property
     def head(self) -> Block:
@@ -52,7 +53,8 @@ class BlockHistory:
         )
 
     def base_fee(self, big: bool, timestamp: int) -> int:
-        return fees.base_fee_at(self._latest.get(_size(big)), timestamp)
+        fee = fees.base_fee_at(self._latest.get(_size(big)), timestamp)
+        return max(fee, self.surge.base_fee) if timestamp in self.surge.seconds else fee
 
     def put(self, block: Block) -> None:
         """Add the next block, or write the head again with more in it."""

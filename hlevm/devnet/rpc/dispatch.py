@@ -2,17 +2,23 @@
 
 import inspect
 from collections.abc import Callable
+from http import HTTPStatus
 from typing import Any, TypeVar
 
+import msgspec
+
+from hlevm.devnet.api import bodies
 from hlevm.devnet.controls import Controls
-from hlevm.errors import HlevmError, InvalidInput, Refused, RpcError
-from hlevm.evm.replies import INTERNAL_ERROR, INVALID_REQUEST, METHOD_NOT_FOUND
+from hlevm.errors import DecodeError, HlevmError, InvalidInput, Refused, RpcError
+from hlevm.evm.replies import ANSWER_TOO_LARGE, INTERNAL_ERROR, INVALID_REQUEST, METHOD_NOT_FOUND
 
 MAX_BATCH = 1000
+MAX_BATCH_ANSWER_BYTES = 16 * 2**20
 
 REVERTED = 3
 REJECTED = -32003
 INVALID_PARAMS = -32602
+PARSE_ERROR = -32700
 
 Handler = TypeVar("Handler", bound=Callable[..., Any])
 
@@ -52,16 +58,49 @@ def failure(code: int, message: str, data: str | None = None) -> RpcError:
     return RpcError(message, code=code, message=message, data=data)
 
 
-def answer(net: Controls, request: Any) -> Any:
+def call(net: Controls, name: str, params: Any) -> Any:
+    if name not in METHODS:
+        raise failure(METHOD_NOT_FOUND, "Method not found")
+    if not isinstance(params, list | None):
+        raise InvalidInput("The parameters must be a list.")
+    return METHODS[name](net, params or [])
+
+
+Caller = Callable[[Controls, str, Any], Any]
+
+
+def post(net: Controls, body: bytes, call: Caller = call) -> tuple[int, bytes]:
+    """The HTTP status and body that answer a request's body."""
+    try:
+        request = bodies.parse(body)
+    except DecodeError as error:
+        return HTTPStatus.BAD_REQUEST, msgspec.json.encode(_error(None, failure(PARSE_ERROR, str(error))))
+    answered = answer(net, request, call)
+    return (
+        (HTTPStatus.NO_CONTENT, b"") if answered is None else (HTTPStatus.OK, msgspec.json.encode(answered))
+    )
+
+
+def answer(net: Controls, request: Any, call: Caller = call) -> Any:
     """The answer to a request or a batch, or None if there were only notifications."""
     if not isinstance(request, list):
-        return _answer_one(net, request)
+        return _answer_one(net, request, call)
     if not 0 < len(request) <= MAX_BATCH:
         return _error(None, failure(INVALID_REQUEST, f"A batch holds from 1 to {MAX_BATCH} requests."))
-    return [reply for each in request if (reply := _answer_one(net, each))] or None
+    replies, size = [], 0
+    for each in request:
+        if reply := _answer_one(net, each, call if size <= MAX_BATCH_ANSWER_BYTES else _refuse_the_rest):
+            replies.append(reply)
+            size += len(msgspec.json.encode(reply))
+    return replies or None
 
 
-def _answer_one(net: Controls, request: Any) -> dict[str, Any] | None:
+def _refuse_the_rest(net: Controls, name: str, params: Any) -> None:
+    reason = f"The batch's answer is too large: past {MAX_BATCH_ANSWER_BYTES:,} bytes its calls are not run."
+    raise failure(ANSWER_TOO_LARGE, reason)
+
+
+def _answer_one(net: Controls, request: Any, call: Caller) -> dict[str, Any] | None:
     if not (
         isinstance(request, dict)
         and isinstance(request.get("method"), str)
@@ -69,19 +108,11 @@ def _answer_one(net: Controls, request: Any) -> dict[str, Any] | None:
     ):
         return _error(None, failure(INVALID_REQUEST, "Invalid request"))
     try:
-        result = _call(net, request["method"], request.get("params"))
+        result = call(net, request["method"], request.get("params"))
         reply = {"jsonrpc": "2.0", "id": request.get("id"), "result": result}
     except HlevmError as error:
         reply = _error(request.get("id"), error)
     return reply if "id" in request else None
-
-
-def _call(net: Controls, name: str, params: Any) -> Any:
-    if name not in METHODS:
-        raise failure(METHOD_NOT_FOUND, "Method not found")
-    if not isinstance(params, list | None):
-        raise InvalidInput("The parameters must be a list.")
-    return METHODS[name](net, params or [])
 
 
 def _error(request_id: Any, error: HlevmError) -> dict[str, Any]:

@@ -13,25 +13,24 @@ from collections.abc import AsyncIterator, Iterable
 from contextlib import AsyncExitStack, asynccontextmanager
 from http import HTTPStatus
 
-import msgspec
 from aiohttp import hdrs, web
 from aiohttp.typedefs import Handler
 
 from hlevm.clock import Clock, SystemClock
+from hlevm.devnet import rpc
 from hlevm.devnet.api import bodies
 from hlevm.devnet.devnet import Devnet
+from hlevm.devnet.rough.gateway import Reply
 from hlevm.devnet.server.autosave import Autosave
 from hlevm.devnet.server.origins import Origins
 from hlevm.devnet.server.quotas import Quotas, RateLimited
 from hlevm.devnet.server.sockets import Sockets
-from hlevm.errors import DecodeError, NetworkError, Refused
+from hlevm.errors import NetworkError, Refused
+from hlevm.evm.replies import LIMIT_EXCEEDED
 from hlevm.protocol import networks
 
 LOOPBACK = "127.0.0.1"
 JSON = "application/json"
-
-_PARSE_ERROR = -32700
-_LIMIT_EXCEEDED = -32005
 
 log = logging.getLogger("hlevm.node")
 
@@ -39,7 +38,7 @@ log = logging.getLogger("hlevm.node")
 class Node:
     """`block_time` is the real time between two small blocks. With None, only requests mine them.
 
-    `clock` is what the rate limits of `strict` go by.
+    `clock` is what the rate limits of `strict` go by. `rough` is the seed of a bad gateway.
     """
 
     def __init__(
@@ -48,6 +47,7 @@ class Node:
         *,
         host: str = LOOPBACK,
         strict: bool = False,
+        rough: int | None = None,
         allow_origins: Iterable[str] = (),
         block_time: float | None = networks.SMALL_BLOCK_SECONDS,
         saver: Autosave | None = None,
@@ -57,6 +57,7 @@ class Node:
         self._host = host
         self._origins = Origins(allow_origins, host)
         self._quotas = Quotas(clock or SystemClock()) if strict else None
+        self.gateway = None if rough is None else net.rough(rough).gateway
         self._block_time = block_time
         self._keeper = saver
         self.sockets = Sockets(net, self._quotas, self._save)
@@ -130,15 +131,8 @@ class Node:
         body = await _read(request)
         if self._quotas:
             self._quotas.admit_rpc()
-        try:
-            calls = bodies.parse(body)
-        except DecodeError as error:
-            return _rpc_error(HTTPStatus.BAD_REQUEST, _PARSE_ERROR, str(error))
-        answer = self._net.rpc(calls)
-        self._finish()
-        if answer is None:
-            return web.Response(status=HTTPStatus.NO_CONTENT)
-        return web.Response(body=msgspec.json.encode(answer), content_type=JSON)
+        reply = self.gateway.post("evm", body) if self.gateway else Reply(*rpc.post(self._net, body))
+        return await self._respond(request, reply, JSON)
 
     async def _api(self, request: web.Request) -> web.Response:
         path, body = request.match_info["path"], await _read(request)
@@ -147,16 +141,23 @@ class Node:
             return web.Response(status=HTTPStatus.UNSUPPORTED_MEDIA_TYPE, text=text)
         if self._quotas:
             self._quotas.admit_post(path, body)
-        status, answer = self._net.transport.post(path, body)
-        if self._quotas and (path, status) == ("info", HTTPStatus.OK):
-            self._quotas.count_rows(body, answer)
-        self._finish()
-        is_text = HTTPStatus.BAD_REQUEST <= status < HTTPStatus.INTERNAL_SERVER_ERROR
-        return web.Response(status=status, body=answer, content_type="text/plain" if is_text else JSON)
+        reply = (
+            self.gateway.post(path, body) if self.gateway else Reply(*self._net.transport.post(path, body))
+        )
+        if self._quotas and (path, reply.status) == ("info", HTTPStatus.OK):
+            self._quotas.count_rows(body, reply.body)
+        is_text = reply.status in range(HTTPStatus.BAD_REQUEST, HTTPStatus.INTERNAL_SERVER_ERROR)
+        return await self._respond(request, reply, "text/plain" if is_text else JSON)
 
-    def _finish(self) -> None:
+    async def _respond(self, request: web.Request, reply: Reply, content_type: str) -> web.Response:
         self._save()
         self.sockets.publish()
+        if reply.stall:
+            await asyncio.sleep(reply.stall)
+        if reply.status is None and request.transport:
+            request.transport.abort()
+        status = reply.status or HTTPStatus.BAD_GATEWAY
+        return web.Response(status=status, body=reply.body, content_type=content_type)
 
     def _save(self) -> None:
         if self._keeper:
@@ -186,14 +187,10 @@ def _rate_limited(request: web.Request, error: RateLimited) -> web.Response:
     if request.path in ("/info", "/exchange", "/ws"):
         response = web.Response(status=HTTPStatus.TOO_MANY_REQUESTS, text="null", content_type=JSON)
     else:
-        response = _rpc_error(HTTPStatus.TOO_MANY_REQUESTS, _LIMIT_EXCEEDED, error.reason)
+        answer = {"jsonrpc": "2.0", "id": None, "error": {"code": LIMIT_EXCEEDED, "message": error.reason}}
+        response = web.json_response(answer, status=HTTPStatus.TOO_MANY_REQUESTS)
     response.headers[hdrs.RETRY_AFTER] = str(error.retry_after)
     return response
-
-
-def _rpc_error(status: int, code: int, message: str) -> web.Response:
-    answer = {"jsonrpc": "2.0", "id": None, "error": {"code": code, "message": message}}
-    return web.json_response(answer, status=status)
 
 
 def _cannot_listen(host: str, port: int, error: OSError | UnicodeError) -> Refused:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection
+from contextlib import suppress
 from typing import Any
 
 import msgspec
@@ -32,9 +33,10 @@ class Quotas:
         self._spend(self._limits.rest, _weight(path, body))
 
     def count_rows(self, request: bytes, answer: bytes) -> None:
-        query = queries.convert(bodies.parse(request))
-        if query.rows_per_weight:
-            self._limits.rest.owe(query.weight_of_rows(msgspec.json.decode(answer)))
+        with suppress(Refused, msgspec.DecodeError):  # a rough gateway answers 200 with half of anything
+            query = queries.convert(bodies.parse(request))
+            if query.rows_per_weight:
+                self._limits.rest.owe(query.weight_of_rows(msgspec.json.decode(answer)))
 
     def admit_rpc(self) -> None:
         """A batch counts as one request: how the public endpoint counts it is not known."""

@@ -1,0 +1,39 @@
+"""The chain as a node sees it that is a little behind."""
+
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from hlevm.devnet.evm.chain import Chain
+from hlevm.devnet.rough.weather import LONGEST_LAG_SECONDS
+
+
+class Past:
+    """The last seconds of a chain. It starts the store's trail, so a chain has only one."""
+
+    def __init__(self, chain: Chain) -> None:
+        self._core = chain.core
+        self._trail = self._core.store.start_trail()
+        self._forgotten = 0
+        self._marks: deque[tuple[int, int]] = deque()
+        """Each is a time in milliseconds, and the number of changes that had been made by then."""
+        chain.listeners.append(lambda block: self.mark())
+
+    def mark(self) -> None:
+        """Note the present as a state that a node may be left at, and forget what is too old for that."""
+        now, marks = self._core.now, self._marks
+        if marks and marks[-1][0] > now:  # a snapshot was restored
+            marks.clear()
+        marks.append((now, self._forgotten + len(self._trail)))
+        while marks[0][0] < now - LONGEST_LAG_SECONDS * 1000:
+            marks.popleft()
+        del self._trail[: marks[0][1] - self._forgotten]
+        self._forgotten = marks[0][1]
+
+    @contextmanager
+    def ago(self, seconds: int) -> Iterator[None]:
+        """Show the oldest marked state that is no older than this, for reading only."""
+        since = self._core.now - seconds * 1000
+        changes = next(changes for time, changes in self._marks if time >= since)
+        with self._core.store.without(self._trail[changes - self._forgotten :]):
+            yield

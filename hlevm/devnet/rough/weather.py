@@ -1,0 +1,92 @@
+"""What goes wrong with each request, drawn from a seed."""
+
+from dataclasses import dataclass, replace
+from random import Random
+from typing import Literal, NamedTuple
+
+from hlevm.errors import InvalidInput
+from hlevm.evm.replies import INTERNAL_ERROR, LIMIT_EXCEEDED
+from hlevm.protocol.networks import MAX_LOG_BLOCKS
+
+
+class Failure(NamedTuple):
+    """What the client gets in place of its answer. With a `code`, the text is a JSON-RPC error's."""
+
+    status: int | None
+    """None closes the connection."""
+    text: str = ""
+    code: int | None = None
+
+
+LOST = Failure(None)
+TOO_MANY_REQUESTS = Failure(429, "null")
+GATEWAY_FAILURES = (
+    LOST,
+    Failure(200, '{"status": "ok", '),
+    Failure(403, "<html>Forbidden</html>"),
+    Failure(408, "Request Timeout"),
+    Failure(499),
+    Failure(500, "null"),
+    Failure(502, "<html>Bad Gateway</html>"),
+    Failure(504, "<html>Gateway Time-out</html>"),
+)
+NODE_FAILURES = (
+    Failure(200, "internal error", INTERNAL_ERROR),
+    Failure(200, "invalid block height", INTERNAL_ERROR),
+    Failure(200, "invalid block range", -32602),
+    Failure(200, "request timed out", -32002),
+    Failure(200, "Unknown block", -32000),
+    Failure(200, "rate limited", LIMIT_EXCEEDED),
+)
+
+LONGEST_LAG_SECONDS = 2
+HANG_SECONDS = 30
+
+LAG_SHARE = 0.3
+SPIKE_SHARE = 0.05
+"""Of the transactions, each of which meets its spike between being signed and being taken."""
+_SHARES = {"calm": 85, "before": 5, "after": 5, "limited": 2, "slow": 2, "hung": 1}
+
+
+@dataclass(frozen=True)
+class Trouble:
+    failure: Failure | None = None
+    taken: Literal["now", "late", "never"] = "now"
+    """When the node gets the request. Late is at the end of the stall."""
+    stall: float = 0
+    """The seconds until the client hears anything."""
+    lag: int = 0
+    """The seconds by which the node that answers is behind."""
+    fee_factor: int = 1
+    fee_seconds: int = 0
+
+
+class Weather:
+    def __init__(self, seed: int) -> None:
+        if type(seed) is not int:
+            raise InvalidInput(f"The seed must be a whole number, not {seed!r}.")
+        self._random = Random(seed)
+        self.log_blocks = self._random.choice((10, MAX_LOG_BLOCKS))
+
+    def next(self, path: str, names: list[str]) -> Trouble:
+        """For a request to /evm, /info or /exchange. `names` are its methods, or its type."""
+        draw = self._random
+        failures = GATEWAY_FAILURES + (NODE_FAILURES if path == "evm" else ())
+        match draw.choices(list(_SHARES), list(_SHARES.values()))[0]:
+            case "before":
+                trouble = Trouble(draw.choice(failures), "never")
+            case "after":
+                trouble = Trouble(draw.choice(failures))
+            case "limited":
+                trouble = Trouble(TOO_MANY_REQUESTS, "never")
+            case "slow":
+                trouble = Trouble(stall=draw.randint(1, 5))
+            case "hung":
+                trouble = Trouble(LOST, draw.choice(("now", "late", "never")), HANG_SECONDS)
+            case _:
+                trouble = Trouble()
+        if path == "evm" and draw.random() < LAG_SHARE:
+            trouble = replace(trouble, lag=draw.randint(1, LONGEST_LAG_SECONDS))
+        if "eth_sendRawTransaction" in names and draw.random() < SPIKE_SHARE:
+            trouble = replace(trouble, fee_factor=draw.randint(3, 10), fee_seconds=draw.randint(5, 120))
+        return trouble
