@@ -25,6 +25,11 @@ contract USDC is DevnetToken("USDC", "USDC", 6), EIP712("USDC", "2") {
         return _domainSeparatorV4();
     }
 
+    /// @notice Circle's deposit wallet asks this before `depositFor`. The devnet blacklists no one.
+    function isBlacklisted(address) external pure returns (bool) {
+        return false;
+    }
+
     function permit(address owner, address spender, uint256 value, uint256 deadline, uint8 v, bytes32 r, bytes32 s)
         external
     {

@@ -8,6 +8,7 @@ import eth_abi
 from hlevm.core.rules import bridge
 from hlevm.core.state import Core
 from hlevm.core.state.store import Store
+from hlevm.devnet.evm import common_contracts
 from hlevm.devnet.evm.machine import Machine
 from hlevm.devnet.evm.minting import deal
 from hlevm.devnet.evm.records import Block, Call
@@ -41,6 +42,8 @@ def create(world: World, core: Core, users: Iterable[str]) -> None:
                 world.apply(_erc20(core.network, token, amount))
             else:
                 world.set("balance", token.system_address, amount)
+        if token.evm_contract:
+            world.set("storage", *common_contracts.registration(token.evm_contract, token.index))
 
 
 def backing(token: Token, wei: int) -> int:

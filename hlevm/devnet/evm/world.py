@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from hlevm.core.state.store import Store, Table
+from hlevm.devnet.evm import common_contracts
 
 Slot = tuple[str, int]
 """A contract and a position in its storage."""
@@ -31,7 +32,7 @@ class World:
 
     def get(self, column: str, key: str | Slot) -> Any:
         table, empty = self._columns[column]
-        return table.get(key, empty)
+        return self.code(str(key)) if column == "code" else table.get(key, empty)
 
     def set(self, column: str, key: str | Slot, value: int | bytes) -> None:
         table, _ = self._columns[column]
@@ -65,4 +66,4 @@ class World:
         return self.nonces.get(address, 0)
 
     def code(self, address: str) -> bytes:
-        return self.codes.get(address, b"")
+        return self.codes.get(address) or common_contracts.codes().get(address, b"")
