@@ -1,12 +1,11 @@
-"""Core's part in an EVM block. The chain calls, in this order:
+"""Core's part in an EVM block. The devnet's chain and forge both call, in this order:
 
-1. `advance`, for all that falls due before the block.
-2. `take_transfers`, which it runs as system transactions, and `lose` for each that fails.
-3. Nothing, while it runs the users' transactions, so that all of them read the same Core.
-4. `apply_logs`, once.
+1. `begin`, which does all that falls due before the block and has its transfers to the EVM delivered.
+2. Nothing, while they run the users' transactions, so that all of them read the same Core.
+3. `apply_logs`, once.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from hlevm.core import bridge, journal, staking, writer
 from hlevm.core.state import Core
@@ -16,6 +15,14 @@ from hlevm.protocol import logs
 
 CORE_BLOCK_MS = 70
 """About how often the network makes a Core block."""
+
+
+def begin(core: Core, timestamp: int, deliver: Callable[[ToEvm], str | None]) -> None:
+    """`deliver` runs a transfer as a system transaction, and says why if the funds did not arrive."""
+    advance(core, max(timestamp * 1000, core.now))
+    for transfer in take_transfers(core):
+        if why := deliver(transfer):
+            lose(core, transfer, why)
 
 
 def advance(core: Core, time_ms: int) -> None:

@@ -10,16 +10,18 @@ from hlevm.core.rules import Rules
 from hlevm.core.state import Core
 from hlevm.core.state.records import Outcome
 from hlevm.core.state.store import Store
-from hlevm.devnet import accounts, faucet
+from hlevm.devnet import accounts
 from hlevm.devnet.drops import Expectations
 from hlevm.devnet.evm.chain import MAX_JUMP_SECONDS, Chain
 from hlevm.devnet.evm.history import BlockHistory
+from hlevm.devnet.evm.minting import deal
 from hlevm.devnet.evm.view import EvmView
 from hlevm.devnet.evm.world import World
-from hlevm.errors import InvalidInput, NotModelled, OutOfRange, UnknownName
+from hlevm.devnet.faucet import Faucet
+from hlevm.errors import InvalidInput, OutOfRange, UnknownName
 from hlevm.protocol import addresses, networks, units
 from hlevm.protocol.addresses import AddressLike
-from hlevm.protocol.assets import OutcomeSide, Pair
+from hlevm.protocol.assets import Token
 from hlevm.protocol.markets import MarketLike, TokenLike
 from hlevm.protocol.networks import Network
 from hlevm.protocol.units import Amount
@@ -40,6 +42,7 @@ class Controls:
         self.accounts = list(accounts.signers())
         self.impersonated: set[str] = set()
         self.max_log_blocks: int | None = None
+        self._faucet = Faucet(self.core, self._mint)
         self._expectations = Expectations(self.chain)
         self._snapshots: dict[int, int] = {}
         self._snapshot_ids = itertools.count(1)
@@ -61,28 +64,26 @@ class Controls:
         by_dex = perp if isinstance(perp, Mapping) else {} if perp is None else {"perp": perp}
         with self.store.atomic():
             for token, amount in _amounts(core, "core"):
-                faucet.on_core(self.chain, user, markets.token(token), amount)
+                self._faucet.on_core(user, markets.token(token), amount)
             for dex, amount in by_dex.items():
-                faucet.on_perps(self.chain, user, markets.dex(dex), amount)
+                self._faucet.on_perps(user, markets.dex(dex), amount)
             for token, amount in _amounts(evm, "evm"):
-                faucet.on_evm(self.chain, user, markets.token(token), amount)
+                self._faucet.on_evm(user, markets.token(token), amount)
 
     def set_price(self, market: MarketLike, price: Amount, *, oracle: Amount | None = None) -> None:
         """Move the mark and the house's quotes, and the oracle price too unless another is given."""
-        px_e8 = units.to_wire(price, units.ORDER_DECIMALS, "price")
-        oracle_e8 = None if oracle is None else units.to_wire(oracle, units.ORDER_DECIMALS, "oracle price")
-        found = listings.markets(self.core).market(market)
-        if isinstance(found, OutcomeSide):
-            raise NotModelled(f"The devnet lists no outcome markets, so it has no {found.coin}.")
-        stock = (found.base, found.quote) if isinstance(found, Pair) else ()
-        with self.store.atomic(), faucet.kept_backed(self.chain, *stock):
-            controls.set_price(self.core, found, px_e8, oracle_e8)
+        self._faucet.set_price(listings.markets(self.core).market(market), price, oracle)
 
     def set_vault_equity(self, vault: AddressLike, usd: Amount) -> None:
         """Set what a whole vault is worth, and so what each depositor's share is."""
-        usd_e6 = units.to_wire(usd, units.USD_DECIMALS, "equity")
-        with self.store.atomic(), faucet.kept_backed(self.chain, self.core.usdc):
-            controls.set_vault_equity(self.core, addresses.parse(vault, "vault"), usd_e6)
+        self._faucet.set_vault_equity(addresses.parse(vault, "vault"), usd)
+
+    def _mint(self, token: Token, holder: str, amount: int) -> None:
+        chain = self.chain
+        if token.erc20:
+            deal(chain.world, chain.machine, chain.history.head, token.erc20, holder, amount)
+        else:
+            chain.world.set("balance", holder, chain.world.balance(holder) + amount)
 
     def impersonate(self, address: AddressLike) -> None:
         """Accept this address's transactions and API actions without its signature."""

@@ -156,12 +156,11 @@ class Chain:
             self._close()
 
     def _open(self, big: bool, timestamp: int) -> None:
-        blocks.advance(self.core, max(timestamp * 1000, self.core.now))
         self.mempool.expire(timestamp)
         block = self.history.next_block(
             big, timestamp, b"".join(each.transaction.hash for each in self.mempool)
         )
-        delivered = system_transactions.deliver(self.core, self.world, self.machine, block)
+        delivered = system_transactions.begin_block(self.core, self.world, self.machine, block)
         self.history.put(replace(block, system_transactions=delivered))
         self._fill()
 

@@ -3,21 +3,23 @@
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from eth_abi.exceptions import EncodingError
 
 from hlevm.core import reads
 from hlevm.core.state import Core
-from hlevm.devnet.evm.machine import Precompile
 from hlevm.errors import NotModelled, Refused
 from hlevm.protocol import precompiles
+
+if TYPE_CHECKING:  # forge reads through this table too, and has no use for py-evm
+    from hlevm.devnet.evm.machine import Precompile
 
 Moment = Callable[[], AbstractContextManager[None]]
 """Shows Core as it was when the block was built."""
 
 
-def table(core: Core, moment: Moment) -> dict[str, Precompile]:
+def table(core: Core, moment: Moment) -> dict[str, "Precompile"]:
     return {at: partial(_read, core, moment, kind) for at, kind in precompiles.BY_ADDRESS.items()}
 
 

@@ -3,22 +3,22 @@
 from hlevm.core import blocks
 from hlevm.core.state import Core
 from hlevm.core.state.records import ToEvm
+from hlevm.devnet import losses
 from hlevm.devnet.evm import senders
 from hlevm.devnet.evm.machine import Machine
 from hlevm.devnet.evm.records import Block, InvalidTransaction, Transaction
 from hlevm.devnet.evm.world import World
-from hlevm.evm.reverts import ErrorDecoder
-from hlevm.protocol.abi import WORD
 
 
-def deliver(core: Core, world: World, machine: Machine, block: Block) -> tuple[Transaction, ...]:
-    """Run all that is queued. Core is already debited, so a transfer that fails is a loss."""
+def begin_block(core: Core, world: World, machine: Machine, block: Block) -> tuple[Transaction, ...]:
+    """Bring Core up to the block, and run all that it has queued."""
     transactions = []
-    for transfer in blocks.take_transfers(core):
-        transaction = _transaction(transfer, world.nonce(transfer.sender), core.network.chain_id)
-        if why := _run(transaction, world, machine, block):
-            blocks.lose(core, transfer, why)
-        transactions.append(transaction)
+
+    def deliver(transfer: ToEvm) -> str | None:
+        transactions.append(_transaction(transfer, world.nonce(transfer.sender), core.network.chain_id))
+        return _run(transfer, transactions[-1], world, machine, block)
+
+    blocks.begin(core, block.timestamp, deliver)
     return tuple(transactions)
 
 
@@ -41,14 +41,14 @@ def _transaction(transfer: ToEvm, nonce: int, chain_id: int) -> Transaction:
     )
 
 
-def _run(transaction: Transaction, world: World, machine: Machine, block: Block) -> str | None:
+def _run(
+    transfer: ToEvm, transaction: Transaction, world: World, machine: Machine, block: Block
+) -> str | None:
     """Why the funds did not arrive, or None if they did."""
     call = transaction.call
     world.set("nonce", call.sender, transaction.nonce + 1)
-    if world.balance(call.sender) < call.value:
-        return "The system address holds too little on the EVM."
-    if call.data and not world.code(call.to or ""):
-        return f"There is no contract at {call.to}."
+    if why := losses.before_payout(transfer, world.balance(call.sender), bool(world.code(transfer.to))):
+        return why
     try:
         call.check(call.value, 0)
         outcome = machine.run(call, block)
@@ -56,8 +56,4 @@ def _run(transaction: Transaction, world: World, machine: Machine, block: Block)
         return f"The transfer could not run: {error.reason}."
     del outcome.changes["nonce", call.sender]
     world.apply(outcome.changes)
-    if outcome.error == "Revert":
-        return f"{call.to} reverted with {ErrorDecoder().describe(outcome.output)}."
-    if outcome.error:
-        return f"{call.to} failed with {outcome.error}, given {call.gas:,} gas."
-    return f"{call.to} returned false." if call.data and outcome.output == bytes(WORD) else None
+    return losses.after_payout(transfer, outcome.error, outcome.output)
