@@ -10,6 +10,7 @@ globalThis.CloseEvent ??= class extends Event {
   }
 };
 const hl = await import("@nktkas/hyperliquid");
+const { SymbolConverter } = await import("@nktkas/hyperliquid/utils");
 
 const [url, address, key, cast] = process.argv.slice(2);
 const wallet = {
@@ -32,5 +33,8 @@ const cancels = [{ a: 1, o: resting.resting.oid }];
 const canceled = await new hl.ExchangeClient({ transport: socket, wallet }).cancel({ cancels });
 const mids = await new hl.InfoClient({ transport: socket }).allMids(); // its answer follows the updates
 
-console.log(JSON.stringify({ resting, canceled: canceled.response.data.statuses[0], updates, mid: mids.ETH, refusal }));
+const converter = await SymbolConverter.create({ transport: http, dexs: true });
+const symbols = ["ETH", "HYPE/USDC"].map((name) => [converter.getAssetId(name), converter.getSzDecimals(name)]);
+const [status] = canceled.response.data.statuses;
+console.log(JSON.stringify({ resting, canceled: status, updates, mid: mids.ETH, refusal, symbols }));
 await socket.close();

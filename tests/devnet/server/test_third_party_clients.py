@@ -202,4 +202,5 @@ def test_the_typescript_client_orders_and_subscribes(net, url, tmp_path):
     ]
     assert seen["canceled"] == "success"
     assert seen["mid"] == "2650.0"
+    assert seen["symbols"] == [[1, 4], [10107, 2]]
     assert "Invalid subscription" in seen["refusal"]
