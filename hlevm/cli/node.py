@@ -42,6 +42,7 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
     "--allow-origin", "origins", metavar="ORIGIN", multiple=True, help="Let this web page use the node."
 )
 @click.option("--no-liquidity", is_flag=True, help="Leave the books empty: the house does not quote.")
+@click.option("--history", is_flag=True, help="Start with a made-up week of trades, for candles.")
 def command(
     port: int,
     host: str,
@@ -52,11 +53,12 @@ def command(
     rough: int | None,
     origins: Sequence[str],
     no_liquidity: bool,
+    history: bool,
 ) -> None:
     """Serve a local Hyperliquid: JSON-RPC at /evm, and the API at /info, /exchange and /ws."""
-    if fork and (metas or state or no_liquidity):
+    if fork and (metas or state or no_liquidity or history):
         raise click.UsageError(
-            "--fork takes its state from the network: drop --meta, --state and --no-liquidity."
+            "--fork takes its state from the network: drop --meta, --state, --no-liquidity and --history."
         )
     if not host.strip():
         raise click.UsageError("--host is empty. Give 0.0.0.0 to listen on every address.")
@@ -68,7 +70,7 @@ def command(
         if state:
             state = state.resolve()
             stack.enter_context(autosave.locked(state))
-        net = _devnet(fork, metas, state, liquidity=not no_liquidity)
+        net = _devnet(fork, metas, state, liquidity=not no_liquidity, history=history)
         saver = autosave.Autosave(net, state) if state else None
         node = Node(net, host=host, strict=strict, rough=rough, allow_origins=origins, saver=saver)
         if rough is not None:
@@ -80,18 +82,24 @@ def command(
             asyncio.run(_serve(node, net, port))
 
 
-def _devnet(fork: str | None, metas: Sequence[Path], state: Path | None, *, liquidity: bool) -> "Devnet":
+def _devnet(
+    fork: str | None, metas: Sequence[Path], state: Path | None, *, liquidity: bool, history: bool
+) -> "Devnet":
+    from hlevm.devnet import price_history
     from hlevm.devnet.devnet import Devnet
 
     if fork:
         return Devnet.fork(fork)
     if state is None or not state.exists():
-        return Devnet(metas=metas, liquidity=liquidity, start=time.time())
+        net = Devnet(metas=metas, liquidity=liquidity, start=time.time())
+        if history:
+            price_history.make_up(net.core)
+        return net
     net = Devnet.load(state)
     output.progress(f"Going on from block {net.chain.history.head.number} of {state}.")
-    if metas or not liquidity:
+    if metas or history or not liquidity:
         output.progress(
-            "Its markets are the saved ones: --meta and --no-liquidity apply only to a new chain."
+            "Its markets are the saved ones: --meta, --no-liquidity and --history apply only to a new chain."
         )
     return net
 

@@ -40,6 +40,8 @@ class Chain:
             world, core.network.chain_id, precompiles.table(core, self._start_of_block), history.block_hash
         )
         self.automine = True
+        self.wall_time: Callable[[], int] | None = None
+        """If set, a block that a transaction causes gets this time, and does not add a second of its own."""
         self.listeners: list[Callable[[Block], None]] = []
         """Each is told of every block, once Core has acted on it."""
         self._earliest = Cell(Table[str, int](core.store, "evm.schedule"), "earliest", 0)
@@ -53,6 +55,11 @@ class Chain:
         earliest = max(self.history.head.timestamp + 1, self._earliest.value)
         return -(-earliest // period) * period
 
+    def _pending_timestamp(self, big: bool) -> int:
+        if self.wall_time is None or not self.automine:
+            return self.next_timestamp(big)
+        return max(self.wall_time(), self.history.head.timestamp, self._earliest.value)
+
     def set_next_timestamp(self, timestamp: int) -> None:
         now = self.history.head.timestamp
         if not now < timestamp <= now + MAX_JUMP_SECONDS:
@@ -63,13 +70,13 @@ class Chain:
         """The block that a transaction sent now would go into."""
         if self._opened_at is not None:
             return self.history.head
-        return self.history.next_block(big, self.next_timestamp(big))
+        return self.history.next_block(big, self._pending_timestamp(big))
 
     def next_base_fee(self, big: bool) -> int:
         head = self.history.head
         if self._opened_at is not None and head.big == big:
             return head.base_fee
-        return self.history.base_fee(big, self.next_timestamp(big))
+        return self.history.base_fee(big, self._pending_timestamp(big))
 
     def submit(self, transaction: Transaction) -> None:
         big = self.uses_big_blocks(transaction.sender)
@@ -85,14 +92,16 @@ class Chain:
         while True:
             for big in (False, True):
                 if self._has_work(big):
-                    self.mine(big)
+                    self._mine_at(big, self._pending_timestamp(big))
                     break
             else:
                 return
 
     def mine(self, big: bool = False) -> None:
+        self._mine_at(big, self.next_timestamp(big))
+
+    def _mine_at(self, big: bool, timestamp: int) -> None:
         self.check_closed()
-        timestamp = self.next_timestamp(big)
         if big:
             self._mine(True, timestamp)
         else:

@@ -9,7 +9,7 @@ import errno
 import logging
 import os
 import socket
-from collections.abc import AsyncIterator, Iterable
+from collections.abc import AsyncIterator, Callable, Iterable
 from contextlib import AsyncExitStack, asynccontextmanager
 from http import HTTPStatus
 
@@ -25,6 +25,7 @@ from hlevm.devnet.server.autosave import Autosave
 from hlevm.devnet.server.origins import Origins
 from hlevm.devnet.server.quotas import Quotas, RateLimited
 from hlevm.devnet.server.sockets import Sockets
+from hlevm.devnet.server.wall_clock import WallClock
 from hlevm.errors import NetworkError, Refused
 from hlevm.evm.replies import LIMIT_EXCEEDED
 from hlevm.protocol import networks
@@ -38,7 +39,8 @@ log = logging.getLogger("hlevm.node")
 class Node:
     """`block_time` is the real time between two small blocks. With None, only requests mine them.
 
-    `clock` is what the rate limits of `strict` go by. `rough` is the seed of a bad gateway.
+    At the network's own pace, the chain's time follows `clock`. The rate limits of `strict` go by it too.
+    `rough` is the seed of a bad gateway.
     """
 
     def __init__(
@@ -59,6 +61,11 @@ class Node:
         self._quotas = Quotas(clock or SystemClock()) if strict else None
         self.gateway = None if rough is None else net.rough(rough).gateway
         self._block_time = block_time
+        self._tick: Callable[[], None] = net.mine
+        if block_time == networks.SMALL_BLOCK_SECONDS:
+            wall = WallClock(net.chain, clock or SystemClock())
+            net.chain.wall_time, self._tick = wall.now, wall.catch_up
+            wall.catch_up()
         self._keeper = saver
         self.sockets = Sockets(net, self._quotas, self._save)
         net.max_log_blocks = networks.MAX_LOG_BLOCKS if strict else None
@@ -101,7 +108,7 @@ class Node:
             due = max(due + seconds, loop.time())
             await asyncio.sleep(due - loop.time())
             try:
-                self._net.mine()
+                self._tick()
                 self.sockets.publish()
             except Exception as error:  # the next block may do better, as when a fork's upstream is back
                 log.exception("The block failed: %s", error)

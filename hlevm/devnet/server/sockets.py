@@ -1,6 +1,7 @@
 """The WebSocket connections of a node."""
 
 import asyncio
+import logging
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -12,7 +13,7 @@ from hlevm.devnet.api.session import Session, error
 from hlevm.devnet.devnet import Devnet
 from hlevm.devnet.server.quotas import Quotas, RateLimited
 from hlevm.protocol.api import limits
-from hlevm.protocol.api.subscriptions import Subscription
+from hlevm.protocol.api.subscriptions import WEB_DATA2_WARNING, Subscription, WebData2
 
 MAX_BACKLOG_BYTES = 64 * 2**20
 """A client that leaves this much unread is cut off, so that it cannot fill the node's memory."""
@@ -105,6 +106,8 @@ class Sockets:
         return replies
 
     def _admit(self, subscription: Subscription[Any]) -> None:
+        if isinstance(subscription, WebData2):
+            logging.getLogger("hlevm.node").warning(WEB_DATA2_WARNING)
         if self._quotas:
             active = [each for connection in self._connections for each in connection.session.feeds]
             self._quotas.admit_subscription(subscription, active)

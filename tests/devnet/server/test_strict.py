@@ -7,6 +7,7 @@ import requests
 from websockets.exceptions import ConnectionClosedOK, InvalidStatus
 from websockets.sync.client import connect
 
+import hlevm
 from hlevm.protocol import addresses
 from hlevm.protocol.api import limits
 from hlevm.protocol.api.exchange import trading
@@ -131,3 +132,10 @@ def test_a_silent_socket_is_closed(strict, monkeypatch):
     monkeypatch.setattr(limits, "SOCKET_IDLE_SECONDS", 0.05)
     with connect(strict.ws) as socket, pytest.raises(ConnectionClosedOK, match="Inactive"):
         socket.recv(30)
+
+
+def test_web_data2_is_rejected_as_on_the_networks(net):
+    with serve(net, strict=True) as url, hlevm.connect(url, key=net.accounts[0]) as hl:
+        with pytest.raises(hlevm.Refused, match="Error parsing JSON into valid websocket request"):
+            hl.stream.subscribe("webData2")
+        assert hl.stream.subscribe("webData3").next(5).user == hl.info.default_user()
