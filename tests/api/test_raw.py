@@ -45,3 +45,9 @@ def test_a_raw_subscription_gets_its_whole_channel():
     stream.subscribe("bbo", coin="BTC")
     with pytest.raises(Refused, match="would look the same"):
         stream.raw("bbo", coin="ETH")
+
+
+def test_a_raw_subscription_listens_where_its_messages_arrive(hl):
+    assert hl.stream.raw("activeAssetCtx", coin="@107").next(0)["coin"] == "@107"
+    with pytest.raises(Refused, match="would look the same"):
+        hl.stream.subscribe("activeAssetCtx", coin="PURR/USDC")

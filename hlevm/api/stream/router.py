@@ -5,7 +5,6 @@ import logging
 import re
 import threading
 from collections import deque
-from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
@@ -66,18 +65,12 @@ class _Post:
     answer: tuple[int, bytes] | None = None
 
 
-def _look_alike(one: Subscription[Any], other: Subscription[Any]) -> bool:
-    if isinstance(one, RawSubscription) or isinstance(other, RawSubscription):
-        return one.channel == other.channel
-    return one.topic == other.topic
-
-
 class Router:
     def __init__(self, transport: Transport, clock: Clock, limits: Limits | None) -> None:
         self.link = ReconnectingSocket(transport, clock, limits, self)
         self._clock = clock
         self._limits = limits
-        self._entries: dict[Hashable, _Entry] = {}
+        self._entries: dict[tuple[object, ...], _Entry] = {}
         self._unanswered: deque[_Entry | None] = deque()
         """The server answers in order, and its errors do not say what for. None is an unsubscription."""
         self._posts: dict[int, _Post] = {}
@@ -159,12 +152,17 @@ class Router:
         except msgspec.DecodeError:
             _log.debug("Ignored a message of the API: %.200r", text)
 
+    def _look_alike(self, new: Subscription[Any]) -> _Entry | None:
+        """A raw subscription takes a whole channel, and its topic is only that."""
+        if isinstance(new, RawSubscription):
+            return next((entry for topic, entry in self._entries.items() if topic[0] == new.channel), None)
+        return self._entries.get(new.topic) or self._entries.get((new.channel,))
+
     def _add(self, entry: _Entry) -> None:
         subscription = entry.feed.subscription
-        others = (each.feed.subscription for each in self._entries.values())
-        if other := next((other for other in others if _look_alike(subscription, other)), None):
+        if other := self._look_alike(subscription):
             raise Refused(
-                f"This stream already has {other}, whose messages would look the same.",
+                f"This stream already has {other.feed.subscription}, whose messages would look the same.",
                 "Close that feed first, or use a second client.",
             )
         if self._limits:

@@ -2,10 +2,12 @@
 
 import base64
 import zlib
+from contextlib import suppress
 from typing import Any, ClassVar, Generic, TypeVar
 
 import msgspec
 
+from hlevm.errors import DecodeError
 from hlevm.protocol.abi import Address, Uint64
 from hlevm.protocol.api import account, events, market, message, orders, outcomes, record
 from hlevm.protocol.api.message import Message
@@ -217,8 +219,10 @@ class RawSubscription(Subscription[Any], frozen=True):
 
     @property
     def channel(self) -> str:
-        name = message.kind(self)
-        return (SUBSCRIPTIONS[name].other_channel if name in SUBSCRIPTIONS else None) or name
+        if message.kind(self) in SUBSCRIPTIONS:
+            with suppress(DecodeError):
+                return convert(msgspec.to_builtins(self)).channel
+        return message.kind(self)
 
 
 SUBSCRIPTIONS: dict[str, type[Subscription[Any]]] = message.by_kind(
