@@ -21,6 +21,8 @@ Number = Annotated[str, "number"]
 """A price or size in human units, which the server reads as a number before it hashes it."""
 AmountText = Annotated[str, "amount"]
 """An amount in human units, which the server hashes as it is written."""
+SentAmount = Annotated[str, "sent amount"]
+"""The amount of a send. It may have an exponent, as in `1e-05`, which the official SDK writes for 0.00001."""
 SignedText = Annotated[str, "signed amount"]
 """An `AmountText` that may be negative."""
 TextAddress = Annotated[str, "text address"]
@@ -31,6 +33,7 @@ M = TypeVar("M", bound="Message")
 _Canonical = Callable[[Any, str], Any]
 
 _CLOID = re.compile(r"0x[0-9a-fA-F]{32}")
+_EXPONENT = re.compile(r"[eE][+-]?\d{1,2}\Z", re.ASCII)
 _PLAIN_NUMBER = re.compile(r"\d{1,40}(\.\d{1,40})?", re.ASCII)
 
 
@@ -121,6 +124,11 @@ def _amount(value: object, what: str) -> str:
     return value
 
 
+def _sent_amount(value: Any, what: str) -> Any:
+    _amount(_EXPONENT.sub("", value) if isinstance(value, str) else value, what)
+    return value
+
+
 def _signed_amount(value: Any, what: str) -> Any:
     _amount(value.removeprefix("-") if isinstance(value, str) else value, what)
     return value
@@ -180,6 +188,7 @@ _MARKS: dict[str, _Canonical] = {
     "cloid": parse_cloid,
     "number": _number,
     "amount": _amount,
+    "sent amount": _sent_amount,
     "signed amount": _signed_amount,
     "text address": _text_address,
     "bytes": _hex_data,

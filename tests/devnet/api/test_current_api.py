@@ -121,3 +121,8 @@ def test_web_data2_works_with_a_warning(hl, caplog):
 def test_a_documented_action_that_is_not_modelled_is_not_called_invalid(hl, action):
     with pytest.raises(hlevm.NotModelled):
         hl.exchange.send(action)
+
+
+def test_a_send_takes_the_exponent_that_the_official_sdk_writes(net, wire, alice, bob):
+    wire.do(alice, transfers.UsdSend(destination=bob.address, amount=str(0.00001)))
+    assert wire.ask("clearinghouseState", user=bob.address)["withdrawable"] == "100000.00001"

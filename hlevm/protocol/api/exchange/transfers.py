@@ -7,7 +7,7 @@ from hlevm.errors import InvalidInput
 from hlevm.protocol import addresses
 from hlevm.protocol.abi import Address, Uint32, Uint64
 from hlevm.protocol.api.exchange.base import Action, UserSigned
-from hlevm.protocol.api.message import AmountText, HexData, TextAddress
+from hlevm.protocol.api.message import AmountText, HexData, SentAmount, TextAddress
 
 SUB_ACCOUNT_MARK = " subaccount:"
 
@@ -19,7 +19,7 @@ class UsdSend(UserSigned, frozen=True, kw_only=True):
     text_addresses: ClassVar[tuple[str, ...]] = ("destination",)
 
     destination: TextAddress
-    amount: AmountText
+    amount: SentAmount
     time: Uint64 = 0
 
 
@@ -29,7 +29,7 @@ class SpotSend(UserSigned, frozen=True, kw_only=True):
 
     destination: TextAddress
     token: str
-    amount: AmountText
+    amount: SentAmount
     time: Uint64 = 0
 
 
@@ -72,7 +72,7 @@ class SendAsset(UserSigned, frozen=True, kw_only=True):
     source_dex: str
     destination_dex: str
     token: str
-    amount: AmountText
+    amount: SentAmount
     from_sub_account: str
     """Empty for the account itself."""
     nonce: Uint64 = 0
@@ -92,7 +92,7 @@ class AgentSendAsset(Action[None], frozen=True, kw_only=True):
     source_dex: str
     destination_dex: str
     token: str
-    amount: AmountText
+    amount: SentAmount
     from_sub_account: str
     nonce: Uint64 = 0
 
