@@ -10,6 +10,7 @@ from hlevm.evm.reads import Reader
 from hlevm.evm.rpc import Rpc
 from hlevm.evm.transactions import Sender
 from hlevm.flows.big_blocks import BigBlocks
+from hlevm.flows.memory import Memory
 from hlevm.protocol.markets import Markets
 from hlevm.protocol.networks import Network
 
@@ -27,6 +28,7 @@ class Context:
     blocks: BigBlocks
     """Flows send their transactions through this, so that each gets the block that it needs."""
     rules: Rules = field(default_factory=Rules)
+    memory: Memory = field(default_factory=Memory)
 
     @property
     def address(self) -> str:

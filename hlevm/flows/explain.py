@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 from hlevm.errors import InvalidInput
-from hlevm.evm.calls import Call
+from hlevm.evm.calls import Call, EvmReceipt, quantity
 from hlevm.flows.confirm import Effect, Inquiry, unlogged
 from hlevm.flows.context import Context
 
@@ -13,15 +13,20 @@ def explain(ctx: Context, tx_hash: str | bytes) -> list[Effect]:
     """One entry for each action and transfer. A transaction that asks nothing of Core gives none."""
     wanted = _parse_hash(tx_hash)
     receipt = ctx.sender.receipt(wanted)
-    if receipt and (effects := Inquiry(ctx, receipt).look()):
+    if receipt and (effects := _on_core(ctx, receipt)):
         return effects
-    transaction = ctx.rpc.request("eth_getTransactionByHash", wanted)
+    transaction = ctx.rpc.find("eth_getTransactionByHash", receipt.tx_hash if receipt else wanted)
     if transaction is None:
         raise InvalidInput(
             f"The node of {ctx.network.name} knows no transaction {wanted}.",
             "Check the network. A hash from Core's ledger or explorer is not that of an EVM transaction.",
             tx_hash=wanted,
         )
+    if not receipt and transaction.get("blockNumber"):  # the first node that was asked is behind
+        mined = quantity(transaction["blockNumber"])
+        receipt = EvmReceipt.from_rpc(ctx.rpc.request("eth_getTransactionReceipt", wanted, at_least=mined))
+        if effects := _on_core(ctx, receipt):
+            return effects
     call, sender = Call.of(transaction), transaction["from"].lower()
     if receipt and receipt.succeeded:
         return unlogged.outcome(ctx, call, receipt)
@@ -32,6 +37,11 @@ def explain(ctx: Context, tx_hash: str | bytes) -> list[Effect]:
     return [
         unlogged.reverted(meant) if receipt else replace(meant, reason="The transaction is not mined yet.")
     ]
+
+
+def _on_core(ctx: Context, receipt: EvmReceipt) -> list[Effect]:
+    ctx.rpc.saw_block(receipt.block_number)
+    return Inquiry(ctx, receipt).look() + unlogged.strays(ctx, receipt)
 
 
 def _parse_hash(value: object) -> str:

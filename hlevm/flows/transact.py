@@ -7,14 +7,10 @@ from typing import TYPE_CHECKING, Any
 from hlevm.clock import seconds
 from hlevm.errors import InvalidInput
 from hlevm.evm.calls import Call, overrides
-from hlevm.flows.check import Review
 from hlevm.flows.check.calls import check_call, direct_action
-from hlevm.flows.check.sends import Send, as_send_asset, owner_of
-from hlevm.flows.confirm import CONFIRM_SECONDS, Receipt, payouts, requests
-from hlevm.flows.confirm.search import Baseline
+from hlevm.flows.confirm import CONFIRM_SECONDS, Receipt, prepare
 from hlevm.flows.context import Context
 from hlevm.protocol import addresses, units
-from hlevm.protocol.logs import RawAction
 from hlevm.protocol.units import Amount
 
 if TYPE_CHECKING:
@@ -49,19 +45,6 @@ def transact(
         verdict, sent = check_call(ctx, call)
     else:
         verdict, sent = None, list(filter(None, [direct_action(call, ctx.address)]))
-    baseline = _baseline(ctx, sent, checked=check) if wait else None
-    receipt = Receipt(ctx, call, ctx.blocks.submit(call, gas, fields), verdict, baseline)
+    before = prepare(ctx, sent, checked=check)
+    receipt = Receipt(ctx, call, ctx.blocks.submit(call, gas, fields), verdict, before)
     return receipt.wait(timeout) if wait else receipt
-
-
-def _baseline(ctx: Context, sent: list[RawAction], *, checked: bool) -> Baseline | None:
-    """For a transaction whose one action is a transfer to the EVM."""
-    action = requests.subject_of(sent[0].payload) if len(sent) == 1 else None
-    if not isinstance(action, Send) or action.destination != ctx.network.system_address(action.token):
-        return None
-    owner = owner_of(as_send_asset(action), sent[0].user)
-    try:
-        token = Review(ctx, owner).with_link(ctx.markets.token(action.token))
-    except InvalidInput:
-        return None
-    return payouts.take_baseline(ctx, token, owner, action.wei, checked=checked)

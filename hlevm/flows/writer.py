@@ -1,7 +1,10 @@
 """`hl.writer`: CoreWriter actions from the client's own address."""
 
+import itertools
 from dataclasses import replace
 from typing import Unpack
+
+from eth_hash.auto import keccak
 
 from hlevm.evm.calls import Call
 from hlevm.flows.check.actions import check_current
@@ -19,6 +22,12 @@ class Writer(Composer[Effect]):
     def __init__(self, ctx: Context) -> None:
         super().__init__(ctx.markets)
         self._ctx = ctx
+        self._orders = itertools.count()
+
+    def _default_cloid(self) -> int:
+        """It makes the order's record exact and cheap to find. The same run of a devnet gives the same."""
+        seed = f"{self._ctx.address} {self._ctx.clock.now()!r} {next(self._orders)}"
+        return int.from_bytes(keccak(seed.encode())[:16])
 
     def send(self, action: Action | bytes | str, **options: Unpack[SendOptions]) -> Effect:
         """Send an action or a payload. One that is malformed goes out only with `check=False`."""

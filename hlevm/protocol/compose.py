@@ -33,6 +33,10 @@ class Composer(ABC, Generic[Result]):
     def send(self, action: Action, **options: Unpack[SendOptions]) -> Result:
         """What becomes of each action."""
 
+    def _default_cloid(self) -> int:
+        """For an order that is given none."""
+        return 0
+
     def limit_order(
         self,
         market: MarketLike,
@@ -55,7 +59,7 @@ class Composer(ABC, Generic[Result]):
             sz=ticks.size_e8(found, size, round_down=round),
             reduce_only=reduce_only,
             tif=_choice(actions.Tif, tif, "time in force"),
-            cloid=_cloid(cloid),
+            cloid=_cloid(cloid) or self._default_cloid(),
         )
         return self.send(action, **options)
 

@@ -195,9 +195,10 @@ def test_t3_a_reserve_that_others_have_filled_since_hides_no_loss(devnet, hl):
         lost = hl.writer.spot_send(kite.system_address, "KITE", 100, check=False, wait=False)
     hl.to_core("KITE", 200)
 
-    (effect,) = hl.explain(lost.tx_hash)
-    assert (effect.status, effect.from_current_state) == ("unknown", True)
-    assert "not fully backed" in effect.reason
+    for client in (hl, hlevm.connect(devnet)):
+        (effect,) = client.explain(lost.tx_hash)
+        assert (effect.status, effect.from_current_state) == ("unknown", True)
+        assert "It would succeed now, but" in effect.reason
 
 
 def test_t3_the_core_side_is_short(devnet, hl):

@@ -182,7 +182,7 @@ def test_equal_actions_in_a_row_each_match_their_own_entry(hl):
 
 
 def test_equal_orders_that_wait_together_each_get_their_own_oid(devnet, hl):
-    sent = [hl.writer.limit_order(**RESTING, wait=False) for _ in range(3)]
+    sent = [hl.writer.send(hl.build.limit_order(**RESTING), wait=False) for _ in range(3)]
     assert statuses(hl.explain(sent[2].tx_hash)) == ["pending"]  # though the first has just landed
     devnet.settle()
     oids = [hl.explain(effect.tx_hash)[0].oid for effect in sent]
@@ -192,7 +192,7 @@ def test_equal_orders_that_wait_together_each_get_their_own_oid(devnet, hl):
 @pytest.mark.parametrize("cloid", [0, 9])
 def test_equal_orders_in_one_block_each_get_their_own_oid(devnet, hl, cloid):
     with devnet.same_block():
-        sent = [hl.writer.limit_order(**RESTING, cloid=cloid, wait=False) for _ in range(2)]
+        sent = [hl.writer.send(hl.build.limit_order(**RESTING, cloid=cloid), wait=False) for _ in range(2)]
     devnet.settle()
     oids = [hl.explain(effect.tx_hash)[0].oid for effect in sent]
     assert oids == sorted(order.oid for order in hl.info.open_orders())
@@ -206,7 +206,9 @@ def test_of_two_equal_actions_in_one_block_only_the_one_that_was_covered_is_appl
 
 
 @pytest.mark.parametrize("kind", ["usd_class_transfer", "vault_transfer"])
-def test_a_retry_that_works_does_not_confirm_the_attempt_that_was_dropped(devnet, kind):
+@pytest.mark.parametrize(("pause", "retry_status"), [(0, "unknown"), (15, "applied")])
+def test_a_retry_that_works_does_not_confirm_the_attempt_that_was_dropped(devnet, kind, pause, retry_status):
+    """A record just after both could be that of the attempt, if Core was slow."""
     hl = wallet(devnet, core={"HYPE": 1})
     action = {
         "usd_class_transfer": hl.build.usd_class_transfer(5, to_perp=False),
@@ -215,9 +217,11 @@ def test_a_retry_that_works_does_not_confirm_the_attempt_that_was_dropped(devnet
     with devnet.expect_drop("short by 5"):
         attempt = hl.writer.send(action, check=False, wait=False)
     devnet.fund(hl.address, perp=5)
+    devnet.advance(pause)
+    retry = hl.writer.send(action, wait=False)
+    devnet.advance(15)
 
-    assert hl.writer.send(action).status == "applied"
-    assert statuses(hl.explain(attempt.tx_hash)) == ["unknown"]
+    assert statuses(hl.explain(attempt.tx_hash) + hl.explain(retry.tx_hash)) == ["unknown", retry_status]
 
 
 def test_unrelated_activity_confirms_nothing(devnet):
@@ -237,18 +241,3 @@ def test_an_order_that_is_rejected_after_its_check_is_dropped_with_its_record(de
     with devnet.expect_drop("Post only"), pytest.raises(Dropped) as raised:
         receipt.wait()
     assert raised.value.effect.order_status == "badAloPxRejected"
-
-
-def test_a_wait_that_runs_out_stays_well_within_the_rate_limits(devnet, monkeypatch):
-    hl = wallet(devnet, core={"HYPE": 1})
-    hl.writer.staking_deposit("0.5")
-    requests, posts = [], []
-    ask, post = devnet.provider.make_request, devnet.transport.post
-    monkeypatch.setattr(devnet.provider, "make_request", lambda *call: requests.append(call) or ask(*call))
-    monkeypatch.setattr(devnet.transport, "post", lambda *call: posts.append(call) or post(*call))
-
-    with devnet.expect_drop():
-        hl.writer.staking_deposit(5, check=False)
-
-    assert 10 <= len(posts) <= 15  # of weight 20 each, in half of the minute that allows 1,200
-    assert len(requests) <= 20

@@ -1,6 +1,6 @@
 """The methods that only a local chain has. Those named after Anvil also answer to Hardhat's names."""
 
-from typing import Any
+from typing import Annotated, Any
 
 import msgspec
 
@@ -124,5 +124,6 @@ def settle(net: Controls) -> bool:
 
 
 @method("hlevm_drops")
-def drops(net: Controls) -> Any:
-    return msgspec.to_builtins(net.drops)
+def drops(net: Controls, tx_hash: Annotated[bytes | None, params.word] = None) -> Any:
+    wanted = tx_hash and "0x" + tx_hash.hex()
+    return msgspec.to_builtins([drop for drop in net.drops if wanted in (None, drop.tx_hash)])

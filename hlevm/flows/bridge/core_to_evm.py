@@ -1,19 +1,15 @@
 """From Core to the EVM. This goes through the API, so it needs no gas on the EVM."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from decimal import Decimal
 
 from hlevm.clock import seconds
 from hlevm.core.rules import bridge, transfers
-from hlevm.errors import HlevmError, NetworkError, Refused, Unconfirmed
+from hlevm.errors import NetworkError, Refused, Unconfirmed
 from hlevm.flows.bridge.plan import TransferPlan
 from hlevm.flows.check import Review, sends
-from hlevm.flows.confirm import CONFIRM_SECONDS, TransferEffect
-from hlevm.flows.confirm.effects import raise_unless_applied
-from hlevm.flows.confirm.inquiry import poll
-from hlevm.flows.confirm.payouts import Payout, due_next, take_baseline
-from hlevm.flows.confirm.search import Sources
-from hlevm.flows.confirm.sends import is_record, sent
+from hlevm.flows.confirm import CONFIRM_SECONDS, Arrival, TransferEffect
+from hlevm.flows.confirm.payouts import due_next
 from hlevm.flows.context import Context
 from hlevm.protocol import addresses, units
 from hlevm.protocol.actions import SPOT_DEX, SendAsset
@@ -51,50 +47,15 @@ class ToEvmPlan(TransferPlan):
         if not wait:
             ctx.exchange.send(action)
             return due_next(self._pending())
+        arrival = Arrival(ctx, self._pending(), token, self.terms.wei, self.verdict)
         signed = ctx.exchange.sign(action)
-        arrival = _Arrival(self, self._pending(), signed.nonce)
         try:
             ctx.exchange.submit(signed)
         except Unreachable:
             raise
         except (NetworkError, Unconfirmed) as doubt:  # the ledger may still show it
-            arrival.effect = replace(arrival.effect, reason=f"Core shows no trace of it. {doubt.reason}")
-        return arrival.wait(timeout)
-
-
-class _Arrival:
-    """Made before the action is sent, so that it knows the EVM side as it was."""
-
-    def __init__(self, plan: ToEvmPlan, effect: TransferEffect, nonce: int) -> None:
-        self.effect = effect
-        self._plan = plan
-        self._nonce = nonce
-        ctx, checked = plan.ctx, bool(plan.verdict.passed)
-        baseline = take_baseline(ctx, plan.linked, plan.recipient, plan.terms.wei, checked=checked)
-        self._sources = Sources(ctx, baseline)
-        self._block = baseline.block if baseline else self._sources.head()
-        self._since_ms = self._sources.block_ms(self._block)
-
-    def wait(self, timeout: float) -> TransferEffect:
-        try:
-            poll(self._plan.ctx, timeout, self._look)
-        except HlevmError as error:
-            unseen = "It has left Core, and its arrival" if self.effect.evidence else "Its outcome"
-            self.effect = replace(self.effect, reason=f"{unseen} could not be looked up. {error.reason}")
-        raise_unless_applied([self.effect], nonce=self._nonce, passed=self._plan.verdict.passed)
-        return self.effect
-
-    def _look(self) -> bool:
-        ctx, token, user, terms = self._plan.ctx, self._plan.linked, self._plan.recipient, self._plan.terms
-        self._sources.forget()
-        rows = self.effect.evidence[:1] or ctx.info.user_non_funding_ledger_updates(user, self._since_ms)
-        for row in rows:
-            if is_record(row, terms, user, ctx.markets) and getattr(row.delta, "nonce", None) == self._nonce:
-                debited = replace(sent(self.effect, row, token, terms.wei), remainder=self._plan.remainder)
-                self.effect = due_next(debited)  # which holds even if the node now fails
-                payout = Payout(self._sources, token, user, terms.wei)
-                self.effect = payout.follow(debited, self._block, row.time)
-        return self.effect.is_settled
+            return arrival.wait(signed.nonce, timeout, doubt=doubt.reason)
+        return arrival.wait(signed.nonce, timeout)
 
 
 def to_evm(

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 
-from hlevm.clock import seconds
+from hlevm.clock import attempts, seconds
 from hlevm.core.rules import bridge, transfers
 from hlevm.errors import InvalidInput, NetworkError, Refused, Unconfirmed
 from hlevm.evm import erc20
@@ -11,7 +11,6 @@ from hlevm.evm.transactions import gas_limit
 from hlevm.flows.bridge.plan import TransferPlan
 from hlevm.flows.check import Review, bridging
 from hlevm.flows.confirm import CONFIRM_SECONDS, Receipt, TransferEffect
-from hlevm.flows.confirm.inquiry import poll
 from hlevm.flows.context import Context
 from hlevm.protocol import abi, addresses, units
 from hlevm.protocol.actions import SPOT_DEX
@@ -73,7 +72,9 @@ class ToCorePlan(TransferPlan):
         evm_amount = units.to_wire(self.amount, self.ctx.markets.usdc.evm_decimals)
         try:
             # The next request may go to a node that does not have the approval yet.
-            poll(self.ctx, CONFIRM_SECONDS, lambda: _approval(self.ctx, evm_amount) is None)
+            for _ in attempts(self.ctx.clock, CONFIRM_SECONDS):
+                if _approval(self.ctx, evm_amount) is None:
+                    break
             return self.ctx.blocks.submit(self.call)
         except (NetworkError, Refused) as error:
             reason = f"The approval {approved} was mined, and the deposit was not sent. {error.reason}"

@@ -1,66 +1,85 @@
 """The records of the actions that move an account's own funds: between balances, vaults, stake and loans."""
 
-from collections.abc import Callable
+from collections.abc import Hashable
 
 from hlevm.flows.confirm.effects import Effect
 from hlevm.flows.confirm.requests import Subject
-from hlevm.flows.confirm.search import Search, is_amount
+from hlevm.flows.confirm.search import Ambiguous, Search, Trail, asked, shown
 from hlevm.protocol import actions
 from hlevm.protocol.actions import Action, LendOperation
-from hlevm.protocol.api import ledger
-from hlevm.protocol.api.ledger import Delta
+from hlevm.protocol.api import ledger, queries
+from hlevm.protocol.api.ledger import LedgerUpdate
 from hlevm.protocol.api.staking import StakingUpdate
 from hlevm.protocol.units import HYPE_CORE_DECIMALS, USD_DECIMALS
 
+_IN_LEDGER = "Core shows it in the ledger."
+
 
 def find_usd_transfer(search: Search, _: actions.UsdClassTransfer | actions.VaultTransfer) -> Effect | None:
-    return _in_ledger(search, _fits_usd_transfer)
+    row = search.in_ledger("usd", _usd_shown, _terms) if search.is_due else None
+    return search.found("applied", _IN_LEDGER, row) if row else None
 
 
 def find_lending(search: Search, action: actions.BorrowLend) -> Effect | None:
+    """An amount of 0 asks for the most, so an entry of any amount could be another request's."""
     token = search.ctx.markets.token(action.token)
 
-    def fits(subject: Subject, delta: Delta) -> bool:
-        match subject, delta:
-            case actions.BorrowLend(operation, token.index, wei), ledger.BorrowLend(token.name, name, amount):
-                is_operation = name == LendOperation(operation).name.lower()
-                return is_operation and (not wei or is_amount(amount, wei, token.wei_decimals))
-        return False
+    def terms_shown(row: LedgerUpdate) -> Hashable:
+        match row.delta:
+            case ledger.BorrowLend(token.name, operation):
+                return "lend", token.index, operation
+        return None
 
-    return _in_ledger(search, fits)
+    if (row := search.in_ledger(("lend", token.index), terms_shown, _terms)) is None:
+        return None
+    assert isinstance(row.delta, ledger.BorrowLend)
+    if action.wei and shown(row.delta.amount, token.wei_decimals) != asked(action.wei):
+        raise Ambiguous
+    return search.found("applied", _IN_LEDGER, row)
 
 
 def find_staking(search: Search, _: Action) -> Effect | None:
-    ask = search.ctx.info.delegator_history
-    newest_first = search.sources.once(("staking", search.user), lambda: ask(search.user))
-    row = search.pick(newest_first[::-1], lambda row: row.time, _fits_staking)
+    def history(*_: int) -> list[StakingUpdate]:
+        ask = search.ctx.info.delegator_history
+        return search.sources.info(queries.DelegatorHistory, ask, search.user)[::-1]
+
+    row = search.pick(Trail("staking", history, lambda row: row.time, _staking_shown, _terms))
     return search.found("applied", "Core shows it in the staking history.", row) if row else None
 
 
-def _in_ledger(search: Search, fits: Callable[[Subject, Delta], bool]) -> Effect | None:
-    row = search.pick(search.ledger(), lambda row: row.time, lambda subject, row: fits(subject, row.delta))
-    return search.found("applied", "Core shows it in the ledger.", row) if row else None
-
-
-def _fits_usd_transfer(subject: Subject, delta: Delta) -> bool:
-    match subject, delta:
-        case actions.UsdClassTransfer(usd_e6, to_perp), ledger.AccountClassTransfer():
-            return delta.to_perp == to_perp and is_amount(delta.usdc, usd_e6, USD_DECIMALS)
-        case actions.VaultTransfer(vault, True, usd_e6), ledger.VaultDeposit():
-            return delta.vault == vault and is_amount(delta.usdc, usd_e6, USD_DECIMALS)
-        case actions.VaultTransfer(vault, False, usd_e6), ledger.VaultWithdraw():
-            return delta.vault == vault and is_amount(delta.requested_usd, usd_e6, USD_DECIMALS)
-    return False
-
-
-def _fits_staking(subject: Subject, row: StakingUpdate) -> bool:
-    deposit, delegate, withdrawal = row.delta.c_deposit, row.delta.delegate, row.delta.withdrawal
+def _terms(subject: Subject) -> Hashable:
     match subject:
-        case actions.StakingDeposit(wei) if deposit:
-            return is_amount(deposit.amount, wei, HYPE_CORE_DECIMALS)
-        case actions.StakingWithdraw(wei) if withdrawal and withdrawal.phase == "initiated":
-            return is_amount(withdrawal.amount, wei, HYPE_CORE_DECIMALS)
-        case actions.TokenDelegate(validator, wei, is_undelegate) if delegate:
-            is_same = (delegate.validator, delegate.is_undelegate) == (validator, is_undelegate)
-            return is_same and is_amount(delegate.amount, wei, HYPE_CORE_DECIMALS)
-    return False
+        case actions.UsdClassTransfer(usd_e6, to_perp):
+            return "class", to_perp, asked(usd_e6)
+        case actions.VaultTransfer(vault, is_deposit, usd_e6):
+            return "vault", vault, is_deposit, asked(usd_e6)
+        case actions.StakingDeposit(wei):
+            return "stake", asked(wei)
+        case actions.StakingWithdraw(wei):
+            return "unstake", asked(wei)
+        case actions.TokenDelegate(validator, wei, is_undelegate):
+            return "delegate", validator, is_undelegate, asked(wei)
+        case actions.BorrowLend(operation, token):
+            return "lend", token, LendOperation(operation).name.lower()
+    return None
+
+
+def _usd_shown(row: LedgerUpdate) -> Hashable:
+    match row.delta:
+        case ledger.AccountClassTransfer() as delta:
+            return "class", delta.to_perp, shown(delta.usdc, USD_DECIMALS)
+        case ledger.VaultDeposit() as delta:
+            return "vault", delta.vault, True, shown(delta.usdc, USD_DECIMALS)
+        case ledger.VaultWithdraw() as delta:
+            return "vault", delta.vault, False, shown(delta.requested_usd, USD_DECIMALS)
+    return None
+
+
+def _staking_shown(row: StakingUpdate) -> Hashable:
+    if deposit := row.delta.c_deposit:
+        return "stake", shown(deposit.amount, HYPE_CORE_DECIMALS)
+    if (withdrawal := row.delta.withdrawal) and withdrawal.phase == "initiated":
+        return "unstake", shown(withdrawal.amount, HYPE_CORE_DECIMALS)
+    if moved := row.delta.delegate:
+        return "delegate", moved.validator, moved.is_undelegate, shown(moved.amount, HYPE_CORE_DECIMALS)
+    return None

@@ -1,13 +1,20 @@
 """Why a request left no record. Only a cause that certainly held makes it a drop."""
 
+from typing import Any
+
+from hlevm.errors import Refused
+from hlevm.evm.replies import NotSupported
 from hlevm.flows.check import Review, bridging, check_action, check_form, fault_of
+from hlevm.flows.check.sends import Send
 from hlevm.flows.confirm import deposits, orders, settings
-from hlevm.flows.confirm.effects import Effect
+from hlevm.flows.confirm.effects import Effect, UnmodelledEffect
 from hlevm.flows.confirm.search import Search
+from hlevm.protocol import addresses
 from hlevm.protocol.actions import Action, ReflectEvmSupplyChange
 from hlevm.protocol.api import ledger, queries
 from hlevm.protocol.api.ledger import LedgerUpdate
 from hlevm.protocol.logs import ToCore
+from hlevm.protocol.networks import DEVNET
 
 _NO_TRACE = "Core shows no trace of it"
 
@@ -15,7 +22,7 @@ _NO_TRACE = "Core shows no trace of it"
 def certain_drop(search: Search, action: Action) -> Effect | None:
     """A fault of form holds at any time, and an account that does not exist today never did."""
     review = search.sources.once(("review", search.user), lambda: Review(search.ctx, search.user))
-    if fault := fault_of(check_form, review, action):
+    if (fault := fault_of(check_form, review, action)) and not _node_lacks_link(search, review, action):
         return search.found("dropped", str(fault))
     # A node that lags may not know of an activation yet, so the API must agree.
     if (fault := fault_of(review.begin)) and not _api_knows(search):
@@ -41,12 +48,13 @@ def likely_cause(search: Search, *, checked: bool) -> Effect:
     """The last word on a request for which there is neither a record nor a certain cause."""
     subject = search.request.subject
     assert isinstance(subject, Action | ToCore)
+    if unmodelled := _not_modelled(search):
+        return unmodelled
     if isinstance(subject, ReflectEvmSupplyChange):
         return search.found("unknown", "The action is no longer documented, so its record is not known.")
     if settled := _by_activation(search, subject) or orders.find_forgotten(search):
         return settled
-    review = Review(search.ctx, search.user)
-    fault = fault_of(bridging.check_deposit if isinstance(subject, ToCore) else check_action, review, subject)
+    fault, notes = search.sources.once(("fault", search.user, subject), lambda: _fault_today(search, subject))
     no_trace = _NO_TRACE if search.is_overdue else f"{_NO_TRACE} yet"
     if isinstance(subject, settings.Changeable):
         no_trace = "Core keeps no history of this setting, and does not show it now"
@@ -59,10 +67,48 @@ def likely_cause(search: Search, *, checked: bool) -> Effect:
         outcome = "lost" if fault.facts.get("loses_funds") and isinstance(subject, ToCore) else "dropped"
         reason = f"{no_trace}. Going by today's state, it was likely {outcome}: {fault.reason}"
     elif search.is_overdue:
-        reason = " ".join([f"{no_trace}. It passes every check on today's state.", *review.verdict.notes])
+        reason = " ".join([f"{no_trace}. It passes every check on today's state.", *notes])
     else:
         return search.effect
     return search.found("unknown", reason, today=True)
+
+
+def _fault_today(search: Search, subject: Action | ToCore) -> tuple[Refused | None, list[str]]:
+    """Or else the notes on what could not be checked."""
+    review = Review(search.ctx, search.user)
+    fault = fault_of(bridging.check_deposit if isinstance(subject, ToCore) else check_action, review, subject)
+    return fault, review.verdict.notes
+
+
+def _not_modelled(search: Search) -> Effect | None:
+    """Only a devnet has a list of what it dropped."""
+
+    def listed() -> list[dict[str, Any]]:
+        try:
+            return list(search.ctx.rpc.request("hlevm_drops", search.effect.tx_hash))
+        except NotSupported:
+            return []
+
+    if search.ctx.network.chain_id != DEVNET.chain_id:
+        return None
+    for drop in search.sources.once("drops", listed):
+        if (drop["status"], drop["user"], drop["action"]) == (
+            "not modelled",
+            search.user,
+            search.effect.kind,
+        ):
+            return search.found("unknown", drop["reason"], drop).detailed(UnmodelledEffect)
+    return None
+
+
+def _node_lacks_link(search: Search, review: Review, action: Action) -> bool:
+    """A node that lags may not know of a link yet, so the API must agree."""
+    markets = search.ctx.markets
+    if not isinstance(action, Send) or addresses.system_token(action.destination) != action.token:
+        return False
+    search.sources.once("markets", markets.refresh, lasting=True)
+    linked = [token for token in markets.tokens() if token.index == action.token and token.is_linked]
+    return any(not review.with_link(token).is_linked for token in linked)
 
 
 def _by_activation(search: Search, subject: Action | ToCore) -> Effect | None:

@@ -1,17 +1,19 @@
 """The records of transfers from the EVM to Core."""
 
+from collections.abc import Hashable
 from decimal import Decimal
 
 from hlevm.core.rules import bridge
 from hlevm.flows.check import Review, bridging, fault_of
 from hlevm.flows.confirm.effects import Effect, TransferEffect, tidy
 from hlevm.flows.confirm.requests import Subject
-from hlevm.flows.confirm.search import Search, is_amount
-from hlevm.protocol import units
+from hlevm.flows.confirm.search import Search, asked, ledger_of, shown
+from hlevm.protocol import addresses, units
 from hlevm.protocol.api import ledger
 from hlevm.protocol.api.ledger import LedgerUpdate
 from hlevm.protocol.assets import Token
 from hlevm.protocol.logs import ToCore
+from hlevm.protocol.networks import USDC_TOKEN
 
 
 def find_deposit(search: Search, deposit: ToCore) -> Effect | None:
@@ -23,15 +25,15 @@ def find_deposit(search: Search, deposit: ToCore) -> Effect | None:
         reason = "It is less than Core's smallest unit, so all of it was burned."
         return search.found("lost", reason) if dust else search.found("dropped", "The amount is zero.")
 
-    def fits(subject: Subject, row: LedgerUpdate) -> bool:
-        credit = _credit(row, token, deposit.user)
-        return isinstance(subject, ToCore) and is_amount(
-            credit, _split(token, subject)[0], token.wei_decimals
-        )
+    def terms_shown(row: LedgerUpdate) -> Hashable:
+        return shown(_credit(row, token, deposit.user), token.wei_decimals)
 
-    rows = [row for row in search.ledger() if _credit(row, token, deposit.user)]
-    row = search.pick(rows, lambda row: row.time, fits)
-    return _credited(search, deposit, row, search.ledger()) if row else None
+    def terms_asked(subject: Subject) -> Hashable:
+        return asked(_split(token, subject)[0]) if isinstance(subject, ToCore) else None
+
+    if (row := search.in_ledger(("deposit", token.index), terms_shown, terms_asked)) is None:
+        return None
+    return _credited(search, deposit, row, _activation_fees(search).get((row.hash, token.name), Decimal(0)))
 
 
 def find_in_escrow(search: Search, deposit: ToCore) -> Effect | None:
@@ -51,24 +53,55 @@ def find_in_escrow(search: Search, deposit: ToCore) -> Effect | None:
 def find_released(search: Search, deposit: ToCore, at_activation: list[LedgerUpdate]) -> Effect | None:
     """For an address that was activated after the deposit. Escrow is let in as one sum for each token."""
     token = _token(search, deposit)
-    amount = token.from_wei(_split(token, deposit)[0])
+    wei, _ = _split(token, deposit)
+    # Another token's system address may have been short, and then a larger sum need not hold this deposit.
+    is_never_short = token.index in (USDC_TOKEN, search.ctx.network.hype_token)
     for row in at_activation:
-        if tidy(_credit(row, token, deposit.user), token.wei_decimals) >= amount:
-            return _credited(search, deposit, row, [], "It waited in escrow until the address was activated.")
+        released_wei = token.to_wei(tidy(_credit(row, token, deposit.user), token.wei_decimals))
+        if released_wei >= wei and (
+            is_never_short or released_wei == _deposited_wei(search, token, row.time)
+        ):
+            reason = "It waited in escrow until the address was activated."
+            return _credited(search, deposit, row, Decimal(0), reason)
     return None
 
 
+def _deposited_wei(search: Search, token: Token, until_ms: int) -> int:
+    around = (request.subject for request in search.neighbours(min(until_ms, search.period()[1])))
+    return sum(_split(token, each)[0] for each in around if isinstance(each, ToCore))
+
+
 def _token(search: Search, deposit: ToCore) -> Token:
-    key = deposit.contract, deposit.system_address
+    ctx, key = search.ctx, (deposit.contract, deposit.system_address)
+
+    def listed() -> Token | None:
+        return next(
+            (one for one in ctx.markets.tokens() if (one.evm_contract, one.system_address) == key), None
+        )
 
     def find() -> Token:
+        if key == (addresses.HYPE_SYSTEM,) * 2:
+            return ctx.markets.hype
         # A link is for good, so the API's word for it holds even where a node that lags does not show it.
-        for token in search.ctx.markets.tokens():
-            if (token.evm_contract, token.system_address) == key:
-                return token
-        return bridging.deposited_token(Review(search.ctx, deposit.user), deposit)
+        if not listed():
+            search.sources.once("markets", ctx.markets.refresh, lasting=True)
+        return listed() or bridging.deposited_token(Review(ctx, deposit.user), deposit)
 
     return search.sources.once(key, find, lasting=True)
+
+
+def _activation_fees(search: Search) -> dict[tuple[str, str], Decimal]:
+    """By the hash of the credit that paid it, and the token."""
+
+    def index() -> dict[tuple[str, str], Decimal]:
+        rows = ledger_of(search.sources, search.user, *search.period())
+        return {
+            (row.hash, row.delta.token): row.delta.amount
+            for row in rows
+            if isinstance(row.delta, ledger.AccountActivationGas)
+        }
+
+    return search.sources.once(("activation fees", search.user), index)
 
 
 def _split(token: Token, deposit: ToCore) -> tuple[int, int]:
@@ -88,18 +121,12 @@ def _credited(
     search: Search,
     deposit: ToCore,
     row: LedgerUpdate,
-    rows: list[LedgerUpdate],
+    fee: Decimal,
     reason: str = "Core shows it in the ledger.",
 ) -> TransferEffect:
     token = _token(search, deposit)
     wei, dust = _split(token, deposit)
-    fees = [
-        other.delta.amount
-        for other in rows
-        if isinstance(other.delta, ledger.AccountActivationGas)
-        and (other.hash, other.delta.token) == (row.hash, token.name)
-    ]
-    fee_wei = token.to_wei(tidy(fees[0], token.wei_decimals)) if fees else 0
+    fee_wei = token.to_wei(tidy(fee, token.wei_decimals))
     if dust:
         reason += f" The dust of {units.show(dust, token.evm_decimals, token.name)} was burned."
     return search.found("applied", reason, row).detailed(

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields
 from decimal import Decimal
 from typing import Any, Literal, TypeVar
 
-from hlevm.errors import Dropped, HlevmError, Lost, Unconfirmed
+from hlevm.errors import Dropped, HlevmError, Lost, NotModelled, Unconfirmed
 from hlevm.protocol import units
 from hlevm.protocol.actions import Action
 from hlevm.protocol.api import record
@@ -81,6 +81,11 @@ class TransferEffect(Effect):
         return super().__str__() + (f" The fee was {units.text(self.fee)} {self.fee_token}." if paid else "")
 
 
+@dataclass(frozen=True, kw_only=True)
+class UnmodelledEffect(Effect):
+    """An action that a devnet does not simulate. What the network would do with it is unknown."""
+
+
 def raise_unless_applied(effects: Sequence[Effect], **facts: Any) -> None:
     """A loss outranks a drop, and a drop an outcome that was not seen."""
     errors: dict[Status, type[HlevmError]] = {
@@ -93,6 +98,8 @@ def raise_unless_applied(effects: Sequence[Effect], **facts: Any) -> None:
         for effect in effects:
             if effect.status == status:
                 facts.update(tx_hash=effect.tx_hash, effect=effect, effects=effects, action=effect.action)
+                if isinstance(effect, UnmodelledEffect):
+                    raise NotModelled(effect.reason, "It was mined, and changed nothing on Core.", **facts)
                 raise error(_problem(effect), _remedy(effect, effects), **facts)
 
 

@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from typing import Any
 
-from hlevm.clock import attempts
-from hlevm.errors import DecodeError, NetworkError
+from hlevm.errors import DecodeError
 from hlevm.evm.calls import EvmReceipt
 from hlevm.flows.confirm import balances, causes, deposits, orders, requests, sends, settings, wording
 from hlevm.flows.confirm.effects import Effect
-from hlevm.flows.confirm.search import Ambiguous, Baseline, Search, Sources
+from hlevm.flows.confirm.search import Ambiguous, Search
+from hlevm.flows.confirm.sources import Behind, Sources
 from hlevm.flows.context import Context
 from hlevm.protocol import actions
 from hlevm.protocol.logs import ToCore
@@ -39,30 +39,26 @@ _FINDERS: dict[type, Callable[[Search, Any], Effect | None]] = {
 class Inquiry:
     """With `checked`, the actions passed their checks before they were sent, so those are not made again."""
 
-    def __init__(
-        self, ctx: Context, receipt: EvmReceipt, *, checked: bool = False, baseline: Baseline | None = None
-    ) -> None:
+    def __init__(self, ctx: Context, receipt: EvmReceipt, *, checked: bool = False) -> None:
         self._ctx = ctx
         self._tx_hash = receipt.tx_hash
         self._checked = checked
-        self._requests = requests.read(receipt.raw["logs"])
-        # Other requests may move the same balance.
-        self._sources = Sources(ctx, baseline if len(self._requests) == 1 else None)
+        self._requests = requests.of_receipt(receipt.raw["logs"], ctx.network)
+        self._sources = Sources(ctx)
         self._found: dict[int, Effect] = {}
 
     def look(self) -> list[Effect]:
         """What Core shows now, with the likely cause where it shows nothing."""
-        self._poll()
+        self._sources.look(self._look)
         return self._conclude()
 
     def wait(self, timeout: float) -> list[Effect]:
         """Look until all is settled or the time is up."""
-        poll(self._ctx, timeout, self._poll)
+        self._sources.watch(timeout, self._look)
         return self._conclude()
 
-    def _poll(self) -> bool:
+    def _look(self) -> bool:
         """Whether all is settled."""
-        self._sources.forget()
         for index in range(len(self._requests)):
             if not self._is_settled(index):
                 self._found.pop(index, None)
@@ -107,22 +103,11 @@ def _find_record(search: Search) -> Effect | None:
     subject = search.request.subject
     try:
         return _FINDERS[type(subject)](search, subject) if type(subject) in _FINDERS else None
+    except Behind as lag:
+        return search.found("pending", lag.reason)
     except Ambiguous:
-        reason = "Core shows fewer records than there were equal requests, and they could be any of them."
+        reason = (
+            "Core's records do not tell it from an equal request of the same account, "
+            "made on the EVM or signed for the API at about the same time."
+        )
         return search.found("unknown" if search.is_overdue else "pending", reason)
-
-
-def poll(ctx: Context, timeout: float, is_done: Callable[[], bool]) -> None:
-    """Ask until it is done or the time is up. A failure of the network is raised only if it lasts."""
-    failure = None
-    # This makes eleven looks in 30 s, and most cost 20 of the API's weight of 1,200 a minute.
-    for _ in attempts(ctx.clock, timeout, first=0.5, longest=6):
-        try:
-            if is_done():
-                return
-        except NetworkError as error:
-            failure = error
-        else:
-            failure = None
-    if failure:
-        raise failure

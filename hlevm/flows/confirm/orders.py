@@ -1,61 +1,90 @@
 """The records of orders, cancels and outcome operations."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import replace
 from decimal import Decimal
-from typing import Any
 
 from hlevm.flows.check.orders import Cancel, coin_of, order_id
 from hlevm.flows.confirm.effects import Effect, OrderEffect, tidy
 from hlevm.flows.confirm.requests import Subject
-from hlevm.flows.confirm.search import WINDOW_MS, Search, is_amount
+from hlevm.flows.confirm.search import WINDOW_MS, Ambiguous, Search, Trail
 from hlevm.protocol import actions, units
 from hlevm.protocol.actions import LimitOrder, OutcomeOperationKind, Tif
+from hlevm.protocol.api import queries
 from hlevm.protocol.api.message import parse_cloid
 from hlevm.protocol.api.orders import Fill, HistoricalOrder
+from hlevm.protocol.assets import ASSETS_PER_OUTCOME
 from hlevm.protocol.rejections import Fault
 from hlevm.protocol.units import ORDER_DECIMALS
 
 _HISTORY_ROWS = 2000
 """The API keeps only an account's latest orders."""
-_SIDES_PER_OUTCOME = 10
-"""An outcome's coins are numbered ten times the outcome, plus the side."""
 
 
 def find_order(search: Search, order: LimitOrder) -> Effect | None:
     coin = coin_of(search.ctx.markets, order.asset)
 
-    def fits(subject: Subject, row: HistoricalOrder) -> bool:
-        is_here = isinstance(subject, LimitOrder) and (subject.asset, row.order.coin) == (order.asset, coin)
-        return is_here and _has_terms(subject, row)
+    def pick(name: Hashable, rows: Callable[[], list[HistoricalOrder]]) -> HistoricalOrder | None:
+        return search.pick(
+            Trail(
+                (name, coin),
+                lambda *_: rows(),
+                lambda row: row.order.timestamp,
+                lambda row: _terms_shown(row) if row.order.coin == coin else None,
+                lambda subject: _terms_asked(subject, order.asset),
+            )
+        )
 
-    def pick(rows: list[HistoricalOrder]) -> HistoricalOrder | None:
-        return search.pick(rows, lambda row: row.order.timestamp, fits)
-
+    if not order.cloid:
+        # An order that is signed for the API looks the same, so this one gets the time to show beside it.
+        is_final = search.is_overdue
+        row = pick("orders", lambda: _history(search)) if search.is_due else None
+        return _order_effect(search, _up_to_date(search, row), is_final=is_final) if row else None
     # A status costs a tenth of the history or less, but shows only the latest order with that cloid.
-    rows = _status(search, parse_cloid(order.cloid)) if order.cloid else []
-    if order.cloid and not rows and not search.is_overdue:
-        return None
-    row = pick(rows) if rows and _is_only_use_of_cloid(search, order) else None
-    row = row or pick(_history(search))
-    return _order_effect(search, row) if row else None
+    cloid = parse_cloid(order.cloid)
+    latest = _status(search, cloid)
+    if latest and _is_only_use_of_cloid(search, order, latest[0]) and (row := pick(cloid, lambda: latest)):
+        return _order_effect(search, row)
+    is_older = latest and latest[0].order.timestamp < search.time_ms
+    if (latest and not is_older) or (search.sources.is_last_look and search.is_overdue):
+        row = pick("orders", lambda: _history(search))
+        return _order_effect(search, _up_to_date(search, row)) if row else None
+    return None
 
 
 def find_cancel(search: Search, cancel: Cancel) -> Effect | None:
     coin, wanted = coin_of(search.ctx.markets, cancel.asset), order_id(cancel)
 
-    def fits(subject: Subject, row: HistoricalOrder) -> bool:
-        if not isinstance(subject, Cancel) or (subject.asset, row.order.coin) != (cancel.asset, coin):
-            return False
-        was_cancelled = row.status == "canceled" and row.order.tif != "Ioc"
-        return was_cancelled and order_id(subject) in (row.order.oid, row.order.cloid)
+    def pick(name: str, rows: list[HistoricalOrder]) -> HistoricalOrder | None:
+        named = [row for row in rows if row.order.coin == coin and wanted in (row.order.oid, row.order.cloid)]
+        names = {wanted, *(row.order.oid for row in named), *(row.order.cloid for row in named)}
 
-    rows = _status(search, wanted) if isinstance(wanted, int) else _history(search)
-    if row := search.pick(rows, lambda row: row.status_timestamp, fits):
+        def names_it(other: Subject) -> bool | None:
+            return (
+                isinstance(other, Cancel) and other.asset == cancel.asset and order_id(other) in names
+            ) or None
+
+        return search.pick(
+            Trail(
+                (name, coin, wanted),
+                lambda *_: named,
+                lambda row: row.status_timestamp,
+                lambda row: row.status == "canceled" and row.order.tif != "Ioc",
+                names_it,
+            )
+        )
+
+    latest = _status(search, wanted)
+    if isinstance(wanted, int):
+        row = pick("cancel", latest)
+    else:
+        row = _unless_ambiguous(lambda: pick("cancel", latest))
+        row = row or (pick("cancels", _history(search)) if latest else None)
+    if row:
         return search.found("applied", f"Core shows the order {row.order.oid} as canceled.", row)
-    if isinstance(wanted, int) and rows and rows[0].status != "open":
-        (row,) = rows
-        return search.found("dropped", f"The order {wanted} is {row.status}, and not by this action.", row)
+    if isinstance(wanted, int) and latest and _was_closed_otherwise(search, latest[0]):
+        reason = f"The order {wanted} is {latest[0].status}, and not by this action."
+        return search.found("dropped", reason, *latest)
     return None
 
 
@@ -74,50 +103,74 @@ def find_outcome_operation(search: Search, action: actions.OutcomeOperation) -> 
     """Each leg shows as a fill. The scale of the amount is not published, so it is not compared."""
     direction = OutcomeOperationKind(action.operation).name.replace("_", " ").title()
     is_of_question = action.operation == OutcomeOperationKind.MERGE_QUESTION
-    legs = [
-        fill
-        for fill in _fills(search, search.time_ms, search.time_ms + WINDOW_MS)
-        if fill.dir == direction and (is_of_question or _outcome_of(fill) == action.outcome)
-    ]
 
-    def fits(subject: Subject, _: Fill) -> bool:
-        return isinstance(subject, actions.OutcomeOperation) and _target(subject) == _target(action)
+    def legs(*_: int) -> Iterable[Fill]:
+        fills = _fills(search, max(search.time_ms - WINDOW_MS, 0), search.time_ms + WINDOW_MS)
+        return {(fill.time, fill.hash): fill for fill in fills if is_leg(fill)}.values()
 
-    one_of_each = list({(fill.time, fill.hash): fill for fill in legs}.values())
-    leg = search.pick(one_of_each, lambda fill: fill.time, fits)
+    def is_leg(fill: Fill) -> bool:
+        return fill.dir == direction and (is_of_question or _outcome_of(fill) == action.outcome)
+
+    target = _target(action)
+    leg = search.pick(Trail(("outcome", target), legs, lambda fill: fill.time, lambda _: target, _target))
     return search.found("applied", f"Core shows fills marked {direction}.", leg) if leg else None
 
 
-def _has_terms(order: Any, row: HistoricalOrder) -> bool:
-    shown = row.order
+def _terms_asked(order: Subject, asset: int) -> Hashable:
+    if not isinstance(order, LimitOrder) or order.asset != asset:
+        return None
     cloid = parse_cloid(order.cloid) if order.cloid else None
-    terms = "B" if order.is_buy else "A", Tif(order.tif).name.title(), order.reduce_only, cloid
     # Core cuts a reduce-only order to the position, and reads a size of 0 as all of it.
-    was_cut = order.reduce_only and (
-        not order.sz or shown.orig_sz < units.from_wire(order.sz, ORDER_DECIMALS)
-    )
+    size = None if order.reduce_only else units.from_wire(order.sz, ORDER_DECIMALS)
     return (
-        (shown.side, shown.tif, shown.reduce_only, shown.cloid) == terms
-        and is_amount(shown.limit_px, order.limit_px, ORDER_DECIMALS)
-        and (was_cut or is_amount(shown.orig_sz, order.sz, ORDER_DECIMALS))
+        order.is_buy,
+        Tif(order.tif).name.title(),
+        cloid,
+        units.from_wire(order.limit_px, ORDER_DECIMALS),
+        size,
     )
 
 
-def _is_only_use_of_cloid(search: Search, order: LimitOrder) -> bool:
-    subjects = (request.subject for request in search.neighbours())
+def _terms_shown(row: HistoricalOrder) -> Hashable:
+    order = row.order
+    size = None if order.reduce_only else tidy(order.orig_sz, ORDER_DECIMALS)
+    return order.side == "B", order.tif, order.cloid, tidy(order.limit_px, ORDER_DECIMALS), size
+
+
+def _is_only_use_of_cloid(search: Search, order: LimitOrder, latest: HistoricalOrder) -> bool:
+    if not 0 <= latest.order.timestamp - search.time_ms < WINDOW_MS:
+        return False
+    subjects = (request.subject for request in search.neighbours(latest.order.timestamp))
     return sum(isinstance(other, LimitOrder) and other.cloid == order.cloid for other in subjects) == 1
 
 
-def _order_effect(search: Search, row: HistoricalOrder) -> OrderEffect:
+def _unless_ambiguous(pick: Callable[[], HistoricalOrder | None]) -> HistoricalOrder | None:
+    try:
+        return pick()
+    except Ambiguous:
+        return None
+
+
+def _was_closed_otherwise(search: Search, row: HistoricalOrder) -> bool:
+    """For a cancel that has no record. One that is stamped after its time may be its own, and only late."""
+    is_late = row.status == "canceled" and row.status_timestamp >= search.time_ms + search.span_ms
+    return row.status != "open" and not is_late
+
+
+def _up_to_date(search: Search, row: HistoricalOrder) -> HistoricalOrder:
+    """A partial fill is no change of status, so the history shows an open order as it was placed."""
+    return next(iter(_status(search, row.order.oid)), row) if row.status == "open" else row
+
+
+def _order_effect(search: Search, row: HistoricalOrder, *, is_final: bool = True) -> Effect:
     order = row.order
     with units.exact():
         filled = tidy(order.orig_sz - order.sz, ORDER_DECIMALS)
-    end_ms = None if row.status == "open" else row.status_timestamp
-    fills = (
-        [fill for fill in _fills(search, order.timestamp, end_ms) if fill.oid == order.oid] if filled else []
-    )
+    has_failed = row.status.lower().endswith("rejected")
+    fills = _fills_of(search, row) if filled and not has_failed else []
     seen, average_price = _total(fills)
-    filled, average_price = max(filled, seen), average_price if seen >= filled else None
+    filled = Decimal(0) if has_failed else max(filled, seen)
+    average_price = average_price if seen >= filled else None
     reason = f"Core shows the order {order.oid} as {row.status}."
     if average_price:
         reason += f" It traded {units.text(filled)} at an average of {units.text(average_price)}."
@@ -129,15 +182,24 @@ def _order_effect(search: Search, row: HistoricalOrder) -> OrderEffect:
         average_price=average_price,
         fills=tuple(fills),
     )
-    if row.status.lower().endswith("rejected") or (
-        order.tif == "Ioc" and row.status != "open" and not filled
-    ):
-        return replace(effect, status="dropped", reason=_rejection(row.status))
+    if has_failed or (order.tif == "Ioc" and row.status != "open" and not filled):
+        if is_final:
+            return replace(effect, status="dropped", reason=_rejection(row.status))
+        reason = (
+            f"{_rejection(row.status)} It has no cloid, so for {WINDOW_MS // 1000} s that may be the record "
+            "of an equal order that was signed for the API."
+        )
+        return search.found("pending", reason, row)
     if seen < filled and not search.is_overdue:
         return replace(
             effect, status="pending", reason=f"Core shows the order {order.oid}, but not its fills."
         )
     return effect
+
+
+def _fills_of(search: Search, row: HistoricalOrder) -> list[Fill]:
+    end_ms = None if row.status == "open" else row.status_timestamp
+    return [fill for fill in _fills(search, row.order.timestamp, end_ms) if fill.oid == row.order.oid]
 
 
 def _total(fills: Iterable[Fill]) -> tuple[Decimal, Decimal | None]:
@@ -155,14 +217,12 @@ def _rejection(status: str) -> str:
 
 
 def _status(search: Search, wanted: int | str) -> list[HistoricalOrder]:
-    ask = search.ctx.info.order_status
-    row = search.sources.once(("status", search.user, wanted), lambda: ask(wanted, search.user))
+    row = search.sources.info(queries.OrderStatus, search.ctx.info.order_status, wanted, search.user)
     return [row] if row else []
 
 
 def _history_rows(search: Search) -> list[HistoricalOrder]:
-    ask = search.ctx.info.historical_orders
-    return search.sources.once(("orders", search.user), lambda: ask(search.user))
+    return search.sources.info(queries.HistoricalOrders, search.ctx.info.historical_orders, search.user)
 
 
 def _history(search: Search) -> list[HistoricalOrder]:
@@ -174,16 +234,16 @@ def _history(search: Search) -> list[HistoricalOrder]:
 
 
 def _fills(search: Search, start_ms: int, end_ms: int | None) -> list[Fill]:
-    ask, user = search.ctx.info.user_fills_by_time, search.user
-    return search.sources.once(
-        ("fills", user, start_ms, end_ms), lambda: ask(user, start_time=start_ms, end_time=end_ms)
+    ask = search.ctx.info.user_fills_by_time
+    return search.sources.info(
+        queries.UserFillsByTime, ask, search.user, start_time=start_ms, end_time=end_ms
     )
 
 
 def _outcome_of(fill: Fill) -> int | None:
     number = fill.coin.removeprefix("#")
-    return int(number) // _SIDES_PER_OUTCOME if number.isdecimal() else None
+    return int(number) // ASSETS_PER_OUTCOME if number.isdecimal() else None
 
 
-def _target(action: actions.OutcomeOperation) -> tuple[int, int]:
-    return action.operation, action.outcome
+def _target(action: Subject) -> Hashable:
+    return (action.operation, action.outcome) if isinstance(action, actions.OutcomeOperation) else None

@@ -1,38 +1,27 @@
 """The second half of a transfer to the EVM: the system transaction that pays it out.
 
-A node lists a system transaction whether or not it succeeded, and gives no receipt for it. So its success
-is read from the recipient's balance, and from trying the same payout now.
+A node lists a system transaction whether or not it succeeded, and gives no receipt or log for it. So what
+arrived is read from a balance before and after, less what ordinary transactions did to it in between.
 """
 
-from bisect import bisect_left
 from dataclasses import dataclass, replace
-from typing import Any
 
 from hlevm.core.rules import bridge
-from hlevm.errors import NetworkError, Refused, RpcError
-from hlevm.evm.calls import quantity
-from hlevm.evm.rpc import METHOD_NOT_FOUND
-from hlevm.flows.audit import audit_as_linked
+from hlevm.errors import Refused
 from hlevm.flows.check import Review, bridging, fault_of
+from hlevm.flows.confirm import evm_side
 from hlevm.flows.confirm.effects import TransferEffect
-from hlevm.flows.confirm.search import Baseline, Sources
-from hlevm.flows.context import Context
-from hlevm.protocol import abi
+from hlevm.flows.confirm.evm_side import Payment, Reading
+from hlevm.flows.confirm.sources import SECOND_MS, Head, Sources
+from hlevm.flows.memory import Baseline
+from hlevm.protocol import units
 from hlevm.protocol.assets import Token
 from hlevm.protocol.networks import USDC_TOKEN
 
 _BLOCKS_TO_DELIVER = 4
 """It is due in the first block after the debit, and up to two more can share the debit's second."""
-
-
-def take_baseline(ctx: Context, token: Token, user: str, wei: int, *, checked: bool) -> Baseline | None:
-    """None if there is no balance to read. With `checked`, the payout has just been tried."""
-    review = Review(ctx, user)
-    try:
-        block, balance = ctx.rpc.number("eth_blockNumber"), bridging.evm_balance(review, token, user)
-    except Refused:
-        return None
-    return Baseline(block, balance, not checked and _fault(review, token, wei) is not None)
+_BASELINE_BLOCKS = 200
+"""The oldest baseline that is used. Every block since then must be read."""
 
 
 @dataclass(frozen=True)
@@ -41,115 +30,137 @@ class Payout:
     token: Token
     user: str
     wei: int
+    baseline: Baseline | None
+    nonce: int | None = None
+    """Of a `sendToEvmWithData`. Its contract chooses whom to pay, so the baseline is that of the reserve."""
+
+    def follow(self, debited: TransferEffect, debit_ms: int, earlier: Head) -> TransferEffect:
+        """What became of funds that left Core at `debit_ms`, some time after that block was built."""
+        sources, ctx = self.sources, self.sources.ctx
+        if not sources.has_passed(earlier.time_ms, SECOND_MS) and not sources.is_last_look:
+            return due_next(debited)
+        now = sources.once(
+            ("holder", self.token.index, self._holder),
+            lambda: evm_side.read(ctx, self.token, self._holder, at_least=sources.latest_block),
+        )
+        sources.saw(now.head)
+        if now.head.time_ms <= debit_ms:
+            return due_next(debited)
+        ctx.rpc.saw_block(now.head.block)  # so that the user's next read shows the funds
+
+        before = self.baseline
+        if before and 0 < now.head.block - before.block <= _BASELINE_BLOCKS:
+            blocks = range(before.block + 1, now.head.block + 1)
+        else:
+            before, last = (
+                None,
+                earlier.block + (debit_ms - earlier.time_ms) // SECOND_MS + _BLOCKS_TO_DELIVER,
+            )
+            blocks = range(earlier.block + 1, min(last, now.head.block) + 1)
+        listed = sources.once(
+            ("payments", self.token.index, blocks),
+            lambda: evm_side.payments(ctx, self.token, blocks),
+            lasting=True,
+        )
+        if listed is not None:
+            own = [each.raw for each in listed if each[:3] == (self.user, self._amount, self.nonce)]
+            if not own:
+                return _unknown(debited, "It has left Core, and no system transaction pays it out.")
+            debited = replace(debited, evidence=(*debited.evidence, own[-1]))
+        measured = before and self._by_balance(debited, before, now, blocks, listed)
+        if measured:
+            return measured
+        if listed is None:
+            reason = "It has left Core, and this node does not list the system transactions that pay out."
+            return _unknown(debited, reason)
+        return self._by_todays_state(debited, now, was_measured=before is not None)
 
     @property
-    def evm_amount(self) -> int:
+    def _amount(self) -> int:
         return bridge.check_whole_evm_units(self.token, self.wei)
 
-    def follow(self, debited: TransferEffect, after_block: int, debit_ms: int) -> TransferEffect:
-        """What became of funds that left Core at `debit_ms`, some time after that block was built."""
-        try:
-            return self._by_system_transaction(debited, after_block, debit_ms)
-        except RpcError as error:
-            if error.code != METHOD_NOT_FOUND:
-                raise
-        return self._by_balance(debited)
+    @property
+    def _holder(self) -> str:
+        return self.user if self.nonce is None else self.sources.ctx.network.evm_reserve(self.token.index)
 
-    def _by_system_transaction(
-        self, debited: TransferEffect, after_block: int, debit_ms: int
-    ) -> TransferEffect:
-        seconds = max(debit_ms - self.sources.block_ms(after_block), 0) // 1000
-        last = after_block + 2 * (seconds + _BLOCKS_TO_DELIVER)  # a second holds at most two blocks
-        blocks = range(after_block + 1, min(self.sources.head(), last) + 1)
-        start = bisect_left(blocks, debit_ms // 1000 * 1000, key=self.sources.block_ms)
-        due = blocks[start : start + _BLOCKS_TO_DELIVER]
-        for block in due:
-            for transaction in self._payouts(block):
-                if self._amount_of(transaction) == self.evm_amount:
-                    return self._judge(replace(debited, evidence=(*debited.evidence, transaction)), block)
-        if len(due) < _BLOCKS_TO_DELIVER:
-            return due_next(debited)
-        return replace(
-            debited, status="unknown", reason="It has left Core, and no system transaction pays it out."
-        )
-
-    def _by_balance(self, debited: TransferEffect) -> TransferEffect:
-        """For a provider that lists no system transactions."""
-        before = self.sources.baseline
-        if before and not before.would_fail and self._balance() - before.balance >= self.evm_amount:
-            return replace(debited, reason="It left Core, and the balance on the EVM has risen by as much.")
-        reason = "It has left Core, and this node does not list the system transactions that pay out."
-        return replace(debited, status="unknown", reason=reason)
-
-    def _judge(self, effect: TransferEffect, block: int) -> TransferEffect:
-        before = self.sources.baseline
-        arrived = f"It left Core, and a system transaction paid it out in block {block}."
-        try:
-            balance = self._balance()
-            if before and balance - before.balance >= self._paid_out(before.block + 1, block):
-                return replace(effect, reason=arrived)
-            fault = _fault(Review(self.sources.ctx, self.user), self.token, self.wei)
-            doubt = fault.reason if fault else self._doubt(balance)
-        except Refused as error:
-            return _in_doubt(effect, error.reason)
-        if before and before.would_fail:
-            if fault and balance <= before.balance:
-                return replace(effect, status="lost", reason=f"It left Core and did not arrive. {doubt}")
-            doubt = doubt or "The payout would have failed when it was sent, and the balance is short of it."
-        if doubt:
-            return _in_doubt(effect, doubt)
-        reason = f"{arrived} That this succeeded rests on today's state, as nodes keep no receipt for it."
-        return replace(effect, reason=reason, from_current_state=True)
-
-    def _doubt(self, balance: int) -> str | None:
-        """Why a payout that would succeed today may have failed then."""
-        # The reserves of HYPE and USDC cannot have been short then and filled since.
-        if self.token.erc20 is None or self.token.index == USDC_TOKEN:
+    def _by_balance(
+        self,
+        effect: TransferEffect,
+        before: Baseline,
+        now: Reading,
+        blocks: range,
+        listed: list[Payment] | None,
+    ) -> TransferEffect | None:
+        if before.balance is None or now.balance is None:
             return None
-        if balance < self.evm_amount:
-            return "The recipient holds less than the amount."
-        if not audit_as_linked(self.sources.ctx, self.token).evm.backed:
-            return f"{self.token.name} is not fully backed on the EVM, so its reserve may have been short."
+        # All that Core tried to pay counts, so that one payout cannot pass for another.
+        shared = [each for each in listed or () if self._changes_holder(each)]
+        due = sum(each.amount for each in shared) or self._amount
+        other = self.sources.once(
+            ("transferred", self.token.index, self._holder, blocks),
+            lambda: evm_side.transferred(self.sources.ctx, self.token, self._holder, blocks, listed or []),
+            lasting=True,
+        )
+        arrived = (now.balance - before.balance - other) * (1 if self.nonce is None else -1)
+        is_erc20 = self.token.erc20 is not None
+
+        if arrived <= 0 and (before.would_fail or is_erc20) and (fault := self._fault(effect)):
+            return replace(effect, status="lost", reason=f"It left Core and did not arrive. {fault.reason}")
+        # A contract can be paid HYPE by anyone without a log, so its balance alone proves nothing.
+        if not is_erc20 and (before.would_fail or (now.has_code and self._fault(effect))):
+            return None
+        if arrived == due or (is_erc20 and arrived > due):
+            return replace(effect, reason="It left Core, and " + self._proof())
+        if is_erc20 and self.nonce is None and 0 < arrived < due and len(shared) == 1:
+            decimals, kept = self.token.evm_decimals, due - arrived
+            reason = f"It left Core, and the ERC-20 kept {units.show(kept, decimals, self.token.name)} of it."
+            return replace(effect, reason=reason, amount=units.from_wire(arrived, decimals))
         return None
 
-    def _balance(self) -> int:
-        return bridging.evm_balance(Review(self.sources.ctx, self.user), self.token, self.user)
+    def _by_todays_state(self, effect: TransferEffect, now: Reading, *, was_measured: bool) -> TransferEffect:
+        paid = "It left Core, and a system transaction paid it out."
+        if fault := self._fault(effect):
+            return _in_doubt(effect, fault.reason)
+        if self.baseline and self.baseline.would_fail:
+            return _in_doubt(effect, "It would succeed now, but it failed when it was tried before sending.")
+        if self.token.erc20 is None and not now.has_code:
+            return replace(effect, reason=f"{paid} An address without code cannot refuse HYPE.")
+        if was_measured:
+            return _in_doubt(effect, "It would succeed now, but the balance has not changed by the amount.")
+        if self.token.index == USDC_TOKEN and self.nonce is None:
+            reason = f"{paid} That this succeeded rests on Circle's contracts, which allow it today."
+            return replace(effect, reason=reason, from_current_state=True)
+        return _in_doubt(effect, "It would succeed now, but that does not show what the contract did then.")
 
-    def _paid_out(self, first: int, last: int) -> int:
-        """All that Core tried to pay the user, so that one payout cannot pass for another."""
-        blocks = range(max(first, last - _BLOCKS_TO_DELIVER), last + 1)
-        return sum(self._amount_of(transaction) for block in blocks for transaction in self._payouts(block))
+    def _changes_holder(self, payment: Payment) -> bool:
+        return self.nonce is not None or (payment.user, payment.nonce) == (self.user, None)
 
-    def _payouts(self, block: int) -> list[dict[str, Any]]:
-        """The block's system transactions that pay this token to the user."""
-        listed = self.sources.once(("system", block), lambda: self._system_transactions(block), lasting=True)
-        if self.token.erc20 is None:
-            return [each for each in listed if each["to"].lower() == self.user and each["input"] == "0x"]
-        # USDC has been seen to go both through the deposit wallet and straight to the token.
-        contracts = self.token.evm_contract, self.token.erc20
-        start = "0x" + bridging.payout(self.token, self.user, self.wei).data[: -abi.WORD].hex()
-        return [
-            each for each in listed if each["to"].lower() in contracts and each["input"].startswith(start)
-        ]
+    def _proof(self) -> str:
+        if self.nonce is None:
+            return "the balance on the EVM has risen by as much."
+        return "the token's contract has paid as much out of its reserve."
 
-    def _system_transactions(self, block: int) -> list[dict[str, Any]]:
-        listed = self.sources.ctx.rpc.request("eth_getSystemTxsByBlockNumber", hex(block))
-        if not isinstance(listed, list):
-            raise NetworkError(f"The node does not have block {block} yet.")
-        return listed
+    def _fault(self, effect: TransferEffect) -> Refused | None:
+        """Why the same payout would fail now."""
+        ctx = self.sources.ctx
 
-    def _amount_of(self, transaction: dict[str, Any]) -> int:
-        if self.token.erc20 is None:
-            return quantity(transaction["value"])
-        return int(transaction["input"][-2 * abi.WORD :], 16)
+        def tried() -> Refused | None:
+            if self.nonce is None:
+                return fault_of(
+                    bridging.check_payout, Review(ctx, self.user), self.token, self.user, self.wei
+                )
+            _, *listed = effect.evidence
+            return evm_side.fault(ctx, listed[0]) if listed else None
+
+        return self.sources.once(("payout", self.token.index, self.user, self.wei), tried)
 
 
 def due_next(debited: TransferEffect) -> TransferEffect:
     return replace(debited, status="pending", reason="It has left Core, and is due in the next EVM block.")
 
 
-def _fault(review: Review, token: Token, wei: int) -> Refused | None:
-    return fault_of(bridging.check_payout, review, token, review.sender, wei)
+def _unknown(effect: TransferEffect, reason: str) -> TransferEffect:
+    return replace(effect, status="unknown", reason=reason)
 
 
 def _in_doubt(effect: TransferEffect, today: str) -> TransferEffect:

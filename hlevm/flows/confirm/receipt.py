@@ -14,8 +14,8 @@ from hlevm.flows.check import Verdict
 from hlevm.flows.confirm import unlogged
 from hlevm.flows.confirm.effects import Effect, raise_unless_applied
 from hlevm.flows.confirm.inquiry import CONFIRM_SECONDS, Inquiry
-from hlevm.flows.confirm.search import Baseline
 from hlevm.flows.context import Context
+from hlevm.flows.memory import Before
 
 
 class Receipt(Mapping[str, Any]):
@@ -27,20 +27,20 @@ class Receipt(Mapping[str, Any]):
         call: Call,
         tx_hash: str,
         verdict: Verdict | None = None,
-        baseline: Baseline | None = None,
+        before: Before | None = None,
     ) -> None:
-        self.tx_hash = tx_hash
         self._ctx = ctx
         self._call = call
         self._verdict = verdict
-        self._baseline = baseline
+        self._before = before
         self._effects: list[Effect] | None = None
+        self._note(tx_hash)
 
     @property
     def effects(self) -> list[Effect]:
         """One for each action and transfer: as `wait` left them, or else as they are now."""
         if self._effects is None:
-            return self._inquiry.look() or self._unlogged()
+            return self._with_unlogged(self._inquiry.look())
         return self._effects
 
     def wait(self, timeout: float = CONFIRM_SECONDS) -> Self:
@@ -48,7 +48,7 @@ class Receipt(Mapping[str, Any]):
         facts = {"receipt": self, "passed": self._verdict.passed if self._verdict else ()}
         self._evm = self._ctx.sender.wait(self.tx_hash)
         try:
-            self._effects = self._inquiry.wait(timeout) or self._unlogged()
+            self._effects = self._with_unlogged(self._inquiry.wait(timeout))
         except HlevmError as error:
             reason = f"The transaction was mined, and Core could not be asked about it. {error.reason}"
             remedy = f"Run `hlevm explain {self.tx_hash}` before you send it again."
@@ -75,14 +75,21 @@ class Receipt(Mapping[str, Any]):
             f"Receipt({self.tx_hash}" + ("" if self._effects is None else f", effects={self._effects}") + ")"
         )
 
-    def _unlogged(self) -> list[Effect]:
-        return unlogged.outcome(self._ctx, self._call, self._evm)
+    def _note(self, tx_hash: str) -> None:
+        """A transaction that is priced again gets another hash."""
+        self.tx_hash = tx_hash
+        if self._before:
+            self._ctx.memory.before[tx_hash] = self._before
+
+    def _with_unlogged(self, logged: list[Effect]) -> list[Effect]:
+        effects = logged or unlogged.outcome(self._ctx, self._call, self._evm)
+        return effects + unlogged.strays(self._ctx, self._evm)
 
     @cached_property
     def _evm(self) -> EvmReceipt:
         with suppress(Reverted):  # it has a receipt all the same
             return self._ctx.sender.wait(self.tx_hash)
-        return EvmReceipt.from_rpc(self._ctx.rpc.request("eth_getTransactionReceipt", self.tx_hash))
+        return EvmReceipt.from_rpc(self._ctx.rpc.find("eth_getTransactionReceipt", self.tx_hash))
 
     @cached_property
     def _fields(self) -> Mapping[str, Any]:
@@ -92,4 +99,5 @@ class Receipt(Mapping[str, Any]):
     @cached_property
     def _inquiry(self) -> Inquiry:
         checked = bool(self._verdict and self._verdict.passed)
-        return Inquiry(self._ctx, self._evm, checked=checked, baseline=self._baseline)
+        self._note(self._evm.tx_hash)
+        return Inquiry(self._ctx, self._evm, checked=checked)

@@ -1,73 +1,69 @@
-"""The search for one request's record, with what it shares with the other requests of its transaction."""
+"""The search for one request's record, among those of the user's equal requests."""
 
-from collections.abc import Callable, Hashable, Sequence
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from typing import Any, NamedTuple, TypeVar, cast
+from functools import partial
+from typing import Generic, NamedTuple, TypeVar
 
 from hlevm.flows.confirm import requests
 from hlevm.flows.confirm.effects import Effect, Status
 from hlevm.flows.confirm.matching import Claim, Unmatched, match
 from hlevm.flows.confirm.requests import Request, Subject
+from hlevm.flows.confirm.sources import Sources
 from hlevm.flows.context import Context
 from hlevm.protocol import units
 from hlevm.protocol.actions import Action
+from hlevm.protocol.api import queries
 from hlevm.protocol.api.ledger import LedgerUpdate
 
 WINDOW_MS = 15_000
 """How long after its block a request can take effect. Recorded ones took under half a second."""
 PROMPT_WINDOW_MS = 5_000
-"""The same for an action that Core does not delay. A later record is likelier that of a signed action."""
+"""The same for an action that Core does not delay."""
 
-_SECOND_MS = 1000
-_FLOAT_PRECISION = Decimal("4e-16")
+_EXACT_UNITS = 10**15
+"""The API's amounts have passed through a float, which can be trusted with this many units."""
 
 T = TypeVar("T")
 
 
+class Reach(NamedTuple):
+    """How long before and after a request the search for equal ones goes."""
+
+    back_ms: int
+    ahead_ms: int
+
+
+NEAR = Reach(2 * WINDOW_MS, WINDOW_MS)
+"""The public RPC gives the logs of this time in one answer."""
+FAR = Reach(240_000, 150_000)
+"""For a series of equal requests, which can only be read from its start to its end."""
+
+
 class Ambiguous(Exception):
-    """Core shows fewer records than there were equal requests, and they could be any of them."""
+    """The records can be matched to the requests in more than one way."""
 
 
-class Baseline(NamedTuple):
-    """The EVM side of a transfer from Core, just before it was sent."""
+@dataclass(frozen=True)
+class Trail(Generic[T]):
+    """One kind of record. A request and the record that it leaves have equal terms, and others have None."""
 
-    block: int
-    balance: int
-    would_fail: bool
+    name: Hashable
+    records: Callable[[int, int], Iterable[T]]
+    """Oldest first, and at least those between two times."""
+    time_of: Callable[[T], int]
+    terms_shown: Callable[[T], Hashable]
+    terms_asked: Callable[[Subject], Hashable]
 
 
-class Sources:
-    """Asks each question once for each look, however many requests need its answer."""
-
-    def __init__(self, ctx: Context, baseline: Baseline | None = None) -> None:
-        self.ctx = ctx
-        self.baseline = baseline
-        self._answers: dict[Hashable, Any] = {}
-        self._lasting: dict[Hashable, Any] = {}
-
-    def forget(self) -> None:
-        self._answers = {}
-
-    def once(self, key: Hashable, ask: Callable[[], T], *, lasting: bool = False) -> T:
-        answers = self._lasting if lasting else self._answers
-        if key not in answers:
-            answers[key] = ask()
-        return cast(T, answers[key])
-
-    def head(self) -> int:
-        return self.once("head", lambda: self.ctx.rpc.number("eth_blockNumber"))
-
-    def head_ms(self) -> int:
-        return self.block_ms(self.head())
-
-    def block_ms(self, block: int) -> int:
-        return _SECOND_MS * self.once(
-            ("block", block), lambda: self.ctx.rpc.block_timestamp(block), lasting=True
-        )
-
-    def time_ms(self, request: Request) -> int:
-        return _SECOND_MS * request.timestamp if request.timestamp else self.block_ms(request.block)
+class _Reading(NamedTuple, Generic[T]):
+    records: dict[tuple[int, int], T | Unmatched]
+    """By the position of each equal request."""
+    is_cut: bool
+    """Whether the series of equal requests may go on beyond the reach."""
 
 
 @dataclass(frozen=True)
@@ -88,73 +84,138 @@ class Search:
     @property
     def time_ms(self) -> int:
         """The start of the block's second. Core acts at some moment in it, or later."""
-        return self.sources.time_ms(self.request)
+        return requests.times_ms(self.sources, [self.request])[0]
+
+    @property
+    def is_delayed(self) -> bool:
+        subject = self.request.subject
+        return isinstance(subject, Action) and subject.id in self.ctx.rules.delayed_actions
+
+    @property
+    def span_ms(self) -> int:
+        is_prompt = isinstance(self.request.subject, Action) and not self.is_delayed
+        return PROMPT_WINDOW_MS if is_prompt else WINDOW_MS
+
+    @property
+    def is_due(self) -> bool:
+        """Whether Core's delay is over. Before that, an equal record is likelier that of a signed action."""
+        return not self.is_delayed or self.sources.has_passed(self.time_ms, self.ctx.rules.action_delay_ms)
 
     @property
     def is_overdue(self) -> bool:
-        """By the node's clock."""
-        return self.sources.head_ms() >= self.time_ms + WINDOW_MS
+        return self.sources.has_passed(self.time_ms, WINDOW_MS)
 
     def found(self, status: Status, reason: str, *evidence: object, today: bool = False) -> Effect:
         return replace(self.effect, status=status, reason=reason, evidence=evidence, from_current_state=today)
 
-    def ledger(self, user: str | None = None) -> list[LedgerUpdate]:
-        # Starting early brings in the records of earlier equal requests, which then claim no others.
-        query = user or self.user, max(self.time_ms - WINDOW_MS, 0), self.time_ms + WINDOW_MS
-        return self.sources.once(query, lambda: self.ctx.info.user_non_funding_ledger_updates(*query))
+    def in_ledger(
+        self,
+        name: Hashable,
+        terms_shown: Callable[[LedgerUpdate], Hashable],
+        terms_asked: Callable[[Subject], Hashable],
+        user: str | None = None,
+    ) -> LedgerUpdate | None:
+        def records(start_ms: int, end_ms: int) -> list[LedgerUpdate]:
+            return ledger_of(self.sources, user or self.user, start_ms, end_ms)
 
-    def neighbours(self) -> list[Request]:
-        """The user's requests of this sort in the blocks around, in order and with this one."""
-        log, ctx, head = self.request.log, self.ctx, self.sources.head()
-        logged = self.sources.once(
-            (log.address, log.topics), lambda: requests.around(ctx, self.request, head)
-        )
-        by_position = {request.position: request for request in (*logged, self.request)}
-        return [by_position[position] for position in sorted(by_position)]
+        trail = Trail((name, user), records, lambda row: row.time, terms_shown, terms_asked)
+        return self.sources.until_found(("entry", self.request.position), lambda: self.pick(trail))
 
-    def pick(
-        self, records: Sequence[T], time_of: Callable[[T], int], fits: Callable[[Subject, T], bool]
-    ) -> T | None:
-        """The record that is this request's own. `fits` says whether a request would leave such a record."""
-        alike = [
-            record
-            for record in records
-            if fits(self.request.subject, record) and self._node_has_reached(time_of(record))
-        ]
-        if not any(0 <= time_of(record) - self.time_ms < WINDOW_MS for record in alike):
+    def period(self, reach: Reach = NEAR) -> tuple[int, int]:
+        return max(self.time_ms - reach.back_ms, 0), self.time_ms + reach.ahead_ms
+
+    def neighbours(self, record_ms: int, reach: Reach = NEAR) -> list[Request]:
+        """The user's requests of this sort in order, with all that were made before a record of that time."""
+        return requests.like(self.sources, self.request, *reach, record_ms)
+
+    def pick(self, trail: Trail[T]) -> T | None:
+        """The record that is this request's own in every reading. Raises `Ambiguous` if they differ."""
+        if (terms := trail.terms_asked(self.request.subject)) is None:
             return None
-        claims = self._claims(lambda subject: any(fits(subject, record) for record in alike))
-        own = claims[self.request.position]
-        index = match(own, list(claims.values()), [time_of(record) for record in alike], self._spans_ms())
-        if index is Unmatched.AMBIGUOUS:
-            raise Ambiguous
-        return None if isinstance(index, Unmatched) else alike[index]
+        for reach in (NEAR, FAR):
+            key = trail.name, self.user, terms, reach
+            reading = self.sources.once(key, partial(self._read, trail, terms, reach))
+            record = reading.records.get(self.request.position, Unmatched.ABSENT)
+            if record is not Unmatched.AMBIGUOUS:
+                return None if isinstance(record, Unmatched) else record
+            if not reading.is_cut:
+                break
+        raise Ambiguous
 
-    def _node_has_reached(self, time_ms: int) -> bool:
-        """If the node lags the API, a record may be that of a later request which the node cannot show."""
-        return time_ms < self.time_ms + _SECOND_MS or time_ms < self.sources.head_ms() + _SECOND_MS
+    def _read(self, trail: Trail[T], terms: Hashable, reach: Reach) -> _Reading[T]:
+        sources, span_ms, (start_ms, end_ms) = self.sources, self.span_ms, self.period(reach)
+        by_terms = sources.once(
+            (trail.name, self.user, reach), lambda: _by(trail.terms_shown, trail.records(start_ms, end_ms))
+        )
+        # A record is left out if a request from before the reach could have caused it.
+        first_ms = start_ms + span_ms
+        last_ms = self.time_ms + span_ms if reach is NEAR else end_ms
+        records = [each for each in by_terms.get(terms, ()) if first_ms <= trail.time_of(each) < last_ms]
+        records.sort(key=trail.time_of)
+        times_ms = [trail.time_of(each) for each in records]
+        if not any(0 <= time_ms - self.time_ms < span_ms for time_ms in times_ms):
+            return _Reading({}, is_cut=False)
 
-    def _claims(self, is_rival: Callable[[Subject], bool]) -> dict[tuple[int, int], Claim]:
-        claims, run, previous = {}, 0, None
-        for request in self.neighbours():
-            run += (request.block, request.log) != previous
-            previous = request.block, request.log
-            if is_rival(request.subject):
-                claims[request.position] = Claim(self.sources.time_ms(request), request.position, run)
-        return claims
+        around = self.neighbours(times_ms[-1], reach)
+        rivals = sources.once(
+            (trail.name, self.user, reach, len(around)),
+            lambda: _by(lambda pair: trail.terms_asked(pair[0].subject), _with_runs(around)),
+        )[terms]
+        marks = [(time_ms, index - bisect_left(times_ms, time_ms)) for index, time_ms in enumerate(times_ms)]
+        rivals, left = self._unanswered(rivals, dict(zip(marks, records, strict=True)), first_ms, last_ms)
+        starts_ms, marks = requests.times_ms(sources, [rival for rival, _ in rivals]), list(left)
+        claims = [Claim(start, run) for start, (_, run) in zip(starts_ms, rivals, strict=True)]
 
-    def _spans_ms(self) -> tuple[int, int]:
-        """First the time in which Core normally acts, then the whole window."""
-        subject, rules = self.request.subject, self.ctx.rules
-        if not isinstance(subject, Action):
-            return _SECOND_MS, WINDOW_MS
-        if subject.id in rules.delayed_actions:
-            return _SECOND_MS + rules.action_delay_ms, WINDOW_MS
-        return _SECOND_MS, PROMPT_WINDOW_MS
+        found: dict[tuple[int, int], T | Unmatched] = {}
+        for (rival, _), index in zip(rivals, match(claims, [ms for ms, _ in marks], span_ms), strict=True):
+            found[rival.position] = index if isinstance(index, Unmatched) else left[marks[index]]
+            if rival.tx_hash == self.request.tx_hash and not isinstance(index, Unmatched):
+                self.ctx.memory.answers[rival.id] = marks[index]
+        goes_on = starts_ms[-1] > self.time_ms and sources.has_passed(self.time_ms, span_ms)
+        return _Reading(found, is_cut=starts_ms[0] < first_ms or goes_on)
+
+    def _unanswered(
+        self,
+        rivals: list[tuple[Request, int]],
+        records: dict[tuple[int, int], T],
+        first_ms: int,
+        last_ms: int,
+    ) -> tuple[list[tuple[Request, int]], dict[tuple[int, int], T]]:
+        """Without the pairs that this client has settled, so that a long series needs no long search."""
+        waiting = []
+        for rival, run in rivals:
+            mark = None if rival.tx_hash == self.request.tx_hash else self.ctx.memory.answers.get(rival.id)
+            if mark is None or (first_ms <= mark[0] < last_ms and records.pop(mark, None) is None):
+                waiting.append((rival, run))
+        return waiting, records
 
 
-def is_amount(shown: Decimal, raw: int, decimals: int) -> bool:
-    """Whether the API's amount is this one. Large amounts come with the noise of a float."""
-    exact = units.from_wire(raw, decimals)
+def ledger_of(sources: Sources, user: str, start_ms: int, end_ms: int | None = None) -> list[LedgerUpdate]:
+    ask = sources.ctx.info.user_non_funding_ledger_updates
+    return sources.info(queries.UserNonFundingLedgerUpdates, ask, user, start_ms, end_ms)
+
+
+def asked(raw: int) -> int:
+    """An amount as a term. Those that are too large for the API to show exactly all count as equal."""
+    return min(raw, _EXACT_UNITS)
+
+
+def shown(amount: Decimal, decimals: int) -> int:
+    """The same term, from an amount that the API shows."""
     with units.exact():
-        return abs(shown - exact) <= exact * _FLOAT_PRECISION
+        return asked(round(amount.scaleb(decimals)))
+
+
+def _by(key: Callable[[T], Hashable], items: Iterable[T]) -> dict[Hashable, list[T]]:
+    groups = defaultdict(list)
+    for item in items:
+        groups[key(item)].append(item)
+    return groups
+
+
+def _with_runs(in_order: Sequence[Request]) -> Iterable[tuple[Request, int]]:
+    run, previous = 0, None
+    for request in in_order:
+        run += (request.block, request.log) != previous
+        previous = request.block, request.log
+        yield request, run

@@ -9,6 +9,7 @@ from hlevm.flows.confirm.effects import Effect
 from hlevm.flows.confirm.search import Search
 from hlevm.protocol import actions, addresses
 from hlevm.protocol.actions import Abstraction, LinkProof
+from hlevm.protocol.api import queries
 
 Changeable = actions.AddApiWallet | actions.ApproveBuilderFee | actions.SetAbstraction
 """The settings that a later action can replace."""
@@ -25,8 +26,10 @@ def find_api_wallet(search: Search, action: actions.AddApiWallet) -> Effect | No
         name, valid_until = accounts.agent_terms(action.name, search.time_ms)
     except Refused as error:
         return search.found("dropped", error.reason)
+    info = search.ctx.info
+    agents = partial(search.sources.info, queries.ExtraAgents, info.extra_agents, search.user)
     if name:
-        named = [agent for agent in search.ctx.info.extra_agents(search.user) if agent.name == name]
+        named = [agent for agent in agents() if agent.name == name]
         if action.wallet == addresses.ZERO:
             return None if named else _shown(search, "no API wallet of that name")
         listed = [agent for agent in named if agent.address.lower() == action.wallet]
@@ -34,22 +37,22 @@ def find_api_wallet(search: Search, action: actions.AddApiWallet) -> Effect | No
             listed = [agent for agent in listed if agent.valid_until == valid_until]
         return _shown(search, "the API wallet", *listed) if listed else None
     # The list of API wallets leaves out the one that has no name.
-    role = search.ctx.info.user_role(action.wallet)
+    role = search.sources.info(queries.UserRole, info.user_role, action.wallet)
     if not (role.role == "agent" and role.data and role.data.user == search.user):
         return None
-    has_name = any(
-        agent.address.lower() == action.wallet for agent in search.ctx.info.extra_agents(search.user)
-    )
+    has_name = any(agent.address.lower() == action.wallet for agent in agents())
     return None if has_name else _shown(search, "the API wallet", role)
 
 
 def find_builder_fee(search: Search, action: actions.ApproveBuilderFee) -> Effect | None:
-    rate = search.ctx.info.max_builder_fee(action.builder, search.user)
+    rate = search.sources.info(
+        queries.MaxBuilderFee, search.ctx.info.max_builder_fee, action.builder, search.user
+    )
     return _shown(search, "that rate", {"maxBuilderFee": rate}) if rate == action.max_fee_rate else None
 
 
 def find_mode(search: Search, action: actions.SetAbstraction) -> Effect | None:
-    mode = search.ctx.info.user_abstraction(action.user)
+    mode = search.sources.info(queries.UserAbstraction, search.ctx.info.user_abstraction, action.user)
     if mode != _MODES[action.abstraction]:
         return None
     if action.user != search.user and (

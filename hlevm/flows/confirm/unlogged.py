@@ -5,9 +5,10 @@ from dataclasses import replace
 from hlevm.evm.calls import Call, EvmReceipt
 from hlevm.flows.check import Review, bridging, fault_of
 from hlevm.flows.check.calls import direct_action, direct_deposit
-from hlevm.flows.confirm import requests, wording
+from hlevm.flows.confirm import evm_side, requests, wording
 from hlevm.flows.confirm.effects import Effect
 from hlevm.flows.context import Context
+from hlevm.protocol import addresses
 
 
 def intent(ctx: Context, call: Call, sender: str, tx_hash: str) -> Effect | None:
@@ -20,7 +21,7 @@ def intent(ctx: Context, call: Call, sender: str, tx_hash: str) -> Effect | None
 
 
 def outcome(ctx: Context, call: Call, receipt: EvmReceipt) -> list[Effect]:
-    """HYPE sent to a token's system address, or USDC to the deposit wallet, logs nothing and is gone."""
+    """For a call with no log for Core. HYPE sent to a token's system address has none, and is gone."""
     if (meant := intent(ctx, call, receipt.sender, receipt.tx_hash)) is None:
         return []
     if not receipt.succeeded:
@@ -30,6 +31,18 @@ def outcome(ctx: Context, call: Call, receipt: EvmReceipt) -> list[Effect]:
         return [replace(meant, status="lost", reason=fault.reason)]
     reason = "The transaction succeeded, but its receipt has no log that Core reads."
     return [replace(meant, status="unknown", reason=reason)]
+
+
+def strays(ctx: Context, receipt: EvmReceipt) -> list[Effect]:
+    """The HYPE that a contract was seen to send to a token's system address, where that now holds it."""
+    before, effects = ctx.memory.before.get(receipt.tx_hash), []
+    for stray, baseline in before.strays.items() if before and receipt.succeeded else ():
+        now = evm_side.read(ctx, ctx.markets.hype, stray.system_address, at_least=receipt.block_number)
+        if (now.balance or 0) > (baseline.balance or 0):
+            reason = f"HYPE crosses only at {addresses.HYPE_SYSTEM}."
+            meant = wording.pending(ctx.markets, stray.user, stray, receipt.tx_hash)
+            effects.append(replace(meant, status="lost", reason=reason))
+    return effects
 
 
 def reverted(meant: Effect) -> Effect:

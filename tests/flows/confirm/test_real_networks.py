@@ -1,16 +1,22 @@
 """What the real networks do and a devnet does not: endpoints that lag, forget, or lack a method."""
 
 import json
+from functools import partial
 
 import pytest
 
 import hlevm
 from hlevm.errors import Unconfirmed
 from hlevm.evm.rpc import METHOD_NOT_FOUND
+from hlevm.flows.confirm import evm_side
 from hlevm.protocol import addresses, precompiles
 from tests.support.scenes import deploy_kite, register_kite, statuses, wallet
 
 RESTING = {"market": "ETH", "side": "buy", "size": "0.01", "price": "2600"}
+
+
+def next_of(answers, _):
+    return answers.pop() if answers else None
 
 
 @pytest.fixture
@@ -35,12 +41,13 @@ def test_a_retry_that_the_node_has_not_seen_confirms_nothing(devnet, traffic):
     hl = wallet(devnet, core={"HYPE": 1})
     with devnet.expect_drop("short by 5"):
         attempt = hl.writer.usd_class_transfer(5, to_perp=False, check=False, wait=False)
-    head = hex(hl.w3.eth.block_number)
+    head = devnet.provider.make_request("eth_getBlockByNumber", ["latest", False])
     devnet.fund(hl.address, perp=5)
-    hl.writer.usd_class_transfer(5, to_perp=False)
+    hl.writer.usd_class_transfer(5, to_perp=False, wait=False)
 
-    traffic.answers["eth_blockNumber"] = lambda _: {"result": head}
-    assert statuses(hl.explain(attempt.tx_hash)) == ["unknown"]
+    traffic.answers["eth_getBlockByNumber"] = lambda _: head
+    (effect,) = hl.explain(attempt.tx_hash)
+    assert (effect.status, "the node is behind" in effect.reason) == ("pending", True)
 
 
 def test_an_equal_action_that_is_signed_for_the_api_later_confirms_nothing(devnet):
@@ -85,7 +92,7 @@ def test_an_action_that_the_api_is_slow_to_show_is_not_called_a_likely_drop(devn
 
 
 def test_an_order_that_the_api_has_forgotten_is_not_called_a_likely_drop(devnet, hl, answer_info):
-    old = hl.writer.limit_order(**RESTING)
+    old = hl.writer.send(hl.build.limit_order(**RESTING))
     devnet.mine(20)
     new = hl.writer.limit_order(**RESTING)
     answer_info(
@@ -102,7 +109,7 @@ def test_without_system_transactions_only_the_sender_sees_a_payout(devnet, hl, t
     assert "balance on the EVM has risen" in hl.to_evm("HYPE", 1).reason
 
     sent = hl.writer.spot_send(addresses.token_system(0), "USDC", 3)
-    (effect,) = hl.explain(sent.tx_hash)
+    (effect,) = hlevm.connect(devnet).explain(sent.tx_hash)
     assert (sent.status, effect.status) == ("applied", "unknown")
     assert "It has left Core" in effect.reason
 
@@ -140,3 +147,33 @@ def test_a_receipt_without_its_log_is_no_success(devnet, hl, traffic):
     traffic.answers["eth_getTransactionReceipt"] = without_logs
     with pytest.raises(Unconfirmed, match="no log that Core reads"):
         hl.writer.staking_deposit(1)
+
+
+def test_a_node_that_has_not_seen_the_link_proves_no_drop(hl, traffic):
+    kite = register_kite(hl, {hl.address: 100})
+    hl.link("KITE", deploy_kite(hl, kite.system_address, 100).address)
+    sent = hl.writer.spot_send(kite.system_address, "KITE", 1)
+    stale = hlevm.Devnet()
+    register_kite(hlevm.connect(stale), {None: 100})
+
+    traffic.answers["eth_call"] = lambda params: (
+        None
+        if params[0].get("to") == hl.markets.token("KITE").erc20
+        else stale.provider.make_request("eth_call", params)
+    )
+    assert statuses(hl.explain(sent.tx_hash)) == ["applied"]
+
+
+def test_v3_explain_asks_again_when_a_node_lacks_the_receipt(devnet, hl, traffic):
+    sent = hl.to_core("HYPE", 1)
+    for method in ("eth_getTransactionReceipt", "eth_getTransactionByHash"):
+        traffic.answers[method] = partial(next_of, [{"result": None}])
+    assert statuses(hlevm.connect(devnet).explain(sent.tx_hash)) == ["applied"]
+
+
+def test_a_balance_that_a_new_block_overtakes_is_read_again(hl, traffic):
+    plan, ahead = hl.plan_to_evm("HYPE", 1), [{"result": "0xffff"}]
+    traffic.answers["eth_blockNumber"] = partial(next_of, ahead)
+    traffic.clear()
+    evm_side.read(hl._ctx, plan.linked, plan.recipient)
+    assert traffic.requests.count("eth_getBalance") == 2

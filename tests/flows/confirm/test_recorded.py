@@ -9,7 +9,7 @@ import pytest
 
 import hlevm
 from hlevm.clock import SystemClock
-from hlevm.flows.confirm.search import is_amount
+from hlevm.flows.confirm.search import shown
 from hlevm.protocol import addresses, logs, precompiles
 from hlevm.protocol.networks import MAINNET, TESTNET
 from tests.support import recorded
@@ -53,16 +53,23 @@ class Replay:
                 "gasUsed": "0x1",
                 "logs": [self.log],
             },
-            "eth_getBlockByNumber": lambda number, _: {
-                "timestamp": hex(self.effect["evm_block_timestamp"] + int(number, 16) - self.block)
-            },
+            "eth_getBlockByNumber": lambda number, _: self.header(
+                self.block + 100 if number == "latest" else int(number, 16)
+            ),
+            "eth_getCode": lambda *_: "0x",
             "eth_blockNumber": lambda: hex(self.block + 100),
             "eth_getLogs": lambda _: [self.log],
             "eth_call": lambda call, _: self.read(call),
         }
         if method == "eth_call" and "to" not in params[0]:
-            return {"error": {"message": "Ask for one read at a time."}}
+            return {"error": {"message": "Calls without a recipient are not supported."}}
         return {"result": answers[method](*params)}
+
+    def header(self, number):
+        return {
+            "number": hex(number),
+            "timestamp": hex(self.effect["evm_block_timestamp"] + number - self.block),
+        }
 
     def read(self, call):
         if call["to"] in ASSUMED_READS:
@@ -153,4 +160,4 @@ def test_a_cancel_is_not_confirmed_by_one_from_before_its_block():
 
 @pytest.mark.parametrize(("usd_e6", "expected"), [(2684105_010000, True), (2684105_009999, False)])
 def test_an_amount_is_recognised_through_float_noise(usd_e6, expected):
-    assert is_amount(Decimal("2684105.0099999998"), usd_e6, 6) is expected
+    assert (shown(Decimal("2684105.0099999998"), 6) == usd_e6) is expected

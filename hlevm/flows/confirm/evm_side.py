@@ -1,0 +1,109 @@
+"""What a node shows of the transfers from Core: system transactions, and the balances that they change."""
+
+from typing import Any, NamedTuple
+
+from hlevm.clock import attempts
+from hlevm.errors import NetworkError, Refused
+from hlevm.evm import erc20, replies
+from hlevm.evm.calls import Call, quantity
+from hlevm.evm.replies import EvmFailure, NotSupported
+from hlevm.evm.rpc import LAG_SECONDS, Request
+from hlevm.flows.confirm.sources import LATEST_BLOCK, Head
+from hlevm.flows.context import Context
+from hlevm.protocol import abi, addresses, logs
+from hlevm.protocol.assets import Token
+from hlevm.protocol.signatures import RECEIVE_WITH_DATA, TRANSFER
+
+
+class Reading(NamedTuple):
+    """One holder at the end of one block."""
+
+    head: Head
+    balance: int | None
+    """None if the token's contract gives none."""
+    has_code: bool
+
+
+class Payment(NamedTuple):
+    """A system transaction. A node lists it whether or not it succeeded."""
+
+    user: str
+    amount: int
+    nonce: int | None
+    """Of the `sendToEvmWithData` that it carries. None for a plain transfer."""
+    raw: dict[str, Any]
+
+
+def read(ctx: Context, token: Token, holder: str, *, at_least: int = 0) -> Reading:
+    """Public nodes have only their latest state, so the block is read before and after the balance."""
+    asked: Request = "eth_getBalance", holder, "latest"
+    if token.erc20:
+        call = Call(token.erc20, erc20.balance_of(token.erc20, holder).data)
+        asked = "eth_call", call.to_rpc(addresses.ZERO), "latest"
+    batch = [LATEST_BLOCK, asked, ("eth_getCode", holder, "latest"), ("eth_blockNumber",)]
+    for _ in attempts(ctx.clock, LAG_SECONDS):
+        block, balance, code, after = ctx.rpc.outcomes(batch, at_least=at_least)
+        head = Head.of(replies.result(block))
+        if head.block == replies.number(after, "eth_blockNumber"):
+            return Reading(head, _number(balance), replies.result(code) != "0x")
+    raise NetworkError("The node gives no balance together with its block.")
+
+
+def payments(ctx: Context, token: Token, blocks: range) -> list[Payment] | None:
+    """Of this token, to anyone. None if the node does not list system transactions."""
+    asked = [("eth_getSystemTxsByBlockNumber", hex(block)) for block in blocks]
+    try:
+        listed = ctx.rpc.batch(asked, at_least=blocks[-1]) if blocks else []
+    except NotSupported:
+        return None
+    if not all(isinstance(block, list) for block in listed):
+        raise NetworkError(f"The node does not have block {blocks[-1]} yet.")
+    return [payment for block in listed for raw in block if (payment := _payment(token, raw))]
+
+
+def transferred(ctx: Context, token: Token, holder: str, blocks: range, paid: list[Payment]) -> int:
+    """What ordinary transactions added to a holder's ERC-20 balance. HYPE moves without a log."""
+    if token.erc20 is None:
+        return 0
+    event, word = "0x" + logs.TRANSFER.hex(), "0x" + holder[2:].rjust(2 * abi.WORD, "0")
+    # The official node leaves out the logs of system transactions, but others list them.
+    system = {payment.raw.get("hash") for payment in paid}
+
+    def total(*topics: str | None) -> int:
+        found = ctx.rpc.logs({"address": token.erc20, "topics": [event, *topics]}, blocks[0], blocks[-1])
+        return sum(_number(log["data"]) or 0 for log in found if log["transactionHash"] not in system)
+
+    return total(None, word) - total(word)
+
+
+def fault(ctx: Context, system_transaction: dict[str, Any]) -> Refused | None:
+    """Why it would fail if it ran again now."""
+    call = {name: system_transaction[name] for name in ("from", "to", "gas")}
+    try:
+        ctx.rpc.request("eth_call", {**call, "data": system_transaction["input"]}, "latest")
+    except EvmFailure:
+        return Refused(f"The call to coreReceiveWithData of {call['to']} fails.")
+    return None
+
+
+def _payment(token: Token, raw: dict[str, Any]) -> Payment | None:
+    to, data = raw["to"].lower(), abi.parse_hex(raw["input"], "system transaction")
+    if token.erc20 is None:
+        return None if data else Payment(to, quantity(raw["value"]), None, raw)
+    # USDC has been seen to go both through the deposit wallet and straight to the token.
+    if to not in (token.evm_contract, token.erc20):
+        return None
+    words = [data[start : start + abi.WORD] for start in range(4, len(data), abi.WORD)]
+    if data[:4] == abi.selector(TRANSFER):
+        return Payment(addresses.from_bytes(words[0]), int.from_bytes(words[1]), None, raw)
+    if data[:4] == abi.selector(RECEIVE_WITH_DATA):
+        return Payment(
+            addresses.from_bytes(words[0]), int.from_bytes(words[3]), int.from_bytes(words[4]), raw
+        )
+    return None
+
+
+def _number(answer: Any) -> int | None:
+    if isinstance(answer, EvmFailure) or answer == "0x":
+        return None
+    return replies.number(answer, "a balance")

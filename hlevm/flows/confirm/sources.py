@@ -1,0 +1,145 @@
+"""The node and the API during one confirmation: when to look, and what has been asked already."""
+
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple, Self, TypeVar, cast
+
+from hlevm.clock import attempts, deadline, time_left
+from hlevm.errors import NetworkError
+from hlevm.evm.calls import quantity
+from hlevm.evm.rpc import LAG_SECONDS, Request
+from hlevm.flows.context import Context
+from hlevm.protocol.api import queries
+
+SECOND_MS = 1000
+LATEST_BLOCK = "eth_getBlockByNumber", "latest", False
+
+_FREE_WEIGHT = 80
+"""What a wait may spend of the API's weight at once. After that it earns one more each second."""
+
+T = TypeVar("T")
+
+
+class Behind(NetworkError):
+    """The API shows a record from after the node's latest block."""
+
+
+class Head(NamedTuple):
+    block: int
+    time_ms: int
+
+    @classmethod
+    def of(cls, block: Mapping[str, Any]) -> Self:
+        return cls(quantity(block["number"]), SECOND_MS * quantity(block["timestamp"]))
+
+
+def _header(block: int) -> Request:
+    return "eth_getBlockByNumber", hex(block), False
+
+
+class Sources:
+    """Asks each question once for each look, however many requests need its answer."""
+
+    def __init__(self, ctx: Context) -> None:
+        self.ctx = ctx
+        self.is_last_look = False
+        self._answers: dict[Hashable, Any] = {}
+        self._lasting: dict[Hashable, Any] = {}
+        self._head = Head(0, 0)
+        self._times_ms: dict[int, int] = {}
+        self._weight = 0
+        self._weight_at_head: int | None = None
+        self._began = self._look_began = self._deadline = ctx.clock.now()
+
+    def look(self, look: Callable[[], bool]) -> None:
+        """Look once."""
+        self._deadline = self.ctx.clock.now() + LAG_SECONDS
+        self._look(look, is_last=True)
+
+    def watch(self, timeout: float, look: Callable[[], bool]) -> None:
+        """Look until that returns True or the time is up. Only the last look raises a network's failure."""
+        clock, weight = self.ctx.clock, self._weight
+        start = clock.now()
+        self._deadline = start + min(timeout, time_left())
+        for _ in attempts(clock, timeout, first=1, longest=8):
+            if clock.now() < self._deadline and self._weight - weight < _FREE_WEIGHT + clock.now() - start:
+                with suppress(NetworkError):
+                    if self._look(look, is_last=False):
+                        return
+        with deadline(clock, LAG_SECONDS, nested=False):
+            self._look(look, is_last=True)
+
+    def once(self, key: Hashable, ask: Callable[[], T], *, lasting: bool = False) -> T:
+        answers = self._lasting if lasting else self._answers
+        if key not in answers:
+            answers[key] = ask()
+        return cast(T, answers[key])
+
+    def until_found(self, key: Hashable, find: Callable[[], T | None]) -> T | None:
+        """For a record that never changes once it is there."""
+        if self._lasting.get(key) is None:
+            self._lasting[key] = find()
+        return cast(T | None, self._lasting[key])
+
+    def info(
+        self, kind: type[queries.Query[Any]], ask: Callable[..., T], *args: Hashable, **kwargs: Hashable
+    ) -> T:
+        """The API's answer to a question of that kind, whose weight spaces out the later looks."""
+
+        def weighed() -> T:
+            answer = ask(*args, **kwargs)
+            self._weight += kind.weight + kind.weight_of_rows(answer)
+            return answer
+
+        return self.once((kind, args, *kwargs.items()), weighed)
+
+    @property
+    def latest_block(self) -> int:
+        return self._head.block
+
+    def saw(self, head: Head) -> Head:
+        """Note a node's latest block, and return the latest that any has shown."""
+        self._head = max(self._head, head)
+        return self._head
+
+    def head(self, record_ms: int, also: Iterable[int] = ()) -> Head:
+        """The latest block, once it is past a record that the API has just shown.
+
+        The request also learns the times of the blocks in `also`, where they exist.
+        """
+        clock, also = self.ctx.clock, [block for block in also if block not in self._times_ms]
+        # Blocks can share a second, so a head in the record's second counts only if it was read after it.
+        is_fresh = self._weight_at_head == self._weight
+        if self._head.time_ms + (SECOND_MS if is_fresh else 0) > record_ms:
+            return self._head
+        for _ in attempts(clock, min(LAG_SECONDS, self._deadline - clock.now()), first=0.5, longest=1):
+            if self._ask_head(also).time_ms + SECOND_MS > record_ms:
+                return self._head
+        raise Behind(
+            "Core shows a record that may be its own, but the node is behind, and cannot show whose."
+        )
+
+    def blocks_ms(self, blocks: Sequence[int]) -> list[int]:
+        """The start of each block's second."""
+        if missing := sorted({block for block in blocks if block not in self._times_ms}):
+            found = self.ctx.rpc.batch([_header(block) for block in missing], at_least=missing[-1])
+            self._times_ms.update(map(Head.of, found))
+        return [self._times_ms[block] for block in blocks]
+
+    def has_passed(self, block_ms: int, span_ms: int) -> bool:
+        """Whether that long has passed since a block that was mined before the first look."""
+        if round((self._look_began - self._began) * SECOND_MS) >= span_ms:
+            return True
+        if self.is_last_look:  # the others can do without, and save a request
+            self.once("head", self._ask_head)
+        return self._head.time_ms >= block_ms + span_ms
+
+    def _ask_head(self, also: Iterable[int] = ()) -> Head:
+        latest, *others = self.ctx.rpc.batch([LATEST_BLOCK, *map(_header, also)])
+        self._times_ms.update(map(Head.of, filter(None, others)))
+        self._weight_at_head = self._weight
+        return self.saw(Head.of(latest))
+
+    def _look(self, look: Callable[[], bool], *, is_last: bool) -> bool:
+        self._answers, self._look_began, self.is_last_look = {}, self.ctx.clock.now(), is_last
+        return look()

@@ -1,0 +1,49 @@
+"""What a client has seen for itself, and cannot read from a public endpoint afterwards."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeVar
+
+from hlevm.protocol.logs import ToCore
+
+_KEPT = 2000
+
+K = TypeVar("K")
+V = TypeVar("V")
+
+
+class Baseline(NamedTuple):
+    """A balance on the EVM, read just before the write that should change it."""
+
+    block: int
+    balance: int | None
+    """None if the token's contract gives none."""
+    would_fail: bool = False
+    """Whether the payout failed when it was tried."""
+
+
+@dataclass(frozen=True)
+class Before:
+    """The EVM just before a transaction was sent."""
+
+    payouts: Mapping[tuple[int, str], Baseline] = field(default_factory=dict)
+    """By the token's index and the recipient."""
+    strays: Mapping[ToCore, Baseline] = field(default_factory=dict)
+    """The HYPE that it was seen to send to a token's system address, with that address's balance."""
+
+
+class _Recent(dict[K, V]):
+    def __setitem__(self, key: K, value: V) -> None:
+        super().__setitem__(key, value)
+        if len(self) > _KEPT:
+            self.pop(next(iter(self)), None)
+
+
+class Memory:
+    """Losing it, as a restart does, can turn a verdict into `unknown`, but never into a wrong one."""
+
+    def __init__(self) -> None:
+        self.before = _Recent[str, Before]()
+        """By the transaction's hash."""
+        self.answers = _Recent[Hashable, tuple[int, int]]()
+        """For a request, the time of its record, and its place among the equal records of that time."""

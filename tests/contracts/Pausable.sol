@@ -1,0 +1,52 @@
+// SPDX-License-Identifier: MIT
+pragma solidity ^0.8.25;
+
+import {Relay} from "./Relay.sol";
+
+/// A relay that accepts HYPE unless it is paused.
+contract PausableRelay is Relay {
+    bool public paused;
+
+    function pause(bool paused_) external {
+        paused = paused_;
+    }
+
+    receive() external payable {
+        require(!paused);
+    }
+}
+
+/// An ERC-20 with its finalizer in slot 0, which can be paused and takes `sendToEvmWithData`.
+contract PausableToken {
+    address public owner = msg.sender;
+    mapping(address => uint256) public balanceOf;
+    bool public paused;
+    uint8 public constant decimals = 18;
+
+    event Transfer(address indexed from, address indexed to, uint256 value);
+
+    constructor(address holder, uint256 supply) {
+        balanceOf[holder] = supply;
+    }
+
+    function pause(bool paused_) external {
+        paused = paused_;
+    }
+
+    function mint(address to, uint256 value) external {
+        balanceOf[to] += value;
+        emit Transfer(address(0), to, value);
+    }
+
+    function transfer(address to, uint256 value) public returns (bool) {
+        require(!paused);
+        balanceOf[msg.sender] -= value;
+        balanceOf[to] += value;
+        emit Transfer(msg.sender, to, value);
+        return true;
+    }
+
+    function coreReceiveWithData(address, bytes32 to, uint32, uint256 value, uint64, bytes calldata) external {
+        transfer(address(uint160(uint256(to))), value);
+    }
+}

@@ -1,0 +1,178 @@
+"""A transfer to the EVM is applied only with the amount that arrived."""
+
+from decimal import Decimal
+
+import pytest
+
+import hlevm
+from hlevm.errors import Lost, Unconfirmed
+from hlevm.evm.calls import Call
+from hlevm.flows import confirm
+from hlevm.flows.check import Verdict
+from hlevm.protocol import abi, addresses
+from hlevm.protocol.api.exchange import deploy, transfers
+from hlevm.protocol.logs import RawAction, ToCore
+from tests.support.contracts import artifact
+from tests.support.scenes import STRANGER, erc20, register_kite, relay, relayed, statuses, wallet
+
+ONE = 10**18
+TAKES_FEE = 1
+
+
+def linked(hl, name, *arguments):
+    """KITE, of which the client holds 100 on Core. None stands for the system address."""
+    kite = register_kite(hl, {hl.address: 100})
+    system = addresses.checksum(kite.system_address)
+    token = hl.deploy(artifact(name), *(system if each is None else each for each in arguments))
+    hl.exchange.spot_deploy(deploy.RequestEvmContract(kite.index, token.address, 10))
+    hl.exchange.send(deploy.FinalizeEvmContract(kite.index, "firstStorageSlot"))
+    hl.markets.refresh()
+    return hl.markets.token("KITE"), token
+
+
+def foreseen(hl, call, *requests, checked=False):
+    """Send a call, and tell the confirmation what a dry run would."""
+    ctx, call = hl._ctx, Call.of(call)
+    before = confirm.prepare(ctx, requests, checked=checked)
+    return confirm.Receipt(ctx, call, ctx.blocks.submit(call), None, before)
+
+
+def test_v9_hype_that_a_paused_contract_lost_is_not_applied_once_it_is_unpaused(devnet, hl):
+    contract = hl.deploy(artifact("PausableRelay"))
+    devnet.fund(contract, core={"HYPE": 2})
+    call = relayed(contract, hl.build.spot_send(addresses.HYPE_SYSTEM, "HYPE", 1))
+    hl.transact(contract.functions.pause(True))
+    with devnet.expect_drop("reverted"):
+        lost = hl.transact(call, check=False, wait=False)
+    hl.transact(contract.functions.pause(False))
+    hl.transact({"to": contract.address}, value=1)
+
+    for client in (hl, hlevm.connect(devnet)):
+        assert statuses(client.explain(lost.tx_hash)) == ["unknown"]
+    assert statuses(hl.transact(call).effects) == ["applied"]
+
+
+def test_hype_that_comes_with_the_call_does_not_pass_for_the_payout(devnet, hl):
+    contract, send = (
+        hl.deploy(artifact("PausableRelay")),
+        hl.build.spot_send(addresses.HYPE_SYSTEM, "HYPE", 1),
+    )
+    devnet.fund(contract, core={"HYPE": 2})
+    pause = contract.address, 0, contract.encode_abi("pause", [True])
+    call = contract.functions.relay([pause, (addresses.CORE_WRITER, 0, send.calldata())])
+    sent = RawAction(contract.address.lower(), send.encode())
+    with devnet.expect_drop("reverted"), pytest.raises(Unconfirmed, match="may be lost"):
+        foreseen(hl, call.build_transaction({"value": ONE}), sent, checked=True).wait(3)
+
+
+def test_v9_a_token_that_was_paused_and_is_held_today_is_not_applied(devnet, hl):
+    kite, token = linked(hl, "PausableToken", None, 100 * ONE)
+    hl.to_evm("KITE", 10)
+    devnet.automine = False
+    pausing = hlevm.connect(devnet, key=devnet.accounts[1])
+    lost = hl.writer.spot_send(kite.system_address, "KITE", 5, wait=False)
+    pausing.transact(token.functions.pause(True), wait=False)
+    with devnet.expect_drop("reverted"):
+        devnet.automine = True
+    assert statuses(hl.explain(lost.tx_hash)) == ["lost"]
+
+    hl.transact(token.functions.pause(False))
+    hl.transact(token.functions.mint(hl.address, 5 * ONE))  # as much as the payout, and no part of it
+    for client in (hl, pausing):
+        assert statuses(client.explain(lost.tx_hash)) == ["unknown"]
+
+
+def test_a_token_that_keeps_a_fee_is_applied_with_what_arrived(hl):
+    _, token = linked(hl, "SlotToken", hl.address, 18, None, 100 * ONE, TAKES_FEE)
+    paid = hl.to_evm("KITE", 10, check=False)
+    assert paid.amount * ONE == token.functions.balanceOf(hl.address).call() == Decimal("9.9") * ONE
+    assert "kept 0.1 KITE" in paid.reason
+
+
+def test_a_payout_that_is_spent_at_once_is_still_applied(devnet, hl):
+    kite, token = linked(hl, "PausableToken", None, 100 * ONE)
+    sent = hl.writer.spot_send(kite.system_address, "KITE", 5, wait=False)
+    devnet.mine()
+    hl.transact(token.functions.transfer(addresses.checksum(STRANGER), 5 * ONE))
+    assert statuses(hl.explain(sent.tx_hash)) == ["applied"]
+
+
+def test_an_earlier_equal_payout_does_not_pass_for_one_that_is_lost(devnet, hl):
+    linked(hl, "PausableToken", None, 7 * ONE)
+    hl.to_evm("KITE", 5, wait=False)
+    with devnet.expect_drop(), pytest.raises((Lost, Unconfirmed)):
+        hl.to_evm("KITE", 5, check=False, timeout=3)
+
+
+def test_anyone_sees_that_hype_reached_an_address_without_code(devnet, hl):
+    sent = hl.writer.spot_send(addresses.HYPE_SYSTEM, "HYPE", 1)
+    assert statuses([sent, *hlevm.connect(devnet).explain(sent.tx_hash)]) == ["applied"] * 2
+
+
+@pytest.mark.parametrize("has_function", [True, False])
+def test_send_to_evm_with_data_gets_a_verdict(devnet, hl, has_function):
+    recipe = (
+        ("PausableToken", None, 100 * ONE) if has_function else ("SlotToken", hl.address, 18, None, ONE, 0)
+    )
+    kite, _ = linked(hl, *recipe)
+    pending = confirm.TransferEffect(
+        kind="to_evm", user=hl.address.lower(), description="send 1 KITE", token="KITE", amount=Decimal(1)
+    )
+    arrival = confirm.Arrival(hl._ctx, pending, kite, 10**8, Verdict(), with_data=True)
+    action = transfers.SendToEvmWithData(
+        token=kite.api_name,
+        amount="1",
+        source_dex="spot",
+        destination_recipient=STRANGER,
+        address_encoding="hex",
+        destination_chain_id=0,
+        gas_limit=200_000,
+        data="0x",
+    )
+    signed = hl.exchange.sign(action)
+    hl.exchange.submit(signed)
+    if has_function:
+        assert "out of its reserve" in arrival.wait(signed.nonce, 5).reason
+    else:
+        with devnet.expect_drop(), pytest.raises(Lost, match="coreReceiveWithData"):
+            arrival.wait(signed.nonce, 5)
+
+
+def test_k5_usdc_that_a_contract_pushes_into_the_deposit_wallet_is_lost(devnet, hl):
+    contract, usdc = relay(hl), erc20(hl, hl.network.usdc)
+    wallet_address = addresses.checksum(hl.network.deposit_wallet)
+    devnet.fund(contract, core={"USDC": 1}, evm={"USDC": 200})
+    deposit = abi.call("deposit(uint256,uint32)", 100 * 10**6, 2**32 - 1)
+    calls = [
+        (usdc.address, 0, usdc.encode_abi("transfer", [wallet_address, 100 * 10**6])),
+        (usdc.address, 0, usdc.encode_abi("approve", [wallet_address, 100 * 10**6])),
+        (wallet_address, 0, deposit),
+    ]
+    with pytest.raises(Lost, match="deposit wallet") as raised:
+        hl.transact(contract.functions.relay(calls), check=False)
+    assert statuses(raised.value.effects) == statuses(hl.explain(raised.value.tx_hash)) == ["lost", "applied"]
+
+
+def test_k5_hype_that_a_contract_sends_to_a_tokens_system_address_is_lost(devnet, hl):
+    contract, system = relay(hl), addresses.token_system(1)
+    stray = ToCore(contract.address.lower(), addresses.HYPE_SYSTEM, system, ONE)
+    call = contract.functions.relay([(addresses.checksum(system), ONE, b"")]).build_transaction(
+        {"value": ONE}
+    )
+    with devnet.expect_drop("crosses only"), pytest.raises(Lost, match="send 1 HYPE to 0x20") as raised:
+        foreseen(hl, call, stray).wait()
+    assert statuses(hl.explain(raised.value.tx_hash)) == ["lost"]
+    assert foreseen(hl, contract.functions.relay([]), stray).wait().effects == []
+
+
+def test_a_sum_from_escrow_does_not_confirm_a_deposit_that_was_lost(devnet, hl):
+    kite = register_kite(hl, {None: 10})
+    late = wallet(devnet)
+    token = hl.deploy(artifact("PausableToken"), late.address, 100 * ONE)
+    hl.exchange.spot_deploy(deploy.RequestEvmContract(kite.index, token.address, 10))
+    hl.exchange.send(deploy.FinalizeEvmContract(kite.index, "firstStorageSlot"))
+    late.to_core("KITE", 8, check=False, wait=False)
+    with devnet.expect_drop("too little"):
+        lost = late.to_core("KITE", 3, check=False, wait=False)
+    hl.exchange.spot_send(late.address, "USDC", 1)
+    assert statuses(late.explain(lost.tx_hash)) == ["unknown"]
