@@ -2,7 +2,7 @@
 
 import click
 
-from hlevm.evm.compiler.sources import LIBRARY, LIBRARY_PREFIX
+from hlevm.evm.search_path import LIBRARY, LIBRARY_PREFIX
 
 
 @click.command("remappings")

@@ -3,9 +3,9 @@
 import json
 import os
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from functools import cache
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Annotated, Any, Protocol
 
@@ -13,16 +13,17 @@ import msgspec
 
 from hlevm import depth_limit, files
 from hlevm.errors import DecodeError, InvalidInput, UnknownName
+from hlevm.evm import builds, known
+from hlevm.evm.builds import MAX_DEPTH, Build
+from hlevm.evm.linking import PLACEHOLDER, Unlinked
+from hlevm.protocol.addresses import AddressLike
 
 BUILTIN_FOLDER = Path(__file__).parent.parent / "artifacts"
 MAX_FILE_BYTES = 64 * 2**20
-MAX_DEPTH = 1000
-"""An artifact may hold the syntax tree, which is as deep as the longest expression."""
 
 # Where each tool keeps the code: Foundry, Hardhat and Vyper; Ape; solc.
 _BYTECODE = ("bytecode", "deploymentBytecode", "evm.bytecode")
 _RUNTIME = ("deployedBytecode", "bytecode_runtime", "runtimeBytecode", "evm.deployedBytecode")
-_LIBRARY_PLACEHOLDER = re.compile(r"__.{36}__")
 _IDENTIFIER = re.compile(r"[\w$]+", re.ASCII)
 _REMEDY = "Give the JSON of one contract, as Foundry, Hardhat or Ape writes it."
 
@@ -39,9 +40,26 @@ class Artifact:
     """The storage slot of each state variable, where the compiler gave them."""
     libraries: tuple[str, ...] = ()
     """The external libraries whose addresses are missing from the code."""
+    _: KW_ONLY
+    unlinked: Unlinked | None = field(default=None, compare=False)
+    find_build: Callable[[], Build] | None = field(default=None, compare=False)
 
     def __repr__(self) -> str:
         return f"<Artifact {self.name}, {len(self.bytecode)} bytes>"
+
+    @cached_property
+    def build(self) -> Build:
+        return self.find_build() if self.find_build else builds.find({}, self.name, None)
+
+    @property
+    def standard_json(self) -> dict[str, Any]:
+        """The compiler's input, from which anyone gets the same code."""
+        return self.build.standard_json
+
+    @property
+    def templates(self) -> tuple[bytes, bytes]:
+        """The creation code and the deployed code, with zeros for the addresses that are missing."""
+        return _both_codes(self.unlinked, self.name) if self.unlinked else (self.bytecode, self.runtime)
 
 
 class ApeContainer(Protocol):
@@ -78,19 +96,19 @@ class _Variable(msgspec.Struct):
 @cache
 def builtin(name: str) -> Artifact:
     """A contract that ships compiled, such as `LinkedToken`."""
-    known = {path.stem: path for path in BUILTIN_FOLDER.glob("*.json")}
-    if name not in known:
-        raise UnknownName("built-in contract", name, known)
-    return load(known[name])
+    paths = {path.stem: path for path in BUILTIN_FOLDER.glob("*.json")}
+    if name not in paths:
+        raise UnknownName("built-in contract", name, paths)
+    return load(paths[name])
 
 
-def load(source: ArtifactLike) -> Artifact:
+def load(source: ArtifactLike, libraries: Mapping[str, AddressLike] | None = None) -> Artifact:
     """An artifact that can be deployed, from a JSON file, its parsed content or an Ape container."""
-    artifact = read(source)
+    artifact = _linked(read(source), libraries) if libraries else read(source)
     if artifact.libraries:
         raise InvalidInput(
             f"{artifact.name} needs the address of the library {', '.join(artifact.libraries)}.",
-            "Deploy the library and compile with its address in `libraries`, or make its functions internal.",
+            "Deploy the library and give its address in `libraries`, or make its functions internal.",
             libraries=artifact.libraries,
         )
     if not artifact.bytecode:
@@ -99,6 +117,16 @@ def load(source: ArtifactLike) -> Artifact:
             "Deploy a contract that implements it.",
         )
     return artifact
+
+
+def _linked(artifact: Artifact, libraries: Mapping[str, AddressLike]) -> Artifact:
+    if artifact.unlinked is None:
+        raise InvalidInput(f"{artifact.name} needs no library's address.", "Leave out `libraries`.")
+    code = artifact.unlinked.linked(libraries)
+    if code.missing:
+        return replace(artifact, libraries=code.missing, unlinked=code)
+    bytecode, runtime = _both_codes(code, artifact.name)
+    return replace(artifact, bytecode=bytecode, runtime=runtime, libraries=(), unlinked=None)
 
 
 def read(source: ArtifactLike) -> Artifact:
@@ -121,19 +149,27 @@ def read(source: ArtifactLike) -> Artifact:
     )
 
 
-def parse(document: Mapping[str, Any], default_name: str) -> Artifact:
-    """Read one contract's JSON, in the layout of any of the tools."""
+def parse(
+    document: Mapping[str, Any], default_name: str, find_build: Callable[[], Build] | None = None
+) -> Artifact:
+    """Read one contract's JSON, in the layout of any of the tools. Traces know the contract from now on."""
     name = str(document.get("contractName") or default_name)
     if (abi := document.get("abi")) is None:
         raise DecodeError(f"{name} has no ABI, so it is not an artifact.", _REMEDY)
     creation, runtime = _first(document, _BYTECODE), _first(document, _RUNTIME)
     try:
         msgspec.convert(abi, list[_Entry])
-        if _LIBRARY_PLACEHOLDER.search(_digits(creation)):
-            return Artifact(name, abi, b"", libraries=_libraries(document, creation))
-        return Artifact(name, abi, _code(creation, name), _code(runtime, name), _slots(document))
+        code = Unlinked(_digits(creation), _digits(runtime), _libraries(document, creation))
+        slots = _slots(document)
     except msgspec.ValidationError as error:
         raise DecodeError(f"{name} is a damaged artifact: {error}.", _REMEDY) from error
+    find_build = find_build or partial(builds.find, document, name, None)
+    if code.missing:
+        artifact = Artifact(name, abi, b"", b"", slots, code.missing, unlinked=code, find_build=find_build)
+    else:
+        artifact = Artifact(name, abi, *_both_codes(code, name), slots, find_build=find_build)
+    known.remember(artifact)
+    return artifact
 
 
 def _read_file(path: Path) -> Artifact:
@@ -148,7 +184,8 @@ def _read_file(path: Path) -> Artifact:
         document = json.loads(text)
     except ValueError as error:
         raise DecodeError(f"{path} is not JSON: {error}.", path=path) from error
-    return parse(_only_contract(document) if isinstance(document, dict) else {}, path.stem)
+    document = _only_contract(document) if isinstance(document, dict) else {}
+    return parse(document, path.stem, partial(builds.find, document, path.stem, path.absolute()))
 
 
 def _only_contract(document: dict[str, Any]) -> dict[str, Any]:
@@ -173,19 +210,20 @@ def _digits(code: Any) -> str:
     return bytes(code).hex() if isinstance(code, bytes) else str(code).strip().lower().removeprefix("0x")
 
 
-def _code(code: Any, name: str) -> bytes:
+def _both_codes(code: Unlinked, name: str) -> tuple[bytes, bytes]:
+    creation, runtime = (PLACEHOLDER.sub("00" * 20, digits) for digits in (code.creation, code.runtime))
     try:
-        return bytes.fromhex(_digits(code))
+        return bytes.fromhex(creation), bytes.fromhex(runtime)
     except ValueError as error:
         raise DecodeError(f"The bytecode of {name} is not hex.") from error
 
 
 def _libraries(document: Mapping[str, Any], creation: Any) -> tuple[str, ...]:
     references = _at(creation, "linkReferences") or document.get("linkReferences")
-    if references:
-        by_file = msgspec.convert(references, dict[str, dict[str, Any]])
-        return tuple(sorted(name for names in by_file.values() for name in names))
-    return tuple(sorted(set(_LIBRARY_PLACEHOLDER.findall(_digits(creation)))))
+    by_file = (
+        msgspec.convert(references, dict[str, dict[str, Any]]) if isinstance(references, Mapping) else {}
+    )
+    return tuple(f"{file}:{name}" for file, names in by_file.items() for name in names)
 
 
 def _slots(document: Mapping[str, Any]) -> dict[str, int]:

@@ -79,6 +79,18 @@ def test_a_project_with_every_kind_of_import(project, tmp_path):
         artifacts.load(contracts["User"])
     assert b"\xab" * 20 in compile("src/Main.sol", libraries={"Sum": "0x" + "ab" * 20})["User"].bytecode
 
+    assert set(contracts.imported) >= {"Sum", "Base", "CoreRead"}
+    assert contracts["Sum"].bytecode
+    assert "contract Main is" in contracts["Main"].standard_json["sources"]["src/Main.sol"]["content"]
+    for name in ("Sum", "lib/maths/src/Sum.sol:Sum"):
+        linked = artifacts.load(contracts["User"], {name: "0x" + "ab" * 20})
+        assert b"\xab" * 20 in linked.runtime
+        assert linked.runtime in linked.bytecode
+    with pytest.raises(UnknownName, match="Did you mean Sum"):
+        artifacts.load(contracts["User"], {"Summ": "0x" + "ab" * 20})
+    with pytest.raises(InvalidInput, match="needs no library"):
+        artifacts.load(contracts["Main"], {"Sum": "0x" + "ab" * 20})
+
 
 def test_errors_are_the_compilers_own_words_with_the_line(project):
     project("Bad.sol", HEAD + "contract Bad { function f() external { missing(); } }")
@@ -169,6 +181,44 @@ def test_a_given_remapping_beats_remappings_txt_which_beats_foundry_toml(project
             compile("Main.sol")
 
 
+FOUNDRY_TOML = f"""
+[profile.default]
+optimizer = true
+optimizer_runs = 10_000
+via-ir = true
+evm_version = "Paris"
+bytecode_hash = "none"
+libraries = ["A.sol:Sum:0x{"ab" * 20}"]
+[profile.default.optimizer_details]
+constant_optimizer = false
+[profile.lite]
+optimizer = false
+via_ir = false
+evm_version = "osaka"
+"""
+
+
+def test_the_settings_are_foundry_tomls_unless_they_are_given(project, runs, monkeypatch, caplog):
+    project("foundry.toml", FOUNDRY_TOML)
+    compile(project("A.sol", ""))
+    compile("A.sol", optimizer_runs=1, via_ir=False)
+    monkeypatch.setenv("FOUNDRY_PROFILE", "lite")
+    compile("A.sol")
+
+    followed, given, lite = (run["settings"] for run in runs)
+    assert followed["optimizer"] == {"enabled": True, "runs": 10_000, "details": {"constantOptimizer": False}}
+    assert (followed["viaIR"], followed["evmVersion"]) == (True, "paris")
+    assert followed["metadata"] == {"bytecodeHash": "none"}
+    assert followed["libraries"] == {"A.sol": {"Sum": "0x" + "ab" * 20}}
+    assert (given["optimizer"]["runs"], "viaIR" in given) == (1, False)
+    assert (lite["optimizer"]["enabled"], "viaIR" in lite, lite["evmVersion"]) == (False, False, "cancun")
+    assert caplog.messages == ["foundry.toml asks for the fork 'osaka', and HyperEVM runs Cancun."]
+
+    project("foundry.toml", '[profile.default]\noptimizer_runs = "many"')
+    with pytest.raises(CompileError, match=r"foundry\.toml.*optimizer_runs"):
+        compile("A.sol")
+
+
 def native(project, name, version):
     path = project(name, f"#!/bin/sh\necho 'Version: {version}+commit.0'")
     path.chmod(0o755)
@@ -188,6 +238,13 @@ def test_the_search_order_is_given_native_npm_download(project, monkeypatch, tmp
     with pytest.raises(CompileError, match=rf"0\.6\.12.*found 0\.8\.1, 0\.8\.2, {from_npm}.*HLEVM_OFFLINE"):
         found("0.6.12")
 
+    assert [found("^0.8.0", given="0.8.2"), found("^0.8.0", given=f"v{from_npm}")] == ["0.8.2", from_npm]
+    with pytest.raises(CompileError, match=r"fits the version 0\.8\.3 \(found"):
+        found("^0.8.0", given="0.8.3")
+    project("foundry.toml", '[profile.default]\nsolc = "0.8.2"')
+    assert found("^0.8.0") == "0.8.2"
+    (tmp_path / "foundry.toml").unlink()
+
     def install(version):
         native(project, f"solcx/solc-v{version}", version)
         return version
@@ -198,6 +255,12 @@ def test_the_search_order_is_given_native_npm_download(project, monkeypatch, tmp
     assert found("0.6.12") == "0.6.12"
     with pytest.raises(CompileError, match="no release does"):
         found("0.5.0")
+
+
+def test_a_version_that_foundry_toml_pins_and_that_cannot_be_had_is_warned_of(project, runs, caplog):
+    project("foundry.toml", '[profile.default]\nsolc_version = "0.8.3"')
+    compile(project("A.sol", ""))
+    assert "foundry.toml asks for solc 0.8.3" in caplog.text
 
 
 def test_a_given_path_that_is_no_compiler_is_named(project):

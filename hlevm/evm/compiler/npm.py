@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from hlevm.evm.compiler.sources import search_folders
+from hlevm.evm.search_path import search_folders
 
 _ADAPTER = Path(__file__).with_name("adapter.cjs")
 _VERSION = re.compile(rb'"version"\s*:\s*"(\d+\.\d+\.\d+)')

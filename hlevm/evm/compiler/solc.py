@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,6 +16,7 @@ from packaging.version import Version
 from hlevm import depth_limit
 from hlevm.errors import CompileError
 from hlevm.evm.compiler import npm
+from hlevm.evm.compiler.foundry import VERSION
 from hlevm.evm.compiler.sources import Sources
 
 _REMEDY = "Run `npm install solc` in your project, or name a solc binary in HLEVM_SOLC."
@@ -35,15 +37,27 @@ class Solc(NamedTuple):
 
 
 def find(sources: Sources, given: str | os.PathLike[str] | None = None) -> Solc:
-    """The given compiler; or else a native one, an npm one or a download that the pragmas allow."""
-    if path := given or os.environ.get("HLEVM_SOLC"):
-        return _native(os.fspath(path))
+    """The given compiler or version; or else foundry.toml's version, or one that the pragmas allow."""
+    if named := os.fspath(given or os.environ.get("HLEVM_SOLC", "")):
+        version = VERSION.fullmatch(named)
+        return (
+            _fitting({version[1]}, sources.root, f"the version {version[1]}") if version else _native(named)
+        )
+    if pinned := sources.profile.version:
+        with suppress(CompileError):  # the caller warns that it has another
+            return _fitting({pinned}, sources.root, pinned)
+    wanted = f"`pragma solidity {'` and `'.join(sorted(sources.pragmas)) or '*'}`"
+    return _fitting(sources.pragmas, sources.root, wanted)
+
+
+def _fitting(pragmas: set[str], root: Path, wanted: str) -> Solc:
+    """A native compiler, an npm one or a download."""
     unfit = []
-    for solc in _installed(sources.root):
-        if _allows(sources.pragmas, solc.version):
+    for solc in _installed(root):
+        if _allows(pragmas, solc.version):
             return solc
         unfit.append(solc.version)
-    return _download(sources.pragmas, unfit)
+    return _download(pragmas, f"No installed solc fits {wanted}", unfit)
 
 
 def _installed(root: Path) -> Iterator[Solc]:
@@ -55,8 +69,7 @@ def _installed(root: Path) -> Iterator[Solc]:
         yield Solc(*package)
 
 
-def _download(pragmas: set[str], unfit: list[str]) -> Solc:
-    problem = f"No installed solc fits `pragma solidity {'` and `'.join(sorted(pragmas)) or '*'}`"
+def _download(pragmas: set[str], problem: str, unfit: list[str]) -> Solc:
     if unfit:
         problem += f" (found {', '.join(dict.fromkeys(unfit))})"
     if os.environ.get("HLEVM_OFFLINE"):
@@ -64,7 +77,7 @@ def _download(pragmas: set[str], unfit: list[str]) -> Solc:
     try:
         released = [each for each in solcx.get_installable_solc_versions() if _allows(pragmas, str(each))]
         if not released:
-            raise CompileError(f"{problem}, and no release does.", "Correct the pragmas.", found=unfit)
+            raise CompileError(f"{problem}, and no release does.", "Correct the version.", found=unfit)
         return _from_solcx(solcx.install_solc(max(released)))
     except (OSError, solcx.exceptions.SolcInstallationError, solcx.exceptions.DownloadError) as error:
         raise CompileError(f"{problem}, and the download failed.", _REMEDY, found=unfit) from error

@@ -7,17 +7,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-import msgspec
-
-from hlevm import depth_limit, files
+from hlevm import files
 from hlevm.errors import CompileError
+from hlevm.evm.compiler import foundry
+from hlevm.evm.search_path import LIBRARY, LIBRARY_PREFIX, search_folders
 
-LIBRARY_PREFIX = "hlevm/"
 MAX_FILE_BYTES = 8 * 2**20
-
-_PACKAGE = Path(__file__).resolve().parents[2]
-LIBRARY = _PACKAGE / "contracts" if (_PACKAGE / "contracts").is_dir() else _PACKAGE.parent / "contracts"
-"""The Solidity library: inside the package in a wheel, and beside it in a checkout."""
 
 _PROJECT_FILES = (
     "remappings.txt",
@@ -53,18 +48,11 @@ class Remapping(NamedTuple):
         return cls(context, prefix, target)
 
 
-class _Profile(msgspec.Struct):
-    remappings: list[str] = []
-
-
-class _Foundry(msgspec.Struct):
-    profile: dict[str, _Profile] = {}
-
-
 @dataclass
 class Sources:
     root: Path
     """The project's folder, which names and remappings are relative to."""
+    profile: foundry.Profile
     remappings: list[Remapping]
     entries: list[str] = field(default_factory=list)
     """The names of the files that were asked for."""
@@ -77,12 +65,13 @@ class Sources:
 def gather(paths: list[Path], remappings: Iterable[str] = ()) -> Sources:
     paths = [path.resolve() for path in paths]
     root = _project_root(paths[0])
+    profile = foundry.read(root / "foundry.toml")
     rising_in_priority = [
-        *_foundry_remappings(root / "foundry.toml"),
+        *(Remapping.parse(line, str(root / "foundry.toml")) for line in profile.remappings),
         *_listed_remappings(root / "remappings.txt"),
         *(Remapping.parse(line, "remappings") for line in remappings),
     ]
-    sources = Sources(root, rising_in_priority, [_name(path, root) for path in paths])
+    sources = Sources(root, profile, rising_in_priority, [_name(path, root) for path in paths])
     waiting = list(paths)
     while waiting:
         path = waiting.pop()
@@ -140,12 +129,6 @@ def _candidates(sources: Sources, importer: Path, wanted: str) -> Iterator[Path]
         yield folder / "node_modules" / wanted
 
 
-def search_folders(start: Path) -> list[Path]:
-    """The folders whose node_modules are searched: up from `start` and from here, then hlevm's checkout."""
-    here = Path.cwd()
-    return list(dict.fromkeys([start, *start.parents, here, *here.parents, _PACKAGE.parent]))
-
-
 def _missing(wanted: str, importer: str, line: int) -> CompileError:
     remedy = "Install its npm package, or add it to remappings.txt, which `forge remappings` can write."
     if _is_relative(wanted):
@@ -183,18 +166,6 @@ def _name(path: Path, root: Path) -> str:
 def _project_root(source: Path) -> Path:
     marked = (folder for folder in source.parents if any((folder / name).exists() for name in _PROJECT_FILES))
     return next(marked, Path.cwd() if source.is_relative_to(Path.cwd()) else source.parent)
-
-
-def _foundry_remappings(path: Path) -> Iterator[Remapping]:
-    if path.is_file():
-        text = files.read_text(path, limit=MAX_FILE_BYTES, lossy=True)
-        depth_limit.check(text, str(path))
-        try:
-            config = msgspec.toml.decode(text, type=_Foundry)
-        except msgspec.DecodeError as error:
-            raise CompileError(f"Cannot read the remappings of {path}: {error}.") from error
-        for line in config.profile.get("default", _Profile()).remappings:
-            yield Remapping.parse(line, str(path))
 
 
 def _listed_remappings(path: Path) -> Iterator[Remapping]:

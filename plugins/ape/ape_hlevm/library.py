@@ -10,7 +10,7 @@ from ape.api.projects import DependencyAPI
 from ape.exceptions import ProjectError
 
 from hlevm.evm.compiler import LIBRARY
-from hlevm.evm.compiler.sources import search_folders
+from hlevm.evm.search_path import search_folders
 
 
 class LibraryDependency(DependencyAPI):
