@@ -18,6 +18,7 @@ from hlevm.errors import InvalidInput
 from hlevm.evm import artifacts
 from hlevm.evm.artifacts import ArtifactLike
 from hlevm.evm.calls import Call
+from hlevm.evm.fees import Fees
 from hlevm.evm.http import HttpProvider
 from hlevm.evm.reads import Reader
 from hlevm.evm.transactions import Sender
@@ -161,6 +162,10 @@ class Client:
     def w3(self) -> Web3:
         """Plain web3. It can send as this client, without hlevm's checks and confirmation."""
         return make_web3(self._ctx, self._signer.address if self._signer else None)
+
+    def set_fees(self, *, max_fee_gwei: Amount | None = None, priority_fee_gwei: Amount = 0) -> None:
+        """Cap the price of gas from now on, and set the tip. Without a cap it follows the base fee."""
+        self._ctx.sender.fees = Fees.in_gwei(max_fee_gwei, priority_fee_gwei)
 
     def account(
         self, address: AddressLike | None = None, *, tokens: Collection[TokenLike] | None = None
@@ -360,7 +365,9 @@ class Client:
         if isinstance(self._signer, Impersonator):
             self._ctx.rpc.request("anvil_impersonateAccount", signer.address)
             signer = Impersonator(signer.address)
-        return Client(self._endpoints, signer)._ctx
+        party = Client(self._endpoints, signer)._ctx
+        party.sender.fees = self._ctx.sender.fees
+        return party
 
 
 class _Fork:

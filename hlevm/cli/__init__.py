@@ -61,8 +61,9 @@ class Commands(click.Group):
                 if error.errno != errno.EPIPE:
                     output.error(f"Cannot write the result: {error.strerror}.")
                 ctx.exit(0 if sent else REFUSED)  # a script that retries on failure must not pay twice
-            except (KeyboardInterrupt, click.Abort):
+            except (KeyboardInterrupt, click.Abort) as interrupt:
                 listed = "".join(f"\n  {line}" for line in sent)
+                listed += "".join(f"\n{note}" for note in getattr(interrupt, "__notes__", ()))
                 output.error(
                     f"Interrupted. These were sent:{listed}" if sent else "Interrupted. Nothing was sent."
                 )

@@ -37,7 +37,9 @@ _CONNECTION_OPTIONS = [
     click.option("--json", "as_json", is_flag=True, help="Print the result as JSON."),
     click.option("--yes", "-y", is_flag=True, help="Do not ask before sending."),
 ]
-_REHEARSAL_OPTIONS = [
+_WRITING_OPTIONS = [
+    click.option("--max-fee", metavar="GWEI", help="Never offer more than this for a unit of gas."),
+    click.option("--priority-fee", metavar="GWEI", default="0", help="Add this tip to each unit of gas."),
     click.option("--rehearse", is_flag=True, help="Run on a throwaway fork and send nothing."),
     click.option("--as", "as_address", metavar="ADDRESS", help="Rehearse as this address, without its key."),
 ]
@@ -53,6 +55,8 @@ class Run:
     keystore: Path | None
     as_json: bool
     yes: bool
+    max_fee: str | None = None
+    priority_fee: str = "0"
     rehearse: bool = False
     as_address: str | None = None
 
@@ -65,7 +69,9 @@ class Run:
         from hlevm.client import connect
 
         key = None if self.as_address else keys.load(self.keystore)
-        return connect(self.network, key=key, rpc_url=self.rpc_url, api_url=self.api_url)
+        hl = connect(self.network, key=key, rpc_url=self.rpc_url, api_url=self.api_url)
+        hl.set_fees(max_fee_gwei=self.max_fee, priority_fee_gwei=self.priority_fee)
+        return hl
 
     @contextmanager
     def writing(self, tokens: Sequence[str | int] = ()) -> Iterator["Client"]:
@@ -142,8 +148,8 @@ def connected(callback: Callback) -> Callback:
 
 
 def rehearsable(callback: Callback) -> Callback:
-    """Like `connected`, with --rehearse and --as too."""
-    return _with_options(callback, _CONNECTION_OPTIONS + _REHEARSAL_OPTIONS)
+    """Like `connected`, with the fees, --rehearse and --as too."""
+    return _with_options(callback, _CONNECTION_OPTIONS + _WRITING_OPTIONS)
 
 
 def _with_options(callback: Callback, options: Sequence[Callable[[Callback], Callback]]) -> Callback:

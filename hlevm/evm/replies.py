@@ -37,7 +37,8 @@ _MEANINGS = (
     ),
     (
         NotSupported,
-        "not supported|unsupported|not modelled|too many (param|arg)|at most \\d+ (param|arg)"
+        "not supported|unsupported|not modelled|whitelist|(unknown|invalid) method"
+        "|too many (param|arg)|at most \\d+ (param|arg)"
         "|method.* (not found|not allowed|not available|does not exist)",
     ),
     (

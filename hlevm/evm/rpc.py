@@ -17,10 +17,11 @@ from hlevm.evm import replies
 from hlevm.evm.replies import INVALID_REQUEST, TooMuch
 from hlevm.evm.replies import METHOD_NOT_FOUND as METHOD_NOT_FOUND
 from hlevm.protocol import abi
-from hlevm.protocol.networks import MAX_LOG_BLOCKS
+from hlevm.protocol.networks import MAX_LOG_BLOCKS, SMALL_BLOCK_SECONDS
 from hlevm.retry import DEFAULT_PATIENCE, Definite, Patience
 
-LAG_SECONDS = 4
+LAG_BLOCKS = 4
+LAG_SECONDS = LAG_BLOCKS * SMALL_BLOCK_SECONDS
 """How far one node behind a URL is taken to trail another. Users report a block or two."""
 MAX_BATCH = 20
 """The most calls that the public RPC is reported to take in one request."""
@@ -40,7 +41,7 @@ class Rpc:
         self.provider = provider
         self.patience = patience
         self._clock = clock
-        self._takes_batches = hasattr(provider, "make_batch_request")
+        self.takes_batches = hasattr(provider, "make_batch_request")
         self._log_blocks = MAX_LOG_BLOCKS
         self._seen_block, self._seen_at = 0, 0.0
 
@@ -147,9 +148,9 @@ class Rpc:
         if len(requests) > MAX_BATCH:
             return self._ask(requests[:MAX_BATCH]) + self._ask(requests[MAX_BATCH:])
         calls = [(RPCEndpoint(method), params) for method, *params in requests]
-        responses = self._batched(calls) if len(calls) > 1 and self._takes_batches else None
+        responses = self._batched(calls) if len(calls) > 1 and self.takes_batches else None
         if responses is None:
-            self._takes_batches &= len(calls) == 1
+            self.takes_batches &= len(calls) == 1
             responses = [self.provider.make_request(*call) for call in calls]
         return [replies.outcome(method, one) for (method, _), one in zip(calls, responses, strict=True)]
 

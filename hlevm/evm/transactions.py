@@ -1,63 +1,51 @@
-"""Signing and sending transactions, each exactly once.
+"""Signing and sending the transactions of one address, each exactly once and with no gap in the nonces."""
 
-A transaction is signed once and its hash is known before it leaves. When an answer is lost, the node is
-asked for that hash, and only those same bytes are ever offered again.
-"""
-
-import logging
 import threading
-from collections.abc import Callable, Mapping
-from contextlib import suppress
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from typing import Any
 
-from eth_hash.auto import keccak
-
-from hlevm.clock import Clock, attempts
-from hlevm.errors import NetworkError, OutOfRange, Refused, Reverted, RpcError, Unconfirmed, WouldRevert
-from hlevm.evm.calls import Call, EvmReceipt, quantity
-from hlevm.evm.replies import INTERNAL_ERROR
+from hlevm.clock import Clock, attempts, deadline, time_left
+from hlevm.errors import HlevmError, NetworkError, Refused, Reverted, RpcError, Unconfirmed
+from hlevm.evm import fees, outgoing, setbacks, survey
+from hlevm.evm.calls import Call, EvmReceipt
+from hlevm.evm.fees import Fees, Price
+from hlevm.evm.nonces import Nonces
+from hlevm.evm.outgoing import Outgoing, Request
 from hlevm.evm.reverts import ErrorDecoder
-from hlevm.evm.rpc import Rpc
-from hlevm.protocol import abi, addresses, units
+from hlevm.evm.rpc import LAG_SECONDS, Rpc
+from hlevm.evm.survey import Survey
+from hlevm.evm.survey import gas_limit as gas_limit
+from hlevm.protocol import addresses
 from hlevm.protocol.keys import Signer
-from hlevm.protocol.networks import BIG_BLOCK_GAS, BIG_BLOCK_SECONDS, NONCE_WINDOW, SMALL_BLOCK_GAS
+from hlevm.protocol.networks import (
+    BIG_BLOCK_SECONDS,
+    NONCE_WINDOW,
+    SMALL_BLOCK_SECONDS,
+    TRANSACTION_GAS,
+)
+from hlevm.retry import Definite
 
-GAS_MARGIN_PERCENT = 20
-FEE_HEADROOM = 2
-"""The fee cap, as a multiple of the base fee. Only the base fee is paid."""
-BROADCAST_SECONDS = 30
+BROADCAST_SECONDS = 60
 RECEIPT_SECONDS = 3 * BIG_BLOCK_SECONDS
-
-sent_log = logging.getLogger("hlevm.sent")
-
-
-def gas_limit(estimate: int) -> int:
-    """The gas to declare: a margin on the estimate, but never so much that it needs a larger block."""
-    ceiling = SMALL_BLOCK_GAS if estimate <= SMALL_BLOCK_GAS else BIG_BLOCK_GAS
-    return min(estimate * (100 + GAS_MARGIN_PERCENT) // 100, ceiling)
-
-
-@dataclass
-class _Sent:
-    tx_hash: str
-    mined: bool = False
+REMEMBERED = 1000
+"""How many hashes still lead to the write that they were a version of."""
 
 
 class Sender:
-    """The transactions of one address."""
-
     def __init__(
         self, rpc: Rpc, chain_id: int, signer: Signer | None, clock: Clock, before_signing: Callable[[], None]
     ) -> None:
         self.errors = ErrorDecoder()
+        self.fees = Fees()
         self._rpc = rpc
         self._chain_id = chain_id
         self._signer = signer
         self._clock = clock
         self._before_signing = before_signing
-        self._sent: dict[int, _Sent] = {}
-        self._lock = threading.Lock()
+        self._nonces = Nonces(rpc, clock)
+        self._by_hash: dict[str, Outgoing] = {}
+        self._lock = threading.RLock()
 
     @property
     def signer(self) -> Signer:
@@ -71,146 +59,264 @@ class Sender:
 
     def estimate(self, call: Call) -> int:
         """The gas that a call uses, or `WouldRevert` with the contract's own error."""
-        self.errors.learn(call.abi)
-        try:
-            return self._rpc.number(
-                "eth_estimateGas", {**call.to_rpc(self.address), "gas": hex(BIG_BLOCK_GAS)}
-            )
-        except RpcError as error:
-            raise self._refusal(call, error) from error
+        with self._refusing(call):
+            return self._rpc.number(*survey.estimation(call, self.address))
 
     def gas_for(self, call: Call, given: int | None = None) -> int:
         """The gas to declare: what was given, or else the estimate with its margin."""
-        gas = gas_limit(self.estimate(call)) if given is None else quantity(given)
-        if not 0 < gas <= BIG_BLOCK_GAS:
-            raise OutOfRange("The gas", gas, 1, BIG_BLOCK_GAS)
-        return gas
+        return gas_limit(self.estimate(call)) if given is None else survey.checked_gas(given)
 
     def fee_cap(self, *, big: bool = False) -> int:
         """The most that one unit of gas may cost. The balance must cover it for all the declared gas."""
-        return FEE_HEADROOM * self._rpc.base_fee(big=big)
+        return self.fees.most(self._rpc.base_fee(big=big))
 
-    def broadcast(self, call: Call, gas: int, *, big: bool = False, fields: Mapping[str, Any] = {}) -> str:
+    def survey(self, call: Call, gas: int | None, *, flag: bool = False) -> Survey:
+        with self._refusing(call):
+            return survey.take(self._rpc, self.address, call, gas, flag=flag)
+
+    def broadcast(
+        self,
+        call: Call,
+        gas: int,
+        *,
+        big: bool = False,
+        fields: Mapping[str, int] = {},
+        found: Survey | None = None,
+    ) -> str:
         """Hand a transaction to the node and return its hash. `fields` may set its nonce or its fees."""
-        signer = self.signer
+        request = Request(self.address, call, gas, big, fields)
         self._before_signing()
         with self._lock:
-            transaction = {"chainId": self._chain_id, "gas": gas, **fields}
-            if "gasPrice" not in transaction:
-                transaction = {
-                    "maxFeePerGas": self.fee_cap(big=big),
-                    "maxPriorityFeePerGas": 0,
-                    **transaction,
-                }
-            nonce = transaction["nonce"] = fields["nonce"] if "nonce" in fields else self._next_nonce()
-            recipient = {"to": addresses.checksum(call.to)} if call.to else {}
-            raw = signer.sign_transaction(
-                {**transaction, **recipient, "data": call.data, "value": call.value_wei}
-            )
-            if raw is None:
-                return self._send_unsigned(call, transaction)
-            tx_hash = "0x" + keccak(raw).hex()
-            self._sent[nonce] = _Sent(tx_hash)
-            try:
-                self._send_raw(raw, tx_hash, may_be_known="nonce" in fields)
-            except RpcError as error:
-                del self._sent[nonce]
-                raise self._refusal(call, error) from error
-            return tx_hash
+            write = self._deliver(request, found or self.survey(call, gas))
+        if isinstance(write, str):
+            return write
+        return write.receipt.tx_hash if write.receipt else write.tx_hash
 
     def receipt(self, tx_hash: str) -> EvmReceipt | None:
-        if (raw := self._rpc.request("eth_getTransactionReceipt", tx_hash)) is None:
-            return None
-        for sent in list(self._sent.values()):
-            sent.mined |= sent.tx_hash == tx_hash
-        return EvmReceipt.from_rpc(raw)
+        """Of a transaction, or of the version of it that this client signed in its place."""
+        write = self._write(tx_hash)
+        hashes = write.hashes if write else [tx_hash]
+        found = self._rpc.batch([("eth_getTransactionReceipt", each) for each in hashes])
+        return next((EvmReceipt.from_rpc(raw) for raw in found if raw), None)
 
     def wait(self, tx_hash: str, timeout: float = RECEIPT_SECONDS) -> EvmReceipt:
-        """The receipt of a transaction that succeeded on the EVM."""
-        for _ in attempts(self._clock, timeout, first=0.5):
-            with suppress(NetworkError):
-                if (receipt := self.receipt(tx_hash)) is None:
-                    continue
-                if receipt.succeeded:
-                    return receipt
-                reason = f"The transaction {tx_hash} reverted after using {receipt.gas_used:,} gas."
-                raise Reverted(reason, "Nothing but its fee was spent.", tx_hash=tx_hash, data=b"")
-        raise _unconfirmed(tx_hash, f"was sent, and no receipt was seen within {timeout:g} s")
+        """The receipt of a transaction that succeeded on the EVM. Its hash differs if it was signed again."""
+        with deadline(self._clock, timeout):
+            write = self._write(tx_hash)
+            receipt = self._see_through(write) if write else self._watch(tx_hash)
+        if not receipt.succeeded:
+            reason = f"The transaction {receipt.tx_hash} reverted after using {receipt.gas_used:,} gas."
+            raise Reverted(reason, "Nothing but its fee was spent.", tx_hash=receipt.tx_hash, data=b"")
+        return receipt
 
-    def _next_nonce(self) -> int:
-        nonce = self._rpc.number("eth_getTransactionCount", self.address, "pending")
-        # The count may lag what was sent. It may also have gone back with a devnet's snapshot, and then
-        # the receipts have gone with it.
-        while (sent := self._sent.get(nonce)) and (not sent.mined or self.receipt(sent.tx_hash)):
-            nonce += 1
-        if (oldest := self._sent.get(nonce - NONCE_WINDOW)) and not oldest.mined:
+    def why_waiting(self, transaction: Mapping[str, Any]) -> str:
+        """For anyone's transaction that has no receipt, as eth_getTransactionByHash gave it."""
+        return setbacks.why_waiting(self._rpc, transaction)
+
+    def _write(self, tx_hash: str) -> Outgoing | None:
+        write = self._by_hash.get(tx_hash)
+        return write.latest if write else None
+
+    def _deliver(self, request: Request, found: Survey, moving: Outgoing | None = None) -> Outgoing | str:
+        """Get a node to hold a transaction. Only its hash is known if it was the node that signed it."""
+        write, price = self._prepare(request, found, least=moving.nonce + 1 if moving else 0)
+        if not self._sign(write, price):
+            return self._send_unsigned(write, price)
+        if moving:
+            moving.successor = write
+        try:
+            with self._minding(write), deadline(self._clock, BROADCAST_SECONDS):
+                self._offer_until_held(write)
+        finally:
+            if write.is_out:
+                self._nonces.record(write)
+        if write.must_move and (write.rival or not self._nonces.open(write.nonce)):
+            return self._move(write)
+        if isinstance(write.error, RpcError) and not write.is_out:
+            raise self._refusal(request.call, write.error) from write.error
+        if write.error and not write.is_out:
+            raise write.error
+        setbacks.raise_unless_its_own(write)
+        return write
+
+    def _prepare(self, request: Request, found: Survey, least: int) -> tuple[Outgoing, Price]:
+        fields, chosen = request.fields, request.fields.get("nonce")
+        base_fee = self._rpc.base_fee(big=True) if request.big else found.base_fee
+        price = self._price(fields, base_fee)
+        if chosen is None and not price.is_salted and not self._nonces:
+            # An earlier run could have signed these very bytes, and a lagging node would not show it.
+            with suppress(HlevmError):  # time stands still in a devnet's open block
+                self._clock.sleep(LAG_SECONDS)
+            found = self.survey(request.call, request.gas)
+        nonce = self._nonces.next(found, least) if chosen is None else chosen
+        if (earlier := self._nonces.open(nonce)) and earlier.is_given_up:
+            price = self._price(fields, base_fee, outbid=earlier.price)
+        if chosen is None:
+            self._clear_the_way(request, nonce, found)
+        return Outgoing(self._rpc, self._clock, request, nonce, found.head, base_fee), price
+
+    def _clear_the_way(self, request: Request, nonce: int, found: Survey) -> None:
+        if nonce >= found.mined + NONCE_WINDOW and (oldest := self._nonces.open(nonce - NONCE_WINDOW)):
+            self._follow(oldest, RECEIPT_SECONDS)
+            if oldest.is_open:
+                reason = f"{NONCE_WINDOW} transactions wait to be mined, and the mempool takes no more."
+                raise Refused(reason, f"The first is {oldest.tx_hash}.")
+        if nonce > found.pending and (uncounted := self._nonces.open(found.pending)):
+            self._advance(uncounted)
+        # Filling a gap would release what waits behind it, so what was given up there is cancelled.
+        for later in self._nonces.given_up(nonce + 1):
+            blank = Call(request.sender), TRANSACTION_GAS, request.big, {"nonce": later.nonce}
             try:
-                with suppress(Reverted):
-                    self.wait(oldest.tx_hash)
+                self._deliver(Request(request.sender, *blank), found)
             except Unconfirmed as error:
-                raise Refused(
-                    f"{NONCE_WINDOW} transactions wait to be mined, and the mempool takes no more.",
-                    f"The first is {oldest.tx_hash}.",
-                ) from error
-        self._sent = {used: sent for used, sent in self._sent.items() if nonce - NONCE_WINDOW < used < nonce}
-        return nonce
+                reason = f"The unconfirmed transaction {later.tx_hash} could not be cancelled first."
+                raise Refused(reason, "The new one was not sent. Try again.") from error
 
-    def _send_raw(self, raw: bytes, tx_hash: str, *, may_be_known: bool) -> None:
-        """Raises `RpcError` only if the node has certainly not taken the transaction.
+    def _move(self, write: Outgoing) -> Outgoing | str:
+        """Sign again under a later nonce, since another transaction has this one."""
+        write.may_move, request = False, write.request
+        return self._deliver(request, self.survey(request.call, request.gas), moving=write)
 
-        Two clients of one key that make the same call at once sign the same bytes, which run once. So
-        a node that has them before they were offered is no success, unless the caller chose the nonce.
-        """
-        sent_log.info("transaction %s", tx_hash)
-        in_doubt = False
+    def _price(self, fields: Mapping[str, int], base_fee: int, outbid: Price | None = None) -> Price:
+        limits = self.fees.for_fields(fields)
+        if price := Price.of(fields):
+            if limits.cap_wei is not None and price.most > limits.cap_wei:
+                raise setbacks.over_the_cap("The transaction's own fee", price.most, limits)
+            return price
+        # With a nonce of the caller's, a repeated call is meant to be the same transaction.
+        salt = None if "nonce" in fields else fees.salt(self._clock)
+        if price := limits.price(base_fee, salt, outbid):
+            return price
+        if outbid:
+            what = "The fee that replaces an unconfirmed transaction"
+            raise setbacks.over_the_cap(what, fees.bumped(outbid.most), limits)
+        raise setbacks.over_the_cap("The base fee", base_fee, limits)
+
+    def _sign(self, write: Outgoing, price: Price) -> bool:
+        """The one place where a transaction is signed. False if the signer leaves that to the node."""
+        call = write.request.call
+        recipient = {"to": addresses.checksum(call.to)} if call.to else {}
+        raw = self.signer.sign_transaction(
+            {**self._terms(write, price), **recipient, "data": call.data, "value": call.value_wei}
+        )
+        if raw is not None:
+            write.add(raw, price)
+            self._by_hash[write.tx_hash] = write
+            if len(self._by_hash) > REMEMBERED:
+                del self._by_hash[next(iter(self._by_hash))]
+        return raw is not None
+
+    def _terms(self, write: Outgoing, price: Price) -> dict[str, int]:
+        terms = {"chainId": self._chain_id, "nonce": write.nonce, "gas": write.request.gas}
+        if "gasPrice" in write.request.fields:
+            return {**terms, "gasPrice": price.most}
+        return {**terms, "maxFeePerGas": price.most, "maxPriorityFeePerGas": price.tip}
+
+    def _offer_until_held(self, write: Outgoing) -> None:
+        write.offer()
         for _ in attempts(self._clock, BROADCAST_SECONDS):
-            try:
-                if not (in_doubt and self._rpc.request("eth_getTransactionByHash", tx_hash)):
-                    self._rpc.request("eth_sendRawTransaction", "0x" + raw.hex())
-                return
-            except RpcError as error:
-                if "already known" in error.message:
-                    if in_doubt or may_be_known:
-                        return
-                    what = "was on the node already, perhaps from another client of this key, and runs once"
-                    raise _unconfirmed(tx_hash, what) from error
-                if not in_doubt and error.code != INTERNAL_ERROR:  # a gateway's way to say that it gave up
-                    raise
-                in_doubt = True
-            except NetworkError:
-                in_doubt = True
-        raise _unconfirmed(tx_hash, "may or may not have reached the node")
+            if write.is_undecided:
+                self._advance(write)
+            if not write.is_undecided:
+                break
+        if write.is_open and write.in_doubt and not write.is_held:
+            raise setbacks.overdue(write, BROADCAST_SECONDS)
 
-    def _send_unsigned(self, call: Call, transaction: Mapping[str, Any]) -> str:
-        numbers = {name: hex(value) for name, value in transaction.items() if isinstance(value, int)}
+    def _advance(self, write: Outgoing) -> None:
+        """One look and what follows from it, for a write and for an earlier one that holds it up."""
+        with self._lock, suppress(NetworkError):
+            if write.receipt or write.rival:
+                return
+            write.look()
+            if write.wants_attention:
+                self._keep_going(write)
+            if write.next_nonce < write.nonce and (earlier := self._nonces.open(write.next_nonce)):
+                self._advance(earlier)
+
+    def _keep_going(self, write: Outgoing) -> None:
+        """Outbid a base fee that has risen, or offer again what the node does not have."""
+        fields = write.request.fields
+        if write.is_underpriced and not Price.of(fields):
+            limits, salt = self.fees.for_fields(fields), fees.salt(self._clock)
+            if price := limits.price(write.base_fee, salt, outbid=write.price):
+                self._sign(write, price)
+                write.offer()
+                return
+        if write.is_missing:
+            write.offer()
+
+    def _follow(self, write: Outgoing, timeout: float) -> None:
+        if write.is_open:  # asking before the next block would only use up the rate limit
+            due = write.touched_at + SMALL_BLOCK_SECONDS - self._clock.now()
+            self._clock.sleep(max(min(due, time_left()), 0))
+        for _ in attempts(self._clock, timeout, first=0.5):
+            self._advance(write)
+            if write.receipt or write.rival:
+                return
+
+    def _see_through(self, write: Outgoing) -> EvmReceipt:
+        write.is_given_up, write.failed_offers, started = False, 0, self._clock.now()
+        with self._minding(write):
+            self._follow(write, time_left())
+            with self._lock:
+                if write.must_move:
+                    self._move(write)
+            if write.latest is write:
+                setbacks.raise_unless_its_own(write)
+                if write.receipt:
+                    return write.receipt
+                raise setbacks.overdue(write, self._clock.now() - started)
+        return self._see_through(write.latest)
+
+    def _watch(self, tx_hash: str) -> EvmReceipt:
+        waited = time_left()
+        for _ in attempts(self._clock, waited, first=0.5):
+            with suppress(NetworkError):
+                if receipt := self.receipt(tx_hash):
+                    return receipt
+        raise setbacks.unconfirmed(tx_hash, f"was sent, and no receipt was seen within {waited:.0f} s")
+
+    @contextmanager
+    def _minding(self, write: Outgoing) -> Iterator[None]:
+        """Whoever is told that a write is unconfirmed may repeat it, so from then on it is left alone."""
+        try:
+            yield
+        except Unconfirmed:
+            write.give_up()
+            raise
+        except KeyboardInterrupt as interrupt:
+            write.give_up()
+            if write.is_open and write.is_out:
+                interrupt.add_note(setbacks.interrupted(write))
+            raise
+
+    def _send_unsigned(self, write: Outgoing, price: Price) -> str:
+        call = write.request.call
+        numbers = {name: hex(value) for name, value in self._terms(write, price).items()}
         try:
             return str(self._rpc.request("eth_sendTransaction", {**call.to_rpc(self.address), **numbers}))
+        except NetworkError as error:
+            if isinstance(error, RpcError) and (
+                outgoing.is_rejection(error) or outgoing.is_nonce_used(error)
+            ):
+                raise self._refusal(call, error) from error
+            reason = f"{error.reason} The transaction with nonce {write.nonce} may have been sent."
+            raise Unconfirmed(
+                reason, "Look at the account before you repeat it.", nonce=write.nonce
+            ) from error
+
+    @contextmanager
+    def _refusing(self, call: Call) -> Iterator[None]:
+        self.errors.learn(call.abi)
+        try:
+            yield
         except RpcError as error:
-            raise self._refusal(call, error) from error
+            if isinstance(error, Definite):
+                raise self._refusal(call, error) from error
+            raise
 
     def _refusal(self, call: Call, error: RpcError) -> Refused:
         message = error.message.lower()
-        if "revert" in message:
-            data = abi.parse_hex(error.data, "revert data") if str(error.data).startswith("0x") else b""
-            reason = f"The transaction would revert with {self.errors.describe(data)}."
-            return WouldRevert(
-                reason, "It was not sent.", data=data, error=self.errors.decode(data), tx_hash=None
-            )
-        if "insufficient funds" in message or "outoffunds" in message:
-            balance, value = self._rpc.balance(self.address), call.value_wei
-            return Refused(
-                f"{self.address} has {_hype(balance)} on the EVM, too little for {_hype(value)} and gas.",
-                "Move HYPE there from Core with hl.to_evm(), or have some sent.",
-                balance=units.from_wire(balance, units.HYPE_EVM_DECIMALS),
-                value=units.from_wire(value, units.HYPE_EVM_DECIMALS),
-            )
-        return Refused(error.reason, "The transaction was not sent.", code=error.code)
-
-
-def _hype(wei: int) -> str:
-    return units.show(wei, units.HYPE_EVM_DECIMALS, "HYPE")
-
-
-def _unconfirmed(tx_hash: str, what: str) -> Unconfirmed:
-    remedy = f"It may still be mined: run `hlevm explain {tx_hash}` before you send it again."
-    return Unconfirmed(f"The transaction {tx_hash} {what}.", remedy, tx_hash=tx_hash)
+        if "revert" not in message and ("insufficient funds" in message or "outoffunds" in message):
+            return setbacks.too_poor(self.address, self._rpc.balance(self.address), call.value_wei)
+        return setbacks.refusal(error, call, self.errors)

@@ -7,12 +7,12 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from hlevm.api.exchange import Exchange
-from hlevm.clock import Clock, attempts
+from hlevm.clock import Clock, attempts, deadline
 from hlevm.errors import HlevmError, NetworkError, Refused, Unconfirmed
 from hlevm.evm.calls import Call
 from hlevm.evm.reads import Reader
 from hlevm.evm.replies import NotSupported
-from hlevm.evm.rpc import Rpc
+from hlevm.evm.rpc import LAG_SECONDS, Rpc
 from hlevm.evm.transactions import Sender
 from hlevm.protocol import addresses
 from hlevm.protocol.addresses import AddressLike
@@ -20,8 +20,6 @@ from hlevm.protocol.api.exchange.accounts import EvmUserModify
 from hlevm.protocol.networks import SMALL_BLOCK_GAS
 
 SWITCH_SECONDS = 30
-DOUBT_SECONDS = 3
-"""How long to give a switch whose answer was lost, or that the node cannot show."""
 
 log = logging.getLogger(__name__)
 
@@ -34,6 +32,7 @@ class BigBlocks:
         self._sender = sender
         self._clock = clock
         self._held: bool | None = None
+        self._last_switch: bool | None = None
         self._lock = threading.Lock()
 
     def status(self, address: AddressLike | None = None) -> bool | None:
@@ -46,13 +45,14 @@ class BigBlocks:
 
     def set(self, on: bool) -> None:
         """Switch the flag, which stays until it is switched again."""
-        if self.status() != on:
+        if self.status() != on or self._settled() != on:
             self._switch(on)
 
     @contextmanager
     def __call__(self, on: bool = True) -> Iterator[None]:
         """Put every transaction of the block into big blocks, then leave the flag as it was found."""
-        outer, found = self._held, self.status() if self._held is None else self._held
+        outer = self._held
+        found = self._trusted(self.status(), on) if outer is None else outer
         with self._switched(on, found):
             self._held = on
             try:
@@ -65,20 +65,17 @@ class BigBlocks:
 
         If that takes a switch, this waits for the transaction to be mined, so as to switch back.
         """
-        gas = self._sender.gas_for(call, gas)
         with self._lock:  # another thread must not switch the flag between its reading and the broadcast
-            big = gas > SMALL_BLOCK_GAS or bool(self._held)
-            found = self.status() if self._held is None else self._held
+            survey = self._sender.survey(call, gas, flag=self._held is None)
+            big = survey.gas > SMALL_BLOCK_GAS or bool(self._held)
+            found = self._trusted(survey.uses_big_blocks, big) if self._held is None else self._held
             if big == bool(found):
-                tx_hash = self._sender.broadcast(call, gas, big=big, fields=fields)
-                self._note_if_mined(tx_hash)
-                return tx_hash
+                return self._sender.broadcast(call, survey.gas, big=big, fields=fields, found=survey)
             with self._switched(big, found):
-                tx_hash = self._sender.broadcast(call, gas, big=big, fields=fields)
+                tx_hash = self._sender.broadcast(call, survey.gas, big=big, fields=fields)
                 if big:
                     log.info("Waiting for a big block, which comes once a minute")
-                self._sender.wait(tx_hash)
-            return tx_hash
+                return self._sender.wait(tx_hash).tx_hash
 
     def check_available(self) -> None:
         """Refuse if this address cannot switch."""
@@ -91,10 +88,16 @@ class BigBlocks:
                 address=address,
             )
 
-    def _note_if_mined(self, tx_hash: str) -> None:
-        # The sender keeps a nonce reserved until it has seen the receipt.
-        with suppress(NetworkError):
-            self._sender.receipt(tx_hash)
+    def _trusted(self, shown: bool | None, wanted: bool) -> bool | None:
+        """A lagging node shows the flag as it was, which would have a switch skipped or wrongly undone."""
+        if shown is not None and (shown != wanted or self._last_switch not in (None, shown)):
+            shown = self._settled()
+            self._last_switch = shown
+        return shown
+
+    def _settled(self) -> bool | None:
+        self._clock.sleep(LAG_SECONDS)
+        return self.status()
 
     @contextmanager
     def _switched(self, on: bool, found: bool | None) -> Iterator[None]:
@@ -106,8 +109,9 @@ class BigBlocks:
         try:
             try:
                 self._switch(on)
-            except Unconfirmed:
-                raise
+            except Unconfirmed as error:
+                remedy = "No transaction was sent. Try again."
+                raise Refused(error.reason, remedy) from error
             except HlevmError:
                 must_restore = False
                 raise
@@ -117,27 +121,25 @@ class BigBlocks:
                 self._restore(bool(found))
 
     def _switch(self, on: bool) -> None:
-        signed = self._exchange.sign(EvmUserModify(on))
+        signed, self._last_switch = self._exchange.sign(EvmUserModify(on)), on
         try:
             self._exchange.submit(signed)
         except Unconfirmed:
-            if self._shows(on, DOUBT_SECONDS):
-                return
-            # With the same nonce it can apply only once, and the flag tells whether it has.
-            with suppress(HlevmError):
-                self._exchange.submit(signed)
-        if self._shows(on, SWITCH_SECONDS) is False:
+            self._clock.sleep(LAG_SECONDS)  # or a lagging node could pass the old flag off as the new one
+            if self.status() is None:
+                raise
+        if self._shows(on) is False:
             raise Unconfirmed(
                 f"The switch to {'big' if on else 'small'} blocks was sent, and the node does not show it.",
                 "Look again with `hlevm big-blocks status`.",
             )
 
-    def _shows(self, on: bool, timeout: float) -> bool | None:
+    def _shows(self, on: bool) -> bool | None:
         """Wait for the read-back, which lags the action. None, after a pause, if the node has none."""
-        for _ in attempts(self._clock, timeout):
+        for _ in attempts(self._clock, SWITCH_SECONDS):
             with suppress(NetworkError):
                 if (shown := self.status()) is None:
-                    self._clock.sleep(DOUBT_SECONDS)
+                    self._clock.sleep(LAG_SECONDS)
                     return None
                 if shown == on:
                     return True
@@ -146,7 +148,8 @@ class BigBlocks:
     def _restore(self, on: bool) -> None:
         # Raising here would hide what became of the transactions, which matters more.
         try:
-            self._switch(on)
+            with deadline(self._clock, None, nested=False):
+                self._switch(on)
         except HlevmError as error:
             word = "on" if on else "off"
             log.warning("The big-block flag may not be restored: run `hlevm big-blocks %s`. %s", word, error)

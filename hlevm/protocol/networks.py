@@ -12,6 +12,8 @@ BIG_BLOCK_GAS = 30_000_000
 BIG_BLOCK_SECONDS = 60
 NONCE_WINDOW = 8
 """The mempool takes only this many nonces of an address, counting from the next one to be mined."""
+REPLACEMENT_BUMP_PERCENT = 10
+"""How much more a transaction must offer to replace one that waits. Assumed: it is reth's default."""
 MAX_LOG_BLOCKS = 50
 """The widest range that the public RPC accepts in eth_getLogs."""
 

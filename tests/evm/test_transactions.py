@@ -111,11 +111,12 @@ def test_plain_web3_signs_with_a_key_that_the_node_does_not_have(devnet):
     assert (receipt.status, receipt["from"]) == (1, hl.address)
 
 
-def test_one_transaction_is_not_the_success_of_two_clients(devnet, hl, traffic):
-    devnet.automine = False
+@pytest.mark.parametrize("automine", [True, False])
+def test_one_transaction_is_not_the_success_of_two_clients(devnet, hl, traffic, automine):
+    devnet.automine, exact = automine, {**PAYMENT, "gasPrice": 10**9}
     traffic.answers["eth_getTransactionCount"] = lambda params: {"result": "0x0"}
-    first = hl.transact(PAYMENT, wait=False)
+    first = hl.transact(exact, wait=False)
     with pytest.raises(hlevm.Unconfirmed, match="another client") as raised:
-        hlevm.connect(devnet).transact(PAYMENT)
+        hlevm.connect(devnet).transact(exact)
     devnet.settle()
     assert (raised.value.tx_hash, paid(hl)) == (first.tx_hash, 1)

@@ -5,6 +5,7 @@ import pytest
 from eth_account import Account
 
 import hlevm
+from hlevm.evm.fees import SALT_WEI
 from tests.support.contracts import artifact
 from tests.support.node import serve
 
@@ -67,7 +68,9 @@ def test_l5_a_large_deployment_from_an_unknown_key_is_refused_first(devnet, traf
 
 def test_a_big_transaction_is_priced_by_the_big_blocks_fee(hl, burn, traffic):
     traffic.answers["eth_bigBlockGasPrice"] = lambda params: {"result": hex(7 * 10**9)}
-    assert hl.w3.eth.get_transaction(burn(5_000_000).tx_hash)["maxFeePerGas"] == 14 * 10**9
+    assert hl.w3.eth.get_transaction(burn(5_000_000).tx_hash)["maxFeePerGas"] == pytest.approx(
+        14 * 10**9, abs=SALT_WEI
+    )
 
 
 def test_a_read_back_that_lags_is_waited_for(hl, burn, traffic):

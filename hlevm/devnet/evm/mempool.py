@@ -8,10 +8,9 @@ from hlevm.core.state.store import Store, Table
 from hlevm.devnet.evm.fees import MIN_BASE_FEE
 from hlevm.devnet.evm.records import InvalidTransaction, Transaction, gas_limit
 from hlevm.devnet.evm.world import World
-from hlevm.protocol.networks import DAY_MS, NONCE_WINDOW
+from hlevm.protocol.networks import DAY_MS, NONCE_WINDOW, REPLACEMENT_BUMP_PERCENT
 
 EXPIRY_SECONDS = DAY_MS // 1000
-REPLACEMENT_BUMP_PERCENT = 10
 MAX_WAITING = 10_000
 MAX_INPUT_BYTES = 128 * 1024
 

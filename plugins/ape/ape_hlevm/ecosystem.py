@@ -6,7 +6,8 @@ from ape.api.config import PluginConfig
 from ape_ethereum.ecosystem import Ethereum, NetworkConfig
 from ape_ethereum.transactions import TransactionType
 
-from hlevm.evm.transactions import FEE_HEADROOM, RECEIPT_SECONDS
+from hlevm.evm.fees import FEE_HEADROOM
+from hlevm.evm.transactions import RECEIPT_SECONDS
 from hlevm.protocol.networks import SMALL_BLOCK_SECONDS
 
 

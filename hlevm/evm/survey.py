@@ -1,0 +1,67 @@
+"""All that a transaction needs to know before it is signed, asked of one node in one request."""
+
+from typing import NamedTuple
+
+from hlevm.errors import OutOfRange
+from hlevm.evm import replies
+from hlevm.evm.calls import Call, quantity
+from hlevm.evm.replies import NotSupported
+from hlevm.evm.rpc import Request, Rpc
+from hlevm.protocol.networks import BIG_BLOCK_GAS, SMALL_BLOCK_GAS
+
+GAS_MARGIN_PERCENT = 20
+
+
+class Survey(NamedTuple):
+    head: int
+    mined: int
+    """The number of the address's transactions that are in blocks."""
+    pending: int
+    """The same, with those that wait in the node's mempool."""
+    base_fee: int
+    """Of the next small block."""
+    gas: int
+    uses_big_blocks: bool | None
+    """None if it was not asked, or the node cannot say."""
+
+
+def take(rpc: Rpc, address: str, call: Call, gas: int | None, *, flag: bool) -> Survey:
+    """`gas` is estimated unless it is given. `flag` asks for the address's big-block flag too."""
+    numbers: list[Request] = [
+        ("eth_blockNumber",),
+        ("eth_getTransactionCount", address, "latest"),
+        ("eth_getTransactionCount", address, "pending"),
+        ("eth_gasPrice",),
+        *([estimation(call, address)] if gas is None else []),
+    ]
+    answers = rpc.outcomes([*numbers, *([("eth_usingBigBlocks", address)] if flag else [])])
+    shown = answers.pop() if flag else None
+    head, mined, pending, base_fee, *estimate = (
+        replies.number(answer, request[0]) for request, answer in zip(numbers, answers, strict=True)
+    )
+    return Survey(
+        head=head,
+        mined=mined,
+        pending=max(pending, mined),
+        base_fee=base_fee,
+        gas=gas_limit(estimate[0]) if gas is None else checked_gas(gas),
+        uses_big_blocks=None
+        if shown is None or isinstance(shown, NotSupported)
+        else bool(replies.result(shown)),
+    )
+
+
+def estimation(call: Call, address: str) -> Request:
+    return "eth_estimateGas", {**call.to_rpc(address), "gas": hex(BIG_BLOCK_GAS)}
+
+
+def gas_limit(estimate: int) -> int:
+    """The gas to declare: a margin on the estimate, but never so much that it needs a larger block."""
+    ceiling = SMALL_BLOCK_GAS if estimate <= SMALL_BLOCK_GAS else BIG_BLOCK_GAS
+    return min(estimate * (100 + GAS_MARGIN_PERCENT) // 100, ceiling)
+
+
+def checked_gas(given: int) -> int:
+    if not 0 < (gas := quantity(given)) <= BIG_BLOCK_GAS:
+        raise OutOfRange("The gas", gas, 1, BIG_BLOCK_GAS)
+    return gas

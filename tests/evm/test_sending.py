@@ -1,0 +1,286 @@
+"""The sender behind a gateway whose troubles each test chooses."""
+
+import re
+
+import pytest
+
+import hlevm
+from hlevm.clock import deadline
+from hlevm.devnet.evm.fees import Surge
+from hlevm.devnet.rough.weather import LOST, Failure, Trouble
+from hlevm.evm.artifacts import builtin
+from hlevm.evm.calls import Call
+from hlevm.retry import Unreachable
+from tests.support.faults import on, scripted
+
+OTHER = "0x" + "ab" * 20
+SEND = "eth_sendRawTransaction"
+GWEI = 10**9
+DOWN = Trouble(Failure(502), "never")
+LAGGING = Trouble(lag=2)
+
+
+class Scene:
+    """Payments of 1, 10 and 100 wei, so that the sum tells which ones ran, and how often."""
+
+    def __init__(self):
+        self.net = hlevm.Devnet(liquidity=False)
+        self.rough = scripted(self.net, lambda names: None)
+        self.restart()
+
+    def restart(self, **options):
+        self.hl = hlevm.connect(self.rough, **options)
+        self.sender = self.hl._ctx.sender
+
+    def weather(self, choose=lambda names: None):
+        self.rough.gateway.weather.choose = choose
+
+    def send(self, wei, **fields):
+        return self.hl.big_blocks.submit(Call(OTHER, value_wei=wei), fields=fields)
+
+    def pay(self, wei, **fields):
+        return self.sender.wait(self.send(wei, **fields))
+
+    def surge(self, gwei, seconds=10_000):
+        now = int(self.net.clock.now())
+        self.net.chain.history.surge = Surge(int(gwei * GWEI), range(now, now + seconds))
+
+    def paid(self):
+        """In the end, when the fee is down and all that was held up has arrived."""
+        self.weather()
+        self.net.chain.history.surge = Surge()
+        self.net.advance(100)
+        self.hl.w3.eth.get_block_number()
+        self.net.settle()
+        return self.net.chain.world.balance(OTHER)
+
+
+@pytest.fixture
+def scene():
+    return Scene()
+
+
+@pytest.mark.parametrize(
+    "trouble",
+    [
+        Trouble(Failure(200, "request timed out", -32002)),
+        Trouble(Failure(200, "something new", -32000)),
+        Trouble(Failure(408)),
+        Trouble(LOST, stall=30),
+        Trouble(LOST, "late", stall=30),
+        DOWN,
+    ],
+)
+@pytest.mark.parametrize("automine", [True, False])
+def test_v1_an_offer_without_a_clear_answer_is_looked_up_and_paid_once(scene, trouble, automine):
+    scene.net.automine = automine
+    scene.weather(on(SEND, trouble))
+    assert scene.pay(1).succeeded
+    assert scene.paid() == 1
+
+
+@pytest.mark.parametrize("words", ["nonce too low", "insufficient funds"])
+def test_a_rejection_that_follows_a_lost_answer_is_not_called_not_sent(scene, words):
+    rejection = Trouble(Failure(200, words, -32003), "never")
+    scene.weather(on(SEND, Trouble(LOST, "late", stall=90), *[rejection] * 20))
+    with pytest.raises(hlevm.Unconfirmed):
+        scene.send(1)
+    assert scene.paid() == 1
+
+
+def test_a_gateway_that_repeats_an_offer_and_reports_its_nonce_as_used_does_not_cause_a_second_payment(scene):
+    scene.weather(on(SEND, Trouble(Failure(200, "nonce too low", -32003))))
+    assert scene.pay(1).succeeded
+    assert scene.paid() == 1
+
+
+def test_an_offer_that_never_connected_is_not_unconfirmed(hl, traffic):
+    def refuse(params):
+        raise Unreachable("Cannot connect.")
+
+    traffic.answers[SEND] = refuse
+    with pytest.raises(Unreachable):
+        hl.transact({"to": OTHER, "value": 1})
+    assert len(traffic.writes) == 7
+
+
+def test_v2_a_lost_write_leaves_no_gap_and_is_not_released_later(scene):
+    scene.weather(lambda names: DOWN if SEND in names else None)
+    with pytest.raises(hlevm.Unconfirmed, match="may or may not have reached") as lost:
+        scene.send(1)
+    scene.weather()
+    assert scene.pay(10).succeeded
+    with pytest.raises(hlevm.Dropped, match="will never run"):
+        scene.sender.wait(lost.value.tx_hash)
+    assert scene.paid() == 10
+
+
+def test_a_write_that_the_node_loses_is_offered_again_for_the_one_behind_it(scene):
+    scene.net.automine = False
+    lost = scene.send(1)
+    mempool = scene.net.chain.mempool
+    mempool.remove(mempool.find(bytes.fromhex(lost[2:])))
+    assert scene.pay(10).succeeded
+    assert scene.paid() == 11
+
+
+@pytest.mark.parametrize("fields", [{}, {"gasPrice": GWEI}], ids=["own fees", "exact fees"])
+@pytest.mark.parametrize("restarts", [False, True])
+@pytest.mark.parametrize("lagging", ["all", "eth_estimateGas"])
+def test_v3_equal_payments_behind_a_lagging_node_are_all_made(scene, lagging, restarts, fields):
+    scene.weather(lambda names: LAGGING if lagging in ("all", *names) else None)
+    hashes = set()
+    for _ in range(3):
+        hashes.add(scene.pay(1, **fields).tx_hash)
+        if restarts:
+            scene.restart()
+    assert (len(hashes), scene.paid()) == (3, 3)
+
+
+def test_a_restarted_client_goes_past_a_waiting_transaction_that_a_lagging_node_hides(scene):
+    scene.net.automine = False
+    scene.send(1)
+    scene.restart()
+    scene.weather(on("eth_estimateGas", LAGGING))
+    scene.pay(1)
+    assert scene.paid() == 2
+
+
+def test_a_node_that_never_finds_the_transaction_does_not_cause_a_second_payment(devnet, hl, traffic):
+    for method in ("eth_getTransactionReceipt", "eth_getTransactionByHash"):
+        traffic.answers[method] = lambda params: {"result": None}
+    with pytest.raises(hlevm.Unconfirmed):
+        hl.transact({"to": OTHER, "value": 1})
+    assert devnet.chain.world.balance(OTHER) == 1
+
+
+def test_a_transaction_that_its_owner_replaces_elsewhere_is_not_sent_again(scene):
+    scene.net.automine = False
+    tx_hash = scene.send(1)
+    hlevm.connect(scene.net).transact({"to": OTHER, "value": 10, "nonce": 0, "gasPrice": GWEI})
+    with pytest.raises(hlevm.Dropped, match="used its nonce"):
+        scene.sender.wait(tx_hash)
+    assert scene.paid() == 10
+
+
+def test_a_used_nonce_of_the_callers_is_refused_and_not_changed(scene):
+    scene.pay(1, nonce=0)
+    with pytest.raises(hlevm.Refused, match="nonce too low"):
+        scene.pay(1, nonce=0)
+    assert scene.paid() == 1
+
+
+def test_v4_a_transaction_is_priced_again_under_its_nonce(scene):
+    scene.weather(on(SEND, Trouble(fee_factor=3, fee_seconds=10_000)))
+    first = scene.send(1)
+    receipt = scene.sender.wait(first, timeout=10)
+    assert receipt.tx_hash != first
+    assert scene.sender.receipt(first) == receipt
+    assert (scene.hl.w3.eth.get_transaction(receipt.tx_hash)["nonce"], scene.paid()) == (0, 1)
+
+
+def test_v4_past_the_cap_the_fee_is_named_and_the_next_write_takes_the_place(scene):
+    scene.hl.set_fees(max_fee_gwei="0.25")
+    scene.weather(on(SEND, Trouble(fee_factor=3, fee_seconds=10_000)))
+    named = r"at most 0\.19\d+ gwei for gas, and the base fee is 0\.3 gwei"
+    with pytest.raises(hlevm.Unconfirmed, match=named) as stuck:
+        scene.pay(1)
+    waiting = scene.hl._ctx.rpc.find("eth_getTransactionByHash", stuck.value.tx_hash)
+    assert re.search(named, scene.sender.why_waiting(waiting))
+    with pytest.raises(hlevm.Refused, match=r"base fee is 0\.3 gwei, and the max fee is 0\.25 gwei"):
+        scene.pay(10)
+    scene.hl.set_fees(max_fee_gwei=1)
+    scene.pay(100)
+    assert scene.paid() == 100
+
+
+def test_v2_filling_a_gap_does_not_release_what_was_reported_stuck_behind_it(scene):
+    scene.net.automine = False
+    scene.hl.set_fees(max_fee_gwei="0.25")
+    hashes = scene.send(1), scene.send(10)
+    scene.surge(1)
+    for tx_hash in hashes:
+        with pytest.raises(hlevm.Unconfirmed):
+            scene.sender.wait(tx_hash, timeout=5)
+    scene.hl.set_fees()
+    scene.pay(100)
+    assert scene.paid() == 100
+
+
+def test_a_write_that_timed_out_but_is_on_its_way_keeps_its_place(scene):
+    scene.net.automine = False
+    with pytest.raises(hlevm.Unconfirmed):
+        scene.sender.wait(scene.send(1), timeout=0)
+    scene.pay(10)
+    assert scene.paid() == 11
+
+
+def test_fees_that_the_caller_sets_are_kept_and_capped(scene):
+    scene.hl.set_fees(max_fee_gwei=5, priority_fee_gwei=1)
+    assert scene.pay(1).raw["effectiveGasPrice"] == hex(GWEI + GWEI // 10)
+    with pytest.raises(hlevm.Refused, match="own fee is 6 gwei"):
+        scene.send(1, gasPrice=6 * GWEI)
+    scene.surge(2)
+    with pytest.raises(hlevm.Unconfirmed, match="at most 1 gwei"):
+        scene.pay(1, gasPrice=GWEI)
+    with pytest.raises(hlevm.InvalidInput, match="above the max fee"):
+        scene.hl.set_fees(max_fee_gwei=1, priority_fee_gwei=2)
+
+
+@pytest.mark.parametrize("trouble", [Trouble(LOST, "never", stall=30), Trouble(Failure(429), "never")])
+def test_the_timeout_bounds_the_whole_wait(scene, trouble):
+    scene.net.automine = False
+    tx_hash, start = scene.send(1), scene.net.clock.now()
+    scene.weather(lambda names: trouble)
+    with pytest.raises(hlevm.Unconfirmed):
+        scene.sender.wait(tx_hash, timeout=5)
+    assert 5 <= scene.net.clock.now() - start <= 7
+
+
+@pytest.mark.parametrize(("automine", "requests"), [(True, 2), (False, 3)])
+def test_sending_takes_at_most_three_requests_with_the_receipt(scene, automine, requests):
+    scene.net.automine = automine
+    scene.pay(1)
+    scene.rough.gateway.weather.seen.clear()
+    scene.pay(1)
+    assert len(scene.rough.gateway.weather.seen) == requests
+
+
+@pytest.mark.parametrize("restarts", [False, True])
+def test_a_lagging_flag_is_not_restored_as_if_it_were_the_users(scene, restarts):
+    scene.hl.deploy(builtin("Quoter"), gas=4_000_000)
+    scene.hl.big_blocks.set(True)
+    scene.net.advance(5)
+    scene.hl.big_blocks.set(False)
+    if restarts:
+        scene.restart()
+    scene.weather(lambda names: LAGGING)
+    scene.pay(1)
+    assert hlevm.connect(scene.net).big_blocks.status() is False
+
+
+def test_the_flag_is_set_though_a_lagging_node_shows_it_so_already(scene):
+    scene.hl.big_blocks.set(True)
+    scene.weather(lambda names: LAGGING)
+    scene.hl.big_blocks.set(False)
+    assert hlevm.connect(scene.net).big_blocks.status() is False
+
+
+def test_the_flag_is_restored_after_the_timeout_and_an_error(scene):
+    scene.net.automine = False
+    scene.weather(on("evmUserModify", None, DOWN))
+    with pytest.raises(hlevm.Unconfirmed, match="big block"), deadline(scene.net.clock, 10):
+        scene.hl.deploy(builtin("Quoter"), gas=4_000_000)
+    assert hlevm.connect(scene.net).big_blocks.status() is False
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("automine", [True, False])
+def test_equal_payments_with_restarts_on_a_rough_network_are_each_made_once(scene, seed, automine):
+    scene.net.automine, scene.rough = automine, scene.net.rough(seed)
+    hashes = set()
+    for count in range(20):
+        if count % 2 == 0:
+            scene.restart()
+        hashes.add(scene.pay(1).tx_hash)
+    assert (len(hashes), scene.net.chain.world.balance(OTHER)) == (20, 20)
