@@ -37,9 +37,11 @@ _CONNECTION_OPTIONS = [
     click.option("--json", "as_json", is_flag=True, help="Print the result as JSON."),
     click.option("--yes", "-y", is_flag=True, help="Do not ask before sending."),
 ]
-_WRITING_OPTIONS = [
+_FEE_OPTIONS = [
     click.option("--max-fee", metavar="GWEI", help="Never offer more than this for a unit of gas."),
     click.option("--priority-fee", metavar="GWEI", default="0", help="Add this tip to each unit of gas."),
+]
+_REHEARSAL_OPTIONS = [
     click.option("--rehearse", is_flag=True, help="Run on a throwaway fork and send nothing."),
     click.option("--as", "as_address", metavar="ADDRESS", help="Rehearse as this address, without its key."),
 ]
@@ -93,6 +95,7 @@ class Run:
         from hlevm.cli.balances import print_changes
 
         with hl.rehearsal(self.as_address) as sim:
+            sim.set_fees(max_fee_gwei=self.max_fee, priority_fee_gwei=self.priority_fee)
             before = sim.account(tokens=tokens)
             yield sim
             print_changes(before, sim.account(tokens=tokens))
@@ -147,9 +150,14 @@ def connected(callback: Callback) -> Callback:
     return _with_options(callback, _CONNECTION_OPTIONS)
 
 
+def paying(callback: Callback) -> Callback:
+    """Like `connected`, with --max-fee and --priority-fee too."""
+    return _with_options(callback, _CONNECTION_OPTIONS + _FEE_OPTIONS)
+
+
 def rehearsable(callback: Callback) -> Callback:
-    """Like `connected`, with the fees, --rehearse and --as too."""
-    return _with_options(callback, _CONNECTION_OPTIONS + _WRITING_OPTIONS)
+    """Like `paying`, with --rehearse and --as too."""
+    return _with_options(callback, _CONNECTION_OPTIONS + _FEE_OPTIONS + _REHEARSAL_OPTIONS)
 
 
 def _with_options(callback: Callback, options: Sequence[Callable[[Callback], Callback]]) -> Callback:

@@ -3,13 +3,13 @@
 import click
 
 from hlevm.cli import output
-from hlevm.cli.options import Run, connected
+from hlevm.cli.options import Run, paying
 
 
 @click.command("whype")
 @click.argument("direction", type=click.Choice(["wrap", "unwrap"]))
 @click.argument("amount")
-@connected
+@paying
 def command(run: Run, direction: str, amount: str) -> None:
     """Turn native HYPE into WHYPE, or back. To unwrap, AMOUNT may be `all`."""
     with run.writing() as hl:

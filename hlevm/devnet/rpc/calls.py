@@ -8,12 +8,12 @@ from hlevm.devnet.evm.records import Block, Call, Outcome, Transaction
 from hlevm.devnet.rpc import params, views
 from hlevm.devnet.rpc.dispatch import REJECTED, REVERTED, failure
 from hlevm.errors import InvalidInput
+from hlevm.evm.fees import FEE_HEADROOM
 from hlevm.evm.reverts import ErrorDecoder
 from hlevm.protocol import addresses
 from hlevm.protocol.networks import BIG_BLOCK_GAS
 from hlevm.protocol.transactions import Access
 
-_FEE_HEADROOM = 2
 _STANDARD_ERRORS = ErrorDecoder()
 
 
@@ -63,7 +63,7 @@ def complete(chain: Chain, fields: dict[str, Any]) -> Transaction:
     if gas_price is None:
         tip_cap = tip_cap or 0
         if fee_cap is None:
-            fee_cap = _FEE_HEADROOM * chain.next_base_fee(chain.uses_big_blocks(call.sender)) + tip_cap
+            fee_cap = FEE_HEADROOM * chain.next_base_fee(chain.uses_big_blocks(call.sender)) + tip_cap
     elif fee_cap is not None or tip_cap is not None:
         raise InvalidInput("both gasPrice and (maxFeePerGas or maxPriorityFeePerGas) specified")
     nonce = number("nonce")
