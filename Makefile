@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python
 
-.PHONY: demo test test-web3-8 lint bench artifacts setup
+.PHONY: demo test test-web3-8 lint bench artifacts states setup
 
 demo: $(VENV)/.runtime
 	$(BIN)/hlevm demo
@@ -31,6 +31,9 @@ $(VENV)-hyper-vyper/.installed: | $(BIN)/uv
 	$(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python $(@D)
 	$(BIN)/uv pip install --quiet --python $(@D)/bin/python 'hyper-vyper[testing]==0.1.0' titanoboa==0.2.8
 	touch $@
+
+states:
+	$(BIN)/python -m tests.devnet.test_statefile
 
 artifacts: setup
 	$(BIN)/python scripts/build_artifacts.py

@@ -8,7 +8,8 @@ from msgspec.structs import replace
 
 from hlevm.core import balances, funds, ledger
 from hlevm.core.rules import accounts as rules
-from hlevm.core.rules import transfers
+from hlevm.core.rules import sources, transfers
+from hlevm.core.rules.grades import behaviour
 from hlevm.core.state import Core
 from hlevm.core.state.records import Account, Mode
 from hlevm.core.trading import positions
@@ -29,6 +30,7 @@ def update(core: Core, user: str, **changes: Any) -> None:
     core.accounts[user] = replace(get(core, user), **changes)
 
 
+@behaviour("new_accounts", "assumed", sources.HYPER_VYPER)
 def activate(core: Core, user: str, account: Account | None = None) -> None:
     """Create the account if it is new, and let in what waited for it in escrow."""
     if user in core.accounts:
@@ -77,11 +79,12 @@ def uses_big_blocks(core: Core, user: str) -> bool:
 
 
 def approve_builder(core: Core, user: str, builder: str, rate_e5: int) -> None:
-    rules.check_builder(builder, rate_e5, positions.account_value_e6(core, builder, MAIN_DEX))
     if rate_e5:
-        core.builder_fees.put(user, builder, rate_e5)
-    else:
-        core.builder_fees.remove(user, builder)
+        rules.check_builder_mode(builder, is_unified=core.is_unified(builder))
+        others = sum(other != builder and rate > 0 for other, rate in core.builder_fees[user].items())
+        rules.check_builder_room(others)
+    rules.check_builder(builder, rate_e5, positions.account_value_e6(core, builder, MAIN_DEX))
+    core.builder_fees.put(user, builder, rate_e5)
 
 
 def reserve_requests(core: Core, user: str, requests: int, destination: str) -> None:
@@ -121,10 +124,7 @@ def create_sub_account(core: Core, master: str, name: str) -> str:
         raise Refused(f"A sub-account needs a name of its own, and {name[:40]!r} is not one.")
     if len(name) > rules.MAX_SUB_ACCOUNT_NAME:
         raise Refused(f"A sub-account's name has at most {rules.MAX_SUB_ACCOUNT_NAME} characters.")
-    if len(names) >= rules.MAX_SUB_ACCOUNTS:
-        raise Refused(
-            f"An account has at most {rules.MAX_SUB_ACCOUNTS} sub-accounts.", text="Too many sub-accounts"
-        )
+    rules.check_sub_account_room(len(names), core.trading.total_volumes.get(master, 0))
     address = new_address(core, master)
     activate(core, address, Account(master=master, has_sent=True))
     core.sub_accounts.put(master, address, name)

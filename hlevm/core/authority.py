@@ -1,13 +1,21 @@
 """Whom a signature speaks for, and whether its nonce is fresh. The API face recovers the signers."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from itertools import islice
 
 from hlevm.core import accounts, agents
+from hlevm.core.rules import sources
+from hlevm.core.rules.grades import Rule, behaviour
 from hlevm.core.state import Core
 from hlevm.errors import Refused
 from hlevm.protocol.api.limits import NONCE_FUTURE_MS, NONCE_PAST_MS, NONCES_KEPT
 
+NONCE_MARGIN_MS = 120_000
+"""The network takes this much off each end of the documented window."""
 
+
+@behaviour("api_wallet_powers", "documented", sources.NONCES)
 def principal(core: Core, signer: str, *, user_signed: bool) -> str:
     """The account that a lone signer acts for. An API wallet can sign only L1 actions."""
     user = signer if user_signed else _behind(core, signer)
@@ -43,22 +51,35 @@ def acting_for(core: Core, user: str, vault: str | None) -> str:
     raise Refused(f"Vault not registered: {vault}")
 
 
+@Rule("nonces", "measured", sources.RIFT)
 def use_nonce(core: Core, signer: str, nonce: int, wall_ms: int) -> None:
     """Tests move the devnet's time and clients go by the wall clock, so a nonce may be near either."""
-    kept = core.nonces[signer]
+    kept, (earlier, later) = core.nonces[signer], sorted((core.now, wall_ms))
+    past_ms, future_ms = NONCE_PAST_MS - NONCE_MARGIN_MS, NONCE_FUTURE_MS - NONCE_MARGIN_MS
+    if not any(time - past_ms < nonce < time + future_ms for time in (earlier, later)):
+        if nonce > later:
+            raise Refused(f"Invalid nonce: nonce too high {nonce} > {later + future_ms}")
+        raise Refused(f"Invalid nonce: nonce too low {nonce} < {later - past_ms}")
     if nonce in kept:
         raise Refused(f"Invalid nonce: duplicate nonce {nonce}")
-    if not any(time - NONCE_PAST_MS < nonce < time + NONCE_FUTURE_MS for time in (core.now, wall_ms)):
-        latest = max(core.now, wall_ms)
-        if nonce > latest:
-            raise Refused(f"Invalid nonce: nonce too high {nonce} > {latest + NONCE_FUTURE_MS}")
-        raise Refused(f"Invalid nonce: nonce too low {nonce} < {latest - NONCE_PAST_MS}")
-    if len(kept) >= NONCES_KEPT:
-        lowest = next(iter(kept))
-        if nonce < lowest:
-            raise Refused(f"Invalid nonce: nonce too low {nonce} < {lowest}")
+    floor = next(islice(reversed(kept), NONCES_KEPT - 1, None), 0) if len(kept) >= NONCES_KEPT else 0
+    if nonce < floor:
+        raise Refused(f"Invalid nonce: nonce too low {nonce} < {floor}")
+    if kept and (lowest := next(iter(kept))) < min(floor, earlier - past_ms):
         core.nonces.remove(signer, lowest)
     core.nonces.put(signer, nonce, True)
+
+
+@contextmanager
+@behaviour("refused_actions_count", "measured", sources.RIFT)
+def admitted(core: Core, user: str, requests: int) -> Iterator[None]:
+    """Once its nonce is used, an action counts as sent, even if it has expired or Core refuses it."""
+    core.requests[user] = core.requests.get(user, 0) + requests
+    try:
+        yield
+    finally:
+        if not accounts.get(core, user).has_sent:
+            accounts.update(core, user, has_sent=True)
 
 
 def _behind(core: Core, signer: str) -> str:

@@ -6,6 +6,7 @@ Each moves one side. A debit is paired with a credit, a fee or a burn; only `min
 from msgspec.structs import replace
 
 from hlevm.core.rules import transfers
+from hlevm.core.rules.grades import Rule
 from hlevm.core.state import Core
 from hlevm.core.state.records import Balance
 from hlevm.errors import Refused
@@ -49,6 +50,7 @@ def release(core: Core, user: str, token: Token, wei: int) -> None:
     core.spot.put(user, token.index, replace(old, hold_wei=old.hold_wei - wei))
 
 
+@Rule("frozen", "assumed")
 def check_not_frozen(core: Core, user: str, token: Token) -> None:
     if token.index in core.frozen[user]:
         raise Refused(f"The deployer of {token.name} has frozen {user}.", user=user, token=token.name)

@@ -5,9 +5,11 @@
 3. `apply_logs`, once.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 from hlevm.core import bridge, journal, staking, writer
+from hlevm.core.rules import sources
+from hlevm.core.rules.grades import behaviour
 from hlevm.core.state import Core
 from hlevm.core.state.records import ToEvm
 from hlevm.core.trading import timers
@@ -40,6 +42,7 @@ def advance(core: Core, time_ms: int) -> None:
         writer.run_delayed(core)
 
 
+@behaviour("delivery_order", "assumed", sources.NODE_NOTES)
 def take_transfers(core: Core) -> list[ToEvm]:
     """Empty the queues toward the EVM: HYPE first, then tokens."""
     taken = []
@@ -64,8 +67,13 @@ def lose(core: Core, transfer: ToEvm, why: str) -> None:
 
 
 def apply_logs(core: Core, block_logs: Iterable[tuple[str, logs.Log]]) -> None:
-    """Take a block's logs, each with its transaction's hash: first all credits, then all actions."""
-    events = [(tx_hash, logs.decode(log)) for tx_hash, log in block_logs]
+    """Take a block's logs, each with its transaction's hash."""
+    apply_events(core, [(tx_hash, logs.decode(log)) for tx_hash, log in block_logs])
+
+
+@behaviour("block_order", "documented", sources.docs("for-developers/hyperevm/interaction-timings"))
+def apply_events(core: Core, events: Sequence[tuple[str, logs.RawAction | logs.ToCore | None]]) -> None:
+    """First all credits, then all actions."""
     raw_actions = [(tx_hash, event) for tx_hash, event in events if isinstance(event, logs.RawAction)]
     existing = {event.user for _, event in raw_actions if event.user in core.accounts}
     for tx_hash, event in events:

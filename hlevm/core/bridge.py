@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 from hlevm.core import accounts, balances, journal, ledger
 from hlevm.core.rules import bridge as rules
-from hlevm.core.rules import transfers
+from hlevm.core.rules import sources, transfers
+from hlevm.core.rules.grades import behaviour
 from hlevm.core.state import Core
 from hlevm.core.state.records import ToEvm
 from hlevm.errors import NotModelled, Refused
@@ -79,15 +80,12 @@ def to_core(core: Core, event: ToCore) -> None:
     try:
         token = _credited_token(core, event)
     except Refused as error:
-        journal.record(core, event.user, "to_core", "lost", error.reason)
+        journal.fault(core, event.user, "to_core", "lost", error)
         return
     wei, dust = rules.evm_to_core(event.evm_amount, rules.extra_decimals(token))
     backing = balances.spot(core, token.system_address, token).free_wei
     if wei > backing:
-        reason = (
-            f"The system address holds {token.show(backing)} on Core, too little to credit {token.show(wei)}."
-        )
-        journal.record(core, event.user, "to_core", "lost", reason)
+        journal.fault(core, event.user, "to_core", "lost", rules.short_reserve(token, wei, backing, "Core"))
         return
     if wei:
         balances.debit(core, token.system_address, token, wei)
@@ -109,6 +107,7 @@ def _backs_a_requested_link(core: Core, event: ToCore) -> bool:
     return request is not None and (request.contract, deployment.deployer) == (event.contract, event.user)
 
 
+@behaviour("linked_contract", "documented", sources.TRANSFERS)
 def _credited_token(core: Core, event: ToCore) -> Token:
     index = addresses.system_token(event.system_address)
     token = core.hype if index is None else core.tokens.get(index)
@@ -136,12 +135,12 @@ def _receive(core: Core, user: str, token: Token, wei: int) -> None:
         ledger.record(core, AccountActivationGas(amount=ledger.amount(token, fee), token=token.name), user)
     else:
         core.escrow.put(user, token.index, core.escrow[user].get(token.index, 0) + wei)
-        reason = f"{token.show(wei)} waits in escrow until {user} is activated on Core."
-        journal.record(core, user, "to_core", "pending", reason)
+        journal.fault(core, user, "to_core", "pending", transfers.in_escrow(user, token, wei))
         return
     journal.record(core, user, "to_core", "applied")
 
 
+@behaviour("usdc_activates", "assumed", sources.github("IPOR-Labs/ipor-fusion"))
 def _pays_own_activation(core: Core, token: Token, wei: int) -> bool:
     return (
         token.index == USDC_TOKEN

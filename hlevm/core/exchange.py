@@ -16,7 +16,9 @@ from hlevm.core import (
     vaults,
 )
 from hlevm.core.bridge import Call
+from hlevm.core.rules import sources
 from hlevm.core.rules.accounts import check_api_agent_name
+from hlevm.core.rules.grades import behaviour
 from hlevm.core.rules.transfers import check_not_unified
 from hlevm.core.sends import Transfer
 from hlevm.core.state import Core
@@ -60,13 +62,26 @@ def apply(core: Core, user: str, action: Action[Any], nonce: int) -> object:
         return handler(core, user, action.lowered() if isinstance(action, UserSigned) else action)
 
 
+@behaviour("send_amounts", "measured", sources.RIFT)
+def _amount(text: str, decimals: int, what: str) -> int:
+    """Unlike an order's numbers, it may have an exponent, as the official SDK writes for 0.00001."""
+    wording = "Invalid decimal number"
+    try:
+        value = units.parse(text, what)
+        wording = "Invalid number of decimals"
+        return units.to_wire(value, decimals, what)
+    except InvalidInput as error:
+        error.facts["text"] = "Invalid number of decimals" if text.startswith("-") else wording
+        raise
+
+
 def _usd_e6(amount: str) -> int:
-    return units.to_wire(amount, units.USD_DECIMALS, "USD amount")
+    return _amount(amount, units.USD_DECIMALS, "USD amount")
 
 
 def _transfer(core: Core, sender: str, destination: str, token_name: str, amount: str) -> Transfer:
     token = listings.token_named(core, token_name)
-    return Transfer(sender, destination, token, token.to_wei(amount))
+    return Transfer(sender, destination, token, _amount(amount, token.wei_decimals, f"{token.name} amount"))
 
 
 def _spot_send(core: Core, user: str, action: transfers.SpotSend) -> None:

@@ -1,6 +1,6 @@
 """Spot and perp balances behind one interface: a balance is a user and a dex, and amounts are in wei."""
 
-from hlevm.core import balances
+from hlevm.core import balances, listings
 from hlevm.core.rules import transfers
 from hlevm.core.state import Core
 from hlevm.core.trading import markets, positions
@@ -22,8 +22,8 @@ def free_wei(core: Core, user: str, dex: int, token: Token) -> int:
 
 
 def check_free(core: Core, user: str, dex: int, token: Token, wei: int) -> None:
-    balance = "spot balance" if dex == SPOT_DEX else "perp balance"
-    transfers.check_free(token, wei, free_wei(core, user, dex, token), balance)
+    if wei > (free := free_wei(core, user, dex, token)):
+        transfers.check_free(token, wei, free, listings.balance_name(core, user, dex))
 
 
 def take(core: Core, user: str, dex: int, token: Token, wei: int) -> None:
@@ -59,16 +59,8 @@ def free_usd_e6(core: Core, user: str) -> int:
     )
 
 
-def price_e8(core: Core, token: Token) -> int:
-    """In USDC, or 0 for a token with no such pair."""
-    if token.index == USDC_TOKEN:
-        return int(10**units.ORDER_DECIMALS)
-    for pair in core.pairs.values():
-        if (pair.base.index, pair.quote.index) == (token.index, USDC_TOKEN):
-            return markets.mark_e8(core, pair)
-    return 0
-
-
 def value(core: Core, token: Token, wei: int, decimals: int) -> int:
     """What tokens are worth in USDC, with so many decimals."""
-    return int(markets.from_wei(token, wei * price_e8(core, token), decimals) // 10**units.ORDER_DECIMALS)
+    return int(
+        markets.from_wei(token, wei * markets.usdc_px_e8(core, token), decimals) // 10**units.ORDER_DECIMALS
+    )

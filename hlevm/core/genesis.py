@@ -43,7 +43,8 @@ def create(
     """A saved `spotMeta` or `meta` answer among `metas` takes the place of the default one."""
     core.time.value = time_ms
     core.height.value = FIRST_HEIGHT
-    core.auction.value = core.trading.auction.value = Auction(time_ms, hip1.AUCTION_FLOOR_WEI)
+    for auction in (core.auction, core.pair_auction, core.trading.auction):
+        auction.value = Auction(time_ms, hip1.AUCTION_FLOOR_WEI)
     _open_markets(core, metas, house=house)
     for token in core.tokens.values():
         if token.is_linked:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from hlevm.core.state import Core
 from hlevm.core.state.records import Outcome, Status
+from hlevm.errors import Refused
 
 
 def record(core: Core, user: str, action: str, status: Status, reason: str = "") -> None:
@@ -12,6 +13,11 @@ def record(core: Core, user: str, action: str, status: Status, reason: str = "")
         time_ms=core.now, tx_hash=tx_hash, user=user, action=action, status=status, reason=reason
     )
     core.journal.append(None, outcome)
+
+
+def fault(core: Core, user: str, action: str, status: Status, error: Refused) -> None:
+    record(core, user, action, status, error.reason)
+    core.on_fault(error)
 
 
 def since(core: Core, start: int = 0) -> Sequence[Outcome]:

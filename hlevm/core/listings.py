@@ -33,24 +33,35 @@ def markets(core: Core) -> Markets:
 
 
 def token_named(core: Core, name: str) -> Token:
-    """By `NAME:tokenId`. Only USDC may go without its id."""
+    """By `NAME:tokenId`. Only USDC and PURR may go without it."""
     for token in core.tokens.values():
-        if name == token.api_name:
+        if name == token.api_name or (name == token.name and token.index in CANONICAL_TOKENS):
             return token
-    if name == core.usdc.name:
-        return core.usdc
-    raise UnknownName("token", name[:80], (token.api_name for token in core.tokens.values()))
+    error = UnknownName("token", name[:80], (token.api_name for token in core.tokens.values()))
+    error.facts["text"] = f"Unknown token {name[:80]}"
+    raise error
 
 
 def dex_named(core: Core, name: str) -> int:
     known = {"spot": SPOT_DEX} | {dex.name: dex.index for dex in core.dexes.values()}
     if name not in known:
-        raise UnknownName("dex", name[:80], known)
+        error = UnknownName("dex", name[:80], known)
+        error.facts["text"] = "Invalid perp DEX"
+        raise error
     return known[name]
 
 
 def dex_name(core: Core, dex: int) -> str:
     return "spot" if dex == SPOT_DEX else core.dex(dex).name
+
+
+def balance_name(core: Core, user: str, dex: int) -> str:
+    """What a message calls the balance that holds a user's money for a dex."""
+    if core.is_unified(user):
+        return "unified balance"
+    if dex == SPOT_DEX:
+        return "spot balance"
+    return f"perp balance on the dex {core.dex(dex).name}" if dex else "perp balance"
 
 
 def replace_token(core: Core, token: Token) -> None:

@@ -3,18 +3,29 @@
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-from hlevm.core import balances, funds, lending, staking, supply, vaults
+from hlevm.core import balances, lending, staking, supply, vaults
+from hlevm.core.rules import sources
+from hlevm.core.rules.grades import behaviour
 from hlevm.core.state import Core
+from hlevm.core.trading import markets
 from hlevm.core.trading import reads as trading
 from hlevm.errors import NotModelled, Refused
 from hlevm.protocol import addresses, units
 from hlevm.protocol import precompiles as p
+from hlevm.protocol.abi import WORD
 from hlevm.protocol.assets import SPOT_PRICE_DECIMALS
 from hlevm.protocol.networks import TESTNET
 
 Reply = TypeVar("Reply")
 
 
+@behaviour("spare_input", "assumed", sources.github("IPOR-Labs/ipor-fusion"))
+def parse(kind: type[p.Precompile[Reply]], calldata: bytes) -> p.Precompile[Reply]:
+    """Each argument takes one word, and whatever follows them is ignored."""
+    return kind.decode(calldata[: WORD * len(kind.__struct_fields__)])
+
+
+@behaviour("precompiles", "documented", sources.CORE_WRITER)
 def answer(core: Core, call: p.Precompile[Reply]) -> Reply:
     handler = _HANDLERS.get(type(call)) or trading.HANDLERS[type(call)]
     return cast(Reply, handler(core, call))
@@ -75,7 +86,7 @@ def _reserve_state(core: Core, call: p.BorrowLendReserveState) -> p.RawReserveSt
         supply_yearly_rate_bps=0,
         balance_wei=reserve.supplied_wei,
         utilization_bps=0,
-        oracle_px_ticks=funds.price_e8(core, token) // tick_e8,
+        oracle_px_ticks=markets.usdc_px_e8(core, token) // tick_e8,
         ltv_bps=reserve.ltv_bps,
         total_supplied_wei=reserve.supplied_wei,
         total_borrowed_wei=0,

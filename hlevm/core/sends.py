@@ -4,9 +4,12 @@ from typing import Any, NamedTuple
 
 from hlevm.core import accounts, balances, bridge, funds, ledger, listings
 from hlevm.core.bridge import Call
+from hlevm.core.rules import sources
 from hlevm.core.rules import transfers as rules
 from hlevm.core.rules.bridge import TO_EVM_GAS
+from hlevm.core.rules.grades import behaviour
 from hlevm.core.state import Core
+from hlevm.core.trading import markets
 from hlevm.errors import NotModelled, Refused
 from hlevm.protocol import addresses, units
 from hlevm.protocol.actions import MAIN_DEX, SPOT_DEX
@@ -58,6 +61,7 @@ def class_transfer(core: Core, user: str, usd_e6: int, *, to_perp: bool) -> None
     ledger.record(core, deltas.AccountClassTransfer(usdc=ledger.usd(usd_e6), to_perp=to_perp), user)
 
 
+@behaviour("usd_send", "assumed")
 def usd_send(core: Core, sender: str, destination: str, usd_e6: int) -> None:
     """Perp to perp. Unlike the other sends, it takes the activation fee out of the amount."""
     if addresses.is_system(destination):
@@ -90,6 +94,7 @@ def sub_account_ends(core: Core, master: str, sub_account: str, *, is_deposit: b
     return (master, sub_account) if is_deposit else (sub_account, master)
 
 
+@behaviour("withdrawal", "documented", sources.EXCHANGE)
 def withdraw(core: Core, user: str, usd_e6: int) -> None:
     """To Arbitrum, which the devnet does not have: the money leaves Core and goes nowhere."""
     net_e6, fee_e6 = usd_e6 - rules.WITHDRAWAL_FEE_E6, rules.WITHDRAWAL_FEE_E6
@@ -144,6 +149,7 @@ def _check(core: Core, transfer: Transfer) -> None:
     funds.check_free(core, sender, source_dex, token, wei)
 
 
+@behaviour("first_send", "assumed", sources.HYPER_VYPER)
 def _charges(core: Core, transfer: Transfer) -> list[Charge]:
     sender, destination = transfer.sender, transfer.destination
     charges = []
@@ -160,7 +166,7 @@ def _gas(core: Core, transfer: Transfer) -> list[Charge]:
     """HYPE pays from spot, and failing that a USDC transfer pays from its own balance."""
     hype, gas = core.hype, transfer.call.gas if transfer.call else TO_EVM_GAS
     fees = rules.gas_fees(
-        transfer.token, hype, core.evm.next_base_fee(), funds.price_e8(core, hype), core.rules, gas
+        transfer.token, hype, core.evm.next_base_fee(), markets.usdc_px_e8(core, hype), core.rules, gas
     )
     dexes = {transfer.token: transfer.source_dex, hype: SPOT_DEX}
     fee = rules.gas_fee(fees, {token: _left(core, transfer, dex, token) for token, dex in dexes.items()})
@@ -168,18 +174,11 @@ def _gas(core: Core, transfer: Transfer) -> list[Charge]:
 
 
 def _activation(core: Core, transfer: Transfer, newcomer: str) -> Charge:
-    """Quote tokens on spot pay in the order of their indices, and then the main perp balance."""
-    usdc = core.usdc
-    quotes = [core.tokens[index] for index in core.spot[transfer.sender] if core.deployments[index].is_quote]
-    try:
-        fee = rules.activation_fee(
-            newcomer, {quote: _left(core, transfer, SPOT_DEX, quote) for quote in quotes}
-        )
-    except Refused:
-        return Charge(
-            MAIN_DEX, *rules.activation_fee(newcomer, {usdc: _left(core, transfer, MAIN_DEX, usdc)})
-        )
-    return Charge(SPOT_DEX, *fee)
+    sent, dex = transfer.token, transfer.source_dex
+    payers = [sent.index] if core.deployments[sent.index].is_quote else core.spot[transfer.sender]
+    quotes = (core.tokens[index] for index in payers if core.deployments[index].is_quote)
+    left = {quote: _left(core, transfer, dex, quote) for quote in quotes}
+    return Charge(dex, *rules.activation_fee(newcomer, left, sent))
 
 
 def _left(core: Core, transfer: Transfer, dex: int, token: Token) -> int:

@@ -1,6 +1,7 @@
 """How much of a token there is."""
 
 from hlevm.core import balances
+from hlevm.core.rules.grades import behaviour
 from hlevm.core.state import Core
 from hlevm.protocol import addresses
 from hlevm.protocol.assets import Token
@@ -9,6 +10,7 @@ from hlevm.protocol.precompiles import RawHolding, RawTokenSupply
 NON_CIRCULATING = (addresses.ZERO, addresses.from_int(0xDEAD), addresses.HYPERLIQUIDITY)
 
 
+@behaviour("token_supply", "assumed")
 def of(core: Core, token: Token) -> RawTokenSupply:
     issued = core.issued.get(token.index, 0)
     total = issued - core.burned.get(token.index, 0)

@@ -3,7 +3,9 @@
 from msgspec.structs import replace
 
 from hlevm.core import accounts, balances, funds, ledger
+from hlevm.core.rules import sources
 from hlevm.core.rules import vaults as rules
+from hlevm.core.rules.grades import behaviour
 from hlevm.core.rules.transfers import check_positive
 from hlevm.core.state import Core
 from hlevm.core.state.records import Account, Vault, VaultStake
@@ -34,6 +36,7 @@ def value_e6(core: Core, address: str) -> int:
     return max(positions.account_value_e6(core, address, MAIN_DEX), 0)
 
 
+@behaviour("vault_equity", "documented", sources.docs("hypercore/vaults/for-vault-depositors-legacy"))
 def equity_e6(core: Core, user: str, address: str) -> int:
     """To the nearest millionth."""
     total = get(core, address).shares

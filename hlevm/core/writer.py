@@ -1,7 +1,9 @@
 """CoreWriter actions. Each runs alone, and one that is refused is dropped without a sign on the EVM."""
 
 from hlevm.core import accounts, agents, journal, lending, linking, sends, staking, vaults
+from hlevm.core.rules import sources
 from hlevm.core.rules.accounts import check_exists
+from hlevm.core.rules.grades import behaviour
 from hlevm.core.sends import Transfer
 from hlevm.core.state import Core
 from hlevm.core.state.records import Delayed, Mode
@@ -18,6 +20,7 @@ MODES: dict[int, Mode] = {
 }
 
 
+@behaviour("core_writer", "documented", sources.CORE_WRITER)
 def submit(core: Core, event: RawAction, tx_hash: str, *, sender_existed: bool) -> None:
     """Run an action or put it in the delay queue. Its sender must have existed before the block was built."""
     user, kind = event.user, "raw_action"
@@ -50,6 +53,7 @@ def run_delayed(core: Core) -> None:
         _run(core, delayed.user, actions.decode(delayed.payload))
 
 
+@behaviour("action_delay", "assumed", sources.NODE_NOTES)
 def _delay(core: Core, delayed: Delayed, kind: str) -> None:
     waiting, delay_ms = core.delayed_counts.get(delayed.user, 0), core.rules.action_delay_ms
     if waiting >= core.rules.max_delayed_actions:
@@ -72,9 +76,7 @@ def _run(core: Core, user: str, action: Action) -> None:
 
 
 def _drop(core: Core, user: str, kind: str, error: Refused) -> None:
-    journal.record(
-        core, user, kind, "not modelled" if isinstance(error, NotModelled) else "dropped", error.reason
-    )
+    journal.fault(core, user, kind, "not modelled" if isinstance(error, NotModelled) else "dropped", error)
 
 
 def _apply(core: Core, user: str, action: Action) -> Refused | None:

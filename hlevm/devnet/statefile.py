@@ -10,11 +10,12 @@ import msgspec
 from hlevm import depth_limit, files
 from hlevm.core.rules import Rules
 from hlevm.core.state.store import Store
+from hlevm.devnet import migrations
 from hlevm.errors import DecodeError, InvalidInput
 from hlevm.protocol.networks import Network
 
 FORMAT = "hlevm devnet"
-VERSION = 1
+VERSION = 2
 MAX_BYTES = 512 * 2**20
 
 
@@ -57,9 +58,9 @@ def read(path: Path) -> State:
     file = _decode(path, text, _File)
     if file.format != FORMAT:
         raise _unreadable(path, "it has another format")
-    if file.version != VERSION:
+    if not 1 <= file.version <= VERSION:
         raise DecodeError(
-            f"{path} has version {file.version} of the state format, and this hlevm reads {VERSION}.",
+            f"{path} has version {file.version} of the state format, and this hlevm reads up to {VERSION}.",
             "Upgrade hlevm.",
             path=path,
             version=file.version,
@@ -67,6 +68,11 @@ def read(path: Path) -> State:
     if sha256(msgspec.json.format(bytes(file.state), indent=-1)).hexdigest() != file.sha256:
         raise _unreadable(path, "its checksum is wrong, so it was damaged or edited")
     state: State = _decode(path, file.state, State)
+    try:
+        for version in range(file.version, VERSION):
+            migrations.FROM[version](state.tables)
+    except msgspec.DecodeError as error:
+        raise _unreadable(path, str(error)) from error
     return state
 
 

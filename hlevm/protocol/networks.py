@@ -44,6 +44,10 @@ class Network:
     unstaking_ms: int = 7 * DAY_MS
     hlp_lock_ms: int = 4 * DAY_MS
     vault_lock_ms: int = DAY_MS
+    price_band_percent: int = 95
+    """How far the lower of a limit and the mark may be under the higher."""
+    partial_liquidation_usd: int = 100_000
+    """A position that is worth more is liquidated a fifth at a time."""
 
     def system_address(self, token_index: int) -> str:
         """Where a token is sent, on either side, to move it to the other."""
@@ -98,6 +102,8 @@ TESTNET = Network(
     delegation_lock_ms=2 * MINUTE_MS,
     unstaking_ms=5 * MINUTE_MS,
     vault_lock_ms=20_000,
+    price_band_percent=80,
+    partial_liquidation_usd=10_000,
 )
 
 DEVNET = MAINNET.local()

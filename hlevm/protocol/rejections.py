@@ -24,7 +24,7 @@ class Fault(Enum):
     IOC = "iocCancelRejected", "Order could not immediately match against any resting orders."
     TRIGGER_PRICE = "badTriggerPxRejected", "Invalid TP/SL price."
     NO_LIQUIDITY = "marketOrderNoLiquidityRejected", "No liquidity available for market order."
-    SPOT_BALANCE = "insufficientSpotBalanceRejected", "Order has insufficient spot balance to trade"
+    SPOT_BALANCE = "insufficientSpotBalanceRejected", "Insufficient spot balance"
     ORACLE = "oracleRejected", "Order price too far from oracle"
     MAX_POSITION = (
         "perpMaxPositionRejected",

@@ -67,7 +67,7 @@ def test_a_builder_needs_100_usdc_and_zero_revokes(bare):
     bare.api(ALICE, settings.ApproveBuilderFee(max_fee_rate="0.01%", builder=BOB))
     assert bare.core.builder_fees[ALICE] == {BOB: 10}
     bare.write(ALICE, actions.ApproveBuilderFee(0, BOB))
-    assert bare.core.builder_fees[ALICE] == {}
+    assert bare.core.builder_fees[ALICE] == {BOB: 0}
 
 
 def test_reserved_requests_are_paid_from_the_perp_balance(bare):
@@ -146,21 +146,21 @@ def test_a_multi_sig_acts_only_through_its_signers(bare):
 
 def test_a_nonce_is_fresh_and_near_either_clock(bare):
     wall_ms = START_MS - 30 * DAY_MS
-    for nonce in (START_MS, wall_ms, START_MS + DAY_MS - 1, wall_ms - 2 * DAY_MS + 1):
+    for nonce in (START_MS, wall_ms, START_MS + DAY_MS - 300_000, wall_ms - 2 * DAY_MS + 300_000):
         authority.use_nonce(bare.core, ALICE, nonce, wall_ms)
     for nonce, text in [
         (START_MS, "duplicate"),
-        (START_MS + DAY_MS, "too high"),
-        (START_MS - 2 * DAY_MS, "too low"),
+        (START_MS + DAY_MS - 1000, "too high"),
+        (START_MS - 2 * DAY_MS + 1000, "too low"),
     ]:
         with pytest.raises(Refused, match=text):
             authority.use_nonce(bare.core, ALICE, nonce, wall_ms)
 
 
-def test_only_the_hundred_highest_nonces_are_kept(bare):
+def test_a_new_nonce_must_be_above_the_hundredth_highest(bare):
     for step in range(101):
         authority.use_nonce(bare.core, ALICE, START_MS + 2 * step, START_MS)
-    with pytest.raises(Refused, match="too low"):
-        authority.use_nonce(bare.core, ALICE, START_MS, START_MS)
+    for nonce, text in [(START_MS, "duplicate"), (START_MS + 1, f"too low {START_MS + 1} < {START_MS + 2}")]:
+        with pytest.raises(Refused, match=text):
+            authority.use_nonce(bare.core, ALICE, nonce, START_MS)
     authority.use_nonce(bare.core, ALICE, START_MS + 3, START_MS)
-    assert len(bare.core.nonces[ALICE]) == 100

@@ -80,9 +80,7 @@ def test_send_asset_counts_in_wei_even_toward_a_perp_dex(bare):
     assert (bare.ledger(BOB)[0]["sourceDex"], bare.ledger(BOB)[0]["destinationDex"]) == ("spot", "")
 
 
-@pytest.mark.parametrize(
-    ("funds", "fee_token"), [({"USDC": 1}, "USDC"), ({"USDT0": 1}, "USDT0"), ({"perp": 1}, "USDC")]
-)
+@pytest.mark.parametrize(("funds", "fee_token"), [({"USDC": 1}, "USDC"), ({"USDT0": 1}, "USDT0")])
 def test_the_sender_pays_a_new_recipients_activation_on_top(bare, funds, fee_token):
     bare.fund(POOR, HYPE=2)
     bare.drops(POOR, actions.SpotSend(NEW, HYPE, E8), "activation fee")

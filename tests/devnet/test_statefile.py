@@ -1,4 +1,4 @@
-"""Run this file to add the fixtures of a new format: python -m tests.devnet.test_statefile"""
+"""`make states` runs this file, to write the fixtures of the format that has not been released yet."""
 
 import json
 import random
@@ -23,9 +23,12 @@ FIXTURES = Path(__file__).parent / "states"
 CURRENT = FIXTURES / f"version{statefile.VERSION}.json"
 SHAPES = CURRENT.with_suffix(".shapes")
 
+RELEASED = 1
+"""The latest format that users have files of. Its fixtures, and older ones, are never written again."""
 NEW_FORMAT = (
-    "What a state file holds has changed. Raise statefile.VERSION, make statefile.read convert the older "
-    "versions, and run this file to add the new fixtures. The old ones stay as they are."
+    "What a state file holds has changed. If its format has been released, raise statefile.VERSION. "
+    "Convert older files in devnet/migrations.py, fill any new table in tests/support/busy.py, "
+    "and run `make states`."
 )
 
 
@@ -93,6 +96,17 @@ def test_a_chain_of_every_released_format_reads_the_same_and_goes_on(version):
     assert hl.info.clearinghouse_state().positions["SOL"].szi == 10
 
 
+def test_a_file_of_release_1_loses_no_row_and_its_orders_free_their_margin():
+    stored = json.loads((FIXTURES / "version1.json").read_text())["state"]["tables"]
+    net = Devnet.load(FIXTURES / "version1.json")
+    assert [name for name, rows in stored.items() if len(contents(net)[name]) < len(rows)] == []
+    gambler = hlevm.connect(net, key=net.accounts[3])
+    (order,), before = gambler.info.open_orders(), gambler.read.withdrawable()
+    gambler.exchange.cancel("ETH", order.oid)
+    assert gambler.read.withdrawable() - before == order.limit_px / 20
+    assert not any(net.core.trading.resting)
+
+
 def test_a_file_that_an_editor_laid_out_again_is_read(saved, tmp_path):
     (path := tmp_path / "pretty.json").write_text(
         json.dumps(json.loads(saved.read_text()), indent=2), "utf-16", newline="\r\n"
@@ -145,6 +159,6 @@ def test_the_size_limit_holds_both_ways_and_keeps_the_old_file(net, saved, monke
 
 
 if __name__ == "__main__":
-    with SHAPES.open("x") as file:  # a released format is never written again
-        print(*shapes(), sep="\n", file=file)
+    assert statefile.VERSION > RELEASED, NEW_FORMAT
+    SHAPES.write_text("\n".join(shapes()) + "\n")
     busy_devnet().save(CURRENT)

@@ -1,4 +1,4 @@
-"""What Core accepts. Each rule is one pure function that both the preflight and the devnet call.
+"""What Core accepts. Each rule is one pure function that the model of Core calls.
 
 A rule takes wire integers and raises `Refused` with the numbers and the remedy. What Hyperliquid
 documents is a constant beside its rule; what it does not is a field of `Rules`.
@@ -29,8 +29,8 @@ class Rules:
     precompile_base_gas: int = precompiles.BASE_GAS
     precompile_gas_per_byte: int = precompiles.GAS_PER_BYTE
     """The documented cost. One node implementation measures about half of it."""
-    price_band_percent: int = 80
-    """How far a limit price may be from the reference price."""
+    price_band_percent: int | None = None
+    """Takes the place of the network's own band around the mark."""
     default_leverage: int = 20
     staking_yearly_rate_e5: int = 2370
     """2.37%, the documented rate with 400M HYPE staked."""

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Collection, Sequence
 
+from hlevm.core.rules import sources
+from hlevm.core.rules.grades import Rule, behaviour
 from hlevm.errors import Refused
 from hlevm.protocol import units
 from hlevm.protocol.networks import DAY_MS
@@ -15,16 +17,20 @@ AGENT_LIFE_MS = 90 * DAY_MS
 MAX_AGENT_LIFE_MS = 180 * DAY_MS
 
 MIN_BUILDER_VALUE_E6 = 100_000_000
+MAX_BUILDERS = 10
 MAX_BUILDER_RATE_E5 = 1000
 """1%, the cap on spot. Perp orders may carry a tenth of it."""
 MIN_PORTFOLIO_MARGIN_VALUE_E6 = 10_000_000_000
 
-MAX_SUB_ACCOUNTS = 10
+BASE_SUB_ACCOUNTS = 10
+VOLUME_PER_SUB_ACCOUNT_E6 = 100_000_000 * 10**6
+MAX_SUB_ACCOUNTS = 50
 MAX_SUB_ACCOUNT_NAME = 16
 MAX_SIGNERS = 10
 REQUEST_WEIGHT_PRICE_E6 = 500
 
 
+@Rule("activation", "documented", sources.docs("for-developers/api/activation-gas-fee"))
 def check_exists(user: str, exists: bool) -> None:
     if not exists:
         raise Refused(
@@ -35,6 +41,7 @@ def check_exists(user: str, exists: bool) -> None:
         )
 
 
+@behaviour("api_wallet_life", "assumed", sources.EXCHANGE)
 def agent_terms(name: str, now_ms: int) -> tuple[str, int]:
     """An API wallet's name and expiry. `name valid_until 1700000000000` sets both."""
     given = re.fullmatch(r"(.*?) ?valid_until (\d{1,19})", name, re.ASCII | re.DOTALL)
@@ -55,6 +62,7 @@ def check_api_agent_name(name: str, now_ms: int) -> None:
         raise Refused(f"An API wallet's name has at most {MAX_API_AGENT_NAME} characters.")
 
 
+@Rule("api_wallet_address", "measured", sources.HL_TOOLS)
 def check_agent_address(agent: str, is_user: bool) -> None:
     if is_user:
         raise Refused(
@@ -64,6 +72,7 @@ def check_agent_address(agent: str, is_user: bool) -> None:
         )
 
 
+@Rule("api_wallet_count", "documented", sources.docs("trading/sub-accounts"))
 def check_agent_room(name: str, names: Collection[str], n_sub_accounts: int) -> None:
     """`names` are those in use. A wallet with one of them, or with none, replaces the old one."""
     limit = MAX_NAMED_AGENTS + NAMED_AGENTS_PER_SUB_ACCOUNT * n_sub_accounts
@@ -75,8 +84,9 @@ def check_agent_room(name: str, names: Collection[str], n_sub_accounts: int) -> 
         )
 
 
+@Rule("builder_approval", "documented", sources.BUILDER_CODES)
 def check_builder(builder: str, rate_e5: int, account_value_e6: int) -> None:
-    """A rate of 0 revokes, and is always allowed."""
+    """A rate of 0 takes back any fee, and is always allowed."""
     if rate_e5 > MAX_BUILDER_RATE_E5:
         rate, limit = units.percent_from_wire(rate_e5), units.percent_from_wire(MAX_BUILDER_RATE_E5)
         raise Refused(f"A builder fee of {rate} is over the cap of {limit}.", rate=rate, limit=limit)
@@ -89,6 +99,38 @@ def check_builder(builder: str, rate_e5: int, account_value_e6: int) -> None:
         )
 
 
+@Rule("builder_mode", "documented", sources.BUILDER_CODES)
+def check_builder_mode(builder: str, *, is_unified: bool) -> None:
+    if is_unified:
+        raise Refused(
+            f"The builder {builder} is a unified account, and a builder must keep spot and perps apart.",
+            "It can set its abstraction to disabled.",
+            builder=builder,
+            text="Builder has insufficient balance to be approved.",
+        )
+
+
+@Rule("builder_count", "documented", sources.BUILDER_CODES)
+def check_builder_room(n_others: int) -> None:
+    if n_others >= MAX_BUILDERS:
+        raise Refused(
+            f"The account has approved {MAX_BUILDERS} builders, which is the most.",
+            "Set the fee of one of them to 0%.",
+            limit=MAX_BUILDERS,
+        )
+
+
+@Rule("sub_account_count", "documented", sources.docs("trading/sub-accounts"))
+def check_sub_account_room(count: int, volume_e6: int) -> None:
+    limit = min(BASE_SUB_ACCOUNTS + volume_e6 // VOLUME_PER_SUB_ACCOUNT_E6, MAX_SUB_ACCOUNTS)
+    if count >= limit:
+        raise Refused(
+            f"The account has {limit} sub-accounts, which is the most for its trading volume.",
+            limit=limit,
+            text="Too many sub-accounts",
+        )
+
+
 def check_portfolio_margin(account_value_e6: int) -> None:
     if account_value_e6 < MIN_PORTFOLIO_MARGIN_VALUE_E6:
         raise Refused(
@@ -97,6 +139,7 @@ def check_portfolio_margin(account_value_e6: int) -> None:
         )
 
 
+@Rule("multi_sig", "documented", sources.docs("hypercore/multi-sig"))
 def check_signers(user: str, signers: Sequence[str], threshold: int) -> None:
     """For an account that is to become multi-sig."""
     if len(signers) > MAX_SIGNERS:

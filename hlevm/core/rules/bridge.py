@@ -1,5 +1,7 @@
 """Scaling and fees of transfers between Core and the EVM."""
 
+from hlevm.core.rules import sources
+from hlevm.core.rules.grades import Rule, behaviour
 from hlevm.errors import Inexact, OutOfRange, Refused
 from hlevm.protocol import units
 from hlevm.protocol.assets import Token
@@ -8,6 +10,26 @@ MIN_EXTRA_DECIMALS = -2
 MAX_EXTRA_DECIMALS = 18
 TO_EVM_GAS = 200_000
 """Core charges this much gas, at the next block's base fee, for a transfer to the EVM."""
+
+
+RESERVE = Rule("reserve", "documented", sources.TRANSFERS)
+
+
+def short_reserve(token: Token, wei: int, reserve_wei: int, side: str) -> Refused:
+    """Nothing on the network checks that the system address can pay on the far side."""
+    advice = (
+        f"Send at most {token.show(reserve_wei)}." if reserve_wei else "hl.audit() shows how it is backed."
+    )
+    error = Refused(
+        f"The system address of {token.name} holds {token.show(reserve_wei)} on {side}, "
+        f"too little to pay out {token.show(wei)}.",
+        f"The funds would be lost. {advice}",
+        loses_funds=True,
+        needed=token.from_wei(wei),
+        available=token.from_wei(reserve_wei),
+        short=token.from_wei(wei - reserve_wei),
+    )
+    return RESERVE.broken(error)
 
 
 def check_extra_decimals(extra: int) -> int:
@@ -30,6 +52,7 @@ def extra_decimals(token: Token) -> int:
     return token.evm_extra_wei_decimals
 
 
+@behaviour("evm_dust", "documented", sources.TRANSFERS)
 def evm_to_core(evm_amount: int, extra: int) -> tuple[int, int]:
     """The Core wei that an EVM amount is credited as, and the dust, in EVM units, that is burned."""
     if check_extra_decimals(extra) < 0:
@@ -46,6 +69,7 @@ def core_to_evm(wei: int, extra: int) -> tuple[int, int]:
     return evm_amount, remainder
 
 
+@behaviour("whole_evm_units", "assumed", sources.NODE_NOTES)
 def check_whole_evm_units(token: Token, wei: int) -> int:
     """The EVM amount that arrives for `wei`."""
     extra = extra_decimals(token)

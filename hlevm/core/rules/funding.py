@@ -1,5 +1,7 @@
 """The hourly funding of perps. Rates and premiums are fractions of one, times 1e10."""
 
+from hlevm.core.rules import sources
+from hlevm.core.rules.grades import behaviour
 from hlevm.core.rules.margin import notional_e6
 from hlevm.protocol.assets import Perp
 
@@ -24,6 +26,7 @@ def premium_e10(perp: Perp, impact_bid_e8: int, impact_ask_e8: int, oracle_e8: i
     return (max(impact_bid_e8 - oracle_e8, 0) - max(oracle_e8 - impact_ask_e8, 0)) * ONE // oracle_e8
 
 
+@behaviour("funding", "documented", sources.docs("trading/funding"))
 def hourly_rate_e10(premium_e10: int) -> int:
     rate = (premium_e10 + _clamp(INTEREST_E10 - premium_e10, CLAMP_E10)) // PERIOD_HOURS
     return _clamp(rate, HOURLY_CAP_E10)

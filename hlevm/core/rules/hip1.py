@@ -6,6 +6,8 @@ A `check_` function refuses what Core refuses. A `_warnings` function lists what
 from decimal import Decimal
 from functools import cache
 
+from hlevm.core.rules import sources
+from hlevm.core.rules.grades import Rule, behaviour
 from hlevm.errors import InvalidInput, OutOfRange, Refused
 from hlevm.protocol import units
 from hlevm.protocol.assets import SPOT_PRICE_DECIMALS, Pair, Token
@@ -29,6 +31,7 @@ LADDER_STEP_PER_MILLE = 3
 MAX_LADDER_ORDERS = 4000
 
 
+@Rule("token_spec", "documented", sources.HIP1)
 def check_spec(name: str, sz_decimals: int, wei_decimals: int) -> None:
     check_name(name)
     check_sz_decimals(sz_decimals)
@@ -75,6 +78,7 @@ def check_supply(supply_wei: int, wei_decimals: int) -> None:
         )
 
 
+@behaviour("auction", "documented", sources.HIP1)
 def auction_price_wei(start_wei: int, elapsed_ms: int) -> int:
     """The price falls in a straight line to the floor."""
     left_ms = max(AUCTION_MS - elapsed_ms, 0)
@@ -105,12 +109,14 @@ def check_bid(price_wei: int | None, max_gas_wei: int) -> int:
     return price_wei
 
 
+@Rule("fee_share", "documented", sources.HIP1)
 def check_fee_share(share_e5: int, current_e5: int = FULL_FEE_SHARE_E5) -> None:
     if share_e5 > current_e5:
         share, current = units.percent_from_wire(share_e5), units.percent_from_wire(current_e5)
         raise Refused(f"The deployer's fee share can only fall, and {share} is above {current}.", share=share)
 
 
+@behaviour("anchor_holders", "documented", sources.HIP1)
 def anchor_weight(balance_wei: int, max_supply_wei: int) -> int:
     return max(balance_wei - max_supply_wei // ANCHOR_THRESHOLD, 0)
 
@@ -121,6 +127,7 @@ def anchor_warnings(amount: Decimal) -> list[str]:
     return [f"The web app gives the holders of a token at least {MIN_ANCHOR_TOKENS:,}."] * too_little
 
 
+@behaviour("hyperliquidity", "documented", sources.HIP2)
 def ladder(sz_decimals: int, start_px_e8: int, n_orders: int) -> list[int]:
     """Hyperliquidity's prices: each 0.3% above the last, rounded to a tick, and at least a tick higher."""
     prices, px_e8 = [], start_px_e8

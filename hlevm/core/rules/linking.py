@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterable
 
 from eth_hash.auto import keccak
 
+from hlevm.core.rules import sources
+from hlevm.core.rules.grades import Rule
 from hlevm.errors import Refused
 from hlevm.protocol import addresses
 from hlevm.protocol.actions import LinkProof
@@ -43,6 +45,7 @@ def proves(proof: LinkProof, finalizer: str, contract: str, storage: Storage, cr
     return storage(PROOF_SLOTS[proof]) == int(finalizer, 16)
 
 
+@Rule("link_proof", "documented", sources.TRANSFERS)
 def check_proof(
     proof: LinkProof, finalizer: str, contract: str, storage: Storage, create_nonce: int = 0
 ) -> None:

@@ -8,11 +8,12 @@ from collections.abc import Iterable, Iterator, Mapping
 from fractions import Fraction
 from typing import NamedTuple
 
-from hlevm.core.rules import Rules
+from hlevm.core.rules import Rules, sources
+from hlevm.core.rules.grades import Rule, behaviour
 from hlevm.errors import Refused
 from hlevm.protocol import units
 from hlevm.protocol.api.meta import Meta
-from hlevm.protocol.assets import Perp
+from hlevm.protocol.assets import Perp, Token
 from hlevm.protocol.rejections import Fault
 from hlevm.protocol.units import ORDER_DECIMALS, USD_DECIMALS
 
@@ -76,6 +77,7 @@ def tiers_of(perp: Perp, tables: Mapping[int, Tiers]) -> Tiers:
     return tables.get(perp.margin_table_id) or (Tier(0, perp.max_leverage),)
 
 
+@behaviour("default_leverage", "assumed")
 def default_leverage(perp: Perp, rules: Rules) -> int:
     return min(rules.default_leverage, perp.max_leverage)
 
@@ -89,6 +91,7 @@ def initial_margin_e6(ntl_e6: int, leverage: int) -> int:
     return ntl_e6 // leverage
 
 
+@behaviour("maintenance_margin", "documented", sources.docs("trading/margin-tiers"))
 def maintenance_margin_e6(ntl_e6: int, tiers: Tiers) -> int:
     if len(tiers) == 1 or ntl_e6 < tiers[1].lower_bound_e6:
         return ntl_e6 // (2 * tiers[0].max_leverage)
@@ -116,6 +119,7 @@ def summarize(raw_usd_e6: int, exposures: Iterable[Exposure]) -> Summary:
     return Summary(value, total, raw_usd_e6, used, maintenance)
 
 
+@behaviour("withdrawable", "documented", sources.MARGINING)
 def withdrawable_e6(summary: Summary, order_margin_e6: int = 0) -> int:
     """What may leave, given the margin that open orders reserve."""
     floor = summary.ntl_pos_e6 * TRANSFER_MARGIN_PERCENT // 100
@@ -156,6 +160,7 @@ def max_position_e6(tiers: Tiers, leverage: int) -> int | None:
     return next((tier.lower_bound_e6 for tier in tiers if tier.max_leverage < leverage), None)
 
 
+@Rule("position_limit", "documented", sources.docs("trading/margin-tiers"))
 def check_position_limit(perp: Perp, tiers: Tiers, leverage: int, ntl_e6: int) -> None:
     limit = max_position_e6(tiers, leverage)
     if limit is not None and ntl_e6 > limit:
@@ -166,16 +171,21 @@ def check_position_limit(perp: Perp, tiers: Tiers, leverage: int, ntl_e6: int) -
         )
 
 
-def check_margin(perp: Perp, required_e6: int, available_e6: int) -> None:
-    if required_e6 > max(available_e6, 0):
+def check_margin(perp: Perp, required_e6: int, available_e6: int, collateral: Token, balance: str) -> None:
+    if required_e6 > (free_e6 := max(available_e6, 0)):
+        required, free = (
+            units.show(usd_e6, USD_DECIMALS, collateral.name) for usd_e6 in (required_e6, free_e6)
+        )
         raise Fault.MARGIN.refuse(
-            f"the order on {perp.name} needs {_usd(required_e6)} and {_usd(max(available_e6, 0))} is free",
-            "Add to the perp balance, or lower the size.",
+            f"the order on {perp.name} needs {required} and the {balance} has {free} free",
+            f"Add {collateral.name} to that balance, or lower the size.",
+            token=collateral.name,
             required=units.from_wire(required_e6, USD_DECIMALS),
-            available=units.from_wire(max(available_e6, 0), USD_DECIMALS),
+            available=units.from_wire(free_e6, USD_DECIMALS),
         )
 
 
+@Rule("leverage", "documented", sources.MARGINING)
 def check_leverage(perp: Perp, leverage: int, *, is_cross: bool) -> None:
     if not 1 <= leverage <= perp.max_leverage:
         raise Refused(

@@ -1,8 +1,10 @@
 """The value, price band and count of orders. Prices and sizes are at 1e8, as in CoreWriter."""
 
-from hlevm.core.rules import Rules
+from hlevm.core.rules import Rules, sources
+from hlevm.core.rules.grades import Rule, behaviour
 from hlevm.protocol import units
 from hlevm.protocol.assets import Market, Pair, Perp
+from hlevm.protocol.networks import Network
 from hlevm.protocol.rejections import Fault
 from hlevm.protocol.ticks import ONE, human, text
 from hlevm.protocol.units import ORDER_DECIMALS
@@ -16,6 +18,7 @@ MAX_OPEN_ORDERS = 5000
 VOLUME_PER_EXTRA_ORDER = 5_000_000
 
 
+@Rule("minimum_value", "measured", sources.ORDER_BOOK_SERVER)
 def check_minimum(market: Market, px_e8: int, sz_e8: int) -> None:
     if px_e8 * sz_e8 >= MIN_ORDER_VALUE * ONE * ONE:
         return
@@ -38,6 +41,7 @@ def max_order_value(perp: Perp, *, is_market: bool) -> int:
     return value if is_market else value * LIMIT_ORDER_VALUE_FACTOR
 
 
+@Rule("maximum_value", "documented", sources.docs("trading/contract-specifications"))
 def check_maximum(market: Market, px_e8: int, sz_e8: int, *, is_market: bool = False) -> None:
     """No maximum is documented for spot."""
     if isinstance(market, Pair):
@@ -53,6 +57,7 @@ def check_maximum(market: Market, px_e8: int, sz_e8: int, *, is_market: bool = F
         )
 
 
+@behaviour("reduce_only", "documented", sources.ERRORS)
 def reduced_sz_e8(market: Market, szi_e8: int, is_buy: bool, sz_e8: int) -> int:
     """What a reduce-only order trades against a position of `szi_e8`. A size of 0 means all of it."""
     closable = -szi_e8 if is_buy else szi_e8
@@ -64,6 +69,7 @@ def reduced_sz_e8(market: Market, szi_e8: int, is_buy: bool, sz_e8: int) -> int:
     return min(sz_e8 or closable, closable)
 
 
+@Rule("open_orders", "documented", sources.docs("for-developers/api/rate-limits-and-user-limits"))
 def check_open_orders(count: int, volume_e6: int, *, is_plain: bool) -> None:
     """Volume raises the limit, but not for reduce-only and trigger orders."""
     earned = volume_e6 // (VOLUME_PER_EXTRA_ORDER * 10**units.USD_DECIMALS) if is_plain else 0
@@ -72,12 +78,24 @@ def check_open_orders(count: int, volume_e6: int, *, is_plain: bool) -> None:
         raise Fault.TOO_MANY.refuse(f"the account has {count}, and its limit is {limit}", "Cancel some.")
 
 
-def check_band(px_e8: int, reference_e8: int, rules: Rules) -> None:
-    if reference_e8 and 100 * abs(px_e8 - reference_e8) > rules.price_band_percent * reference_e8:
+def band_percent(network: Network, rules: Rules) -> int:
+    return network.price_band_percent if rules.price_band_percent is None else rules.price_band_percent
+
+
+def band_e8(reference_e8: int, percent: int) -> tuple[int, int]:
+    """The lowest and the highest limit. 80% takes above a fifth of the reference, and up to five times it."""
+    kept = 100 - percent
+    return reference_e8 * kept // 100 + 1, reference_e8 * 100 // kept if kept > 0 else units.UINT64_MAX
+
+
+@Rule("price_band", "measured", sources.RIFT)
+def check_band(px_e8: int, reference_e8: int, percent: int) -> None:
+    low_e8, high_e8 = band_e8(reference_e8, percent)
+    if reference_e8 and not low_e8 <= px_e8 <= high_e8:
         raise Fault.PRICE_BAND.refuse(
             f"the limit is {text(px_e8)} and the market is at {text(reference_e8)}",
             "Check the price and its scale.",
-            band=rules.price_band_percent,
+            band=percent,
             price=human(px_e8),
             reference=human(reference_e8),
         )

@@ -1,6 +1,7 @@
 """Staking: spot to the staking balance to a validator, and the slow way back. Amounts are HYPE times 1e8."""
 
-from hlevm.core.rules import Rules
+from hlevm.core.rules import Rules, sources
+from hlevm.core.rules.grades import Rule, behaviour
 from hlevm.errors import Refused
 from hlevm.protocol import units
 from hlevm.protocol.networks import DAY_MS
@@ -20,6 +21,7 @@ def check_undelegated(wei: int, undelegated_wei: int) -> None:
         )
 
 
+@Rule("delegation_lock", "documented", sources.STAKING)
 def check_undelegation(wei: int, delegated_wei: int, locked_until_ms: int, now_ms: int) -> None:
     if wei > delegated_wei:
         raise _short("That validator has {} of this account's", wei, delegated_wei, "Undelegate less.")
@@ -27,6 +29,7 @@ def check_undelegation(wei: int, delegated_wei: int, locked_until_ms: int, now_m
         raise locked("delegation", locked_until_ms, now_ms)
 
 
+@Rule("unstaking", "documented", sources.STAKING)
 def check_withdrawal(wei: int, undelegated_wei: int, n_pending: int) -> None:
     check_undelegated(wei, undelegated_wei)
     if n_pending >= MAX_PENDING_WITHDRAWALS:
@@ -38,6 +41,7 @@ def check_withdrawal(wei: int, undelegated_wei: int, n_pending: int) -> None:
         )
 
 
+@behaviour("staking_rewards", "assumed", sources.STAKING)
 def reward_wei(delegated_wei: int, elapsed_ms: int, rules: Rules) -> int:
     """Before the validator's commission."""
     whole: int = 10**units.RATE_DECIMALS

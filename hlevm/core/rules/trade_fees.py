@@ -2,17 +2,21 @@
 
 from typing import NamedTuple
 
+from hlevm.core.rules import sources
+from hlevm.core.rules.grades import Rule, behaviour
 from hlevm.errors import Refused
 from hlevm.protocol import units
 from hlevm.protocol.assets import Market, Pair
+from hlevm.protocol.networks import USDC_TOKEN
 
 DECIMALS = 8
 ONE: int = 10**DECIMALS
 
 VOLUME_DAYS = 14
 SPOT_VOLUME_WEIGHT = 2
+CENT_E6 = 10_000
 STABLE_PAIR_PERCENT = 20
-"""Of the usual fee, on a pair of two quote tokens."""
+"""Of the usual fee and volume, on a pair of two quote tokens."""
 HIP3_SCALE = 2
 """A HIP-3 trade pays the usual fee twice: once to the protocol and once to the deployer."""
 MAX_PERP_BUILDER_FEE_E5 = 100
@@ -47,6 +51,7 @@ def staking_discount_percent(staked_wei: int) -> int:
     return max((off for stake, off in STAKING_DISCOUNTS.items() if staked_wei > stake * hype), default=0)
 
 
+@behaviour("fee_tiers", "documented", sources.FEES)
 def user_rates(volume_e6: int = 0, staked_wei: int = 0) -> Rates:
     usd = 10**units.USD_DECIMALS
     reached = [rates for volume, rates in VOLUME_TIERS.items() if volume_e6 > volume * usd]
@@ -64,6 +69,15 @@ def rate_e8(
     return rate * HIP3_SCALE if market.dex else rate
 
 
+@behaviour("fee_volume", "measured", sources.RIFT)
+def weighted_volume_e6(market: Market, ntl_e6: int, *, is_stable_pair: bool) -> int:
+    """What a fill counts toward the fee tiers. Spot counts in whole cents, and only against USDC."""
+    if not isinstance(market, Pair):
+        return ntl_e6
+    counted_e6 = ntl_e6 * STABLE_PAIR_PERCENT // 100 if is_stable_pair else ntl_e6
+    return SPOT_VOLUME_WEIGHT * (counted_e6 - counted_e6 % CENT_E6) if market.quote.index == USDC_TOKEN else 0
+
+
 def fee(amount: int, rate_e8: int) -> int:
     """In the units of `amount`, rounded down as in recorded fills."""
     return amount * rate_e8 // ONE
@@ -73,17 +87,20 @@ def builder_fee(amount: int, rate_e5: int) -> int:
     return int(amount * rate_e5 // 10**units.RATE_DECIMALS)
 
 
-def check_builder_fee(market: Market, rate_e5: int, approved_e5: int) -> None:
+@Rule("builder_fee", "measured", sources.github("hummingbot/hummingbot/issues/8449"))
+def check_builder_fee(market: Market, rate_e5: int, approved_e5: int | None) -> None:
+    """`approved_e5` is None for a builder that was never approved, which may not even be named."""
     cap = MAX_SPOT_BUILDER_FEE_E5 if isinstance(market, Pair) else MAX_PERP_BUILDER_FEE_E5
     asked = units.percent_from_wire(rate_e5)
+    approved = "nothing" if approved_e5 is None else units.percent_from_wire(approved_e5)
     if not 0 <= rate_e5 <= cap:
         raise Refused(
             f"A builder may take at most {units.percent_from_wire(cap)} on {market.name}, not {asked}.",
             text="Builder fee is too high.",
         )
-    if rate_e5 > approved_e5:
+    if approved_e5 is None or rate_e5 > approved_e5:
         raise Refused(
-            f"The builder asks for {asked}, and {units.percent_from_wire(approved_e5)} is approved.",
+            f"The builder asks for {asked}, and {approved} is approved.",
             "Approve the builder's fee first.",
             text="Builder fee has not been approved.",
         )

@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from hlevm.core.rules import Rules, bridge
+from hlevm.core.rules import Rules, bridge, sources
+from hlevm.core.rules.grades import Rule, behaviour
 from hlevm.errors import Refused
 from hlevm.protocol import addresses, units
 from hlevm.protocol.actions import MAIN_DEX, SPOT_DEX
@@ -21,6 +22,10 @@ MAX_CALL_DATA_BYTES = 1024
 UNIFIED_MODES = ("unifiedAccount", "portfolioMargin")
 """The account modes that keep all money under spot."""
 
+ACTIVATION_REMEDY = "Activate it first: have an account on Core send it 1 USDC or more there."
+
+_ESCROW = Rule("escrow", "measured", sources.HYPER_VYPER)
+_ACTIVATION_FEE = Rule("activation_fee", "documented", sources.docs("for-developers/api/activation-gas-fee"))
 _INSUFFICIENT = "Insufficient balance for token transfer"
 _UNIFIED = "Action disabled when unified account is active"
 
@@ -35,6 +40,7 @@ def usd_to_wei(token: Token, usd_e6: int) -> int:
     return units.rescale(usd_e6, units.USD_DECIMALS, token.wei_decimals)
 
 
+@behaviour("perp_decimals", "assumed")
 def wei_to_usd(token: Token, wei: int) -> int:
     """Refuses an amount that a perp balance cannot hold."""
     return units.to_wire(token.from_wei(wei), units.USD_DECIMALS, f"{token.name} amount of a perp balance")
@@ -46,17 +52,21 @@ def is_sink(network: Network, address: str) -> bool:
     return address in (addresses.ZERO, *contracts) or addresses.is_system(address)
 
 
+@Rule("zero_amount", "measured", sources.RIFT)
 def check_positive(amount: int) -> None:
     if amount <= 0:
         raise Refused("The amount is zero.", "Send more than nothing.", text="Send amount cannot be zero")
 
 
+@Rule("balance", "measured", sources.RIFT)
 def check_free(token: Token, wei: int, free_wei: int, balance: str = "spot balance") -> None:
     """`free_wei` is the total less holds on spot, and what is withdrawable on a perp dex."""
     if wei > free_wei:
         raise Refused(
             f"The {balance} has {token.show(free_wei)} free, and {token.show(wei)} is needed: "
             f"it is short by {token.show(wei - free_wei)}.",
+            token=token.name,
+            balance=balance,
             needed=token.from_wei(wei),
             available=token.from_wei(free_wei),
             short=token.from_wei(wei - free_wei),
@@ -64,15 +74,17 @@ def check_free(token: Token, wei: int, free_wei: int, balance: str = "spot balan
         )
 
 
+@Rule("self_send", "measured", sources.RIFT)
 def check_not_self(sender: str, destination: str, source_dex: int, destination_dex: int) -> None:
     if (sender, source_dex) == (destination, destination_dex):
         raise Refused(
             "The send goes from a balance to that same balance.",
             "Name another address or another dex.",
-            text="Cannot self-transfer.",
+            text="Invalid send",
         )
 
 
+@Rule("collateral", "documented", sources.EXCHANGE)
 def check_collateral(token: Token, collateral: Token) -> None:
     if token.index != collateral.index:
         raise Refused(
@@ -83,6 +95,7 @@ def check_collateral(token: Token, collateral: Token) -> None:
         )
 
 
+@Rule("unified_sends", "measured", sources.HL_TOOLS)
 def check_not_unified(mode: str) -> None:
     """For a signed `spotSend`, `usdSend` or `usdClassTransfer`, and for any send out of a perp dex."""
     if mode in UNIFIED_MODES:
@@ -103,21 +116,30 @@ def activation_fee_wei(quote: Token) -> int:
     return quote.to_wei(ACTIVATION_FEE)
 
 
-def activation_fee(destination: str, free_wei: Mapping[Token, int]) -> Fee:
-    """The fee for a new recipient, from the first of the sender's quote tokens that covers it.
+@behaviour("activation_fee_token", "measured", sources.RIFT)
+def activation_fee(destination: str, free_wei: Mapping[Token, int], sent: Token) -> Fee:
+    """The fee for a new recipient. A quote token pays for itself, and any other with the first that can.
 
-    `free_wei` is what each of them has free once the amount itself has gone.
+    `free_wei` is what each quote token has free once the amount itself has gone.
     """
-    for quote, free in free_wei.items():
-        if free >= activation_fee_wei(quote):
+    payers = [sent] if sent in free_wei else list(free_wei)
+    for quote in payers:
+        if free_wei[quote] >= activation_fee_wei(quote):
             return Fee(quote, activation_fee_wei(quote))
-    raise Refused(
-        f"{destination} is new to Core, and the sender lacks the activation fee of {ACTIVATION_FEE} USDC "
+    if sent in free_wei:
+        fee, named = f"{ACTIVATION_FEE} {sent.name}", sent.name
+        remedy = f"A send of {sent.name} pays it in {sent.name}, from the same balance. Send less."
+    else:
+        fee, named = f"{ACTIVATION_FEE} USDC", "quote token (e.g., 1 USDC or USDT)"
+        remedy = f"Keep {fee}, or {ACTIVATION_FEE} of another quote token, in the spot balance."
+    error = Refused(
+        f"{destination} is new to Core, and the sender lacks the activation fee of {fee} "
         "on top of the amount.",
-        f"Keep {ACTIVATION_FEE} USDC more on Core.",
+        remedy,
         fee=units.parse(ACTIVATION_FEE),
-        text="Insufficient USDC balance for token transfer gas.",
+        text=f"Insufficient {named} balance for token transfer gas.",
     )
+    raise _ACTIVATION_FEE.broken(error)
 
 
 def check_covers_activation(usdc: Token, wei: int) -> int:
@@ -134,6 +156,17 @@ def check_covers_activation(usdc: Token, wei: int) -> int:
     return wei - fee
 
 
+def in_escrow(user: str, token: Token, wei: int) -> Refused:
+    """For a deposit to an address that Core does not know, if it cannot pay for the activation."""
+    problem = f"{user} is not activated on Core, so {token.show(wei)} waits in escrow"
+    if token.index == USDC_TOKEN and wei <= (fee := activation_fee_wei(token)):
+        reason = f"{problem}: it does not exceed the activation fee of {token.show(fee)}."
+        facts = {"fee": token.from_wei(fee), "amount": token.from_wei(wei)}
+        return _ESCROW.broken(Refused(reason, f"Send more than {token.show(fee)}.", user=user, **facts))
+    return _ESCROW.broken(Refused(f"{problem}.", ACTIVATION_REMEDY, user=user))
+
+
+@Rule("route_to_evm", "measured", sources.HL_TOOLS)
 def check_route_to_evm(token: Token, destination: str, source_dex: int, destination_dex: int) -> None:
     """For a send whose destination is a system address."""
     if destination != token.system_address or not token.is_linked:
@@ -147,6 +180,7 @@ def check_route_to_evm(token: Token, destination: str, source_dex: int, destinat
         raise Refused("A transfer to the EVM goes from spot or the main dex, to spot at the system address.")
 
 
+@Rule("call_to_evm", "assumed", sources.NODE_NOTES)
 def check_call_to_evm(token: Token, gas: int, data: bytes) -> None:
     """For `sendToEvmWithData`."""
     if token.system_address == addresses.HYPE_SYSTEM:
@@ -157,6 +191,7 @@ def check_call_to_evm(token: Token, gas: int, data: bytes) -> None:
         raise Refused(f"The data has {len(data)} bytes; the most is {MAX_CALL_DATA_BYTES}.", size=len(data))
 
 
+@behaviour("gas_to_evm", "documented", sources.TRANSFERS)
 def gas_fees(
     token: Token,
     hype: Token,

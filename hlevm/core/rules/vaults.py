@@ -2,7 +2,8 @@
 
 from decimal import Decimal
 
-from hlevm.core.rules import staking
+from hlevm.core.rules import sources, staking
+from hlevm.core.rules.grades import Rule
 from hlevm.errors import OutOfRange, Refused
 from hlevm.protocol import units
 from hlevm.protocol.networks import Network
@@ -22,6 +23,7 @@ def lock_ms(network: Network, vault: str) -> int:
     return network.hlp_lock_ms if vault == network.hlp else network.vault_lock_ms
 
 
+@Rule("vault_texts", "assumed")
 def check_texts(name: str, description: str) -> None:
     for what, text, (low, high) in (
         ("name", name, NAME_LENGTH),
@@ -31,6 +33,7 @@ def check_texts(name: str, description: str) -> None:
             raise OutOfRange(f"The length of a vault's {what}", len(text), low, high)
 
 
+@Rule("vault_deposit", "measured", sources.HL_TOOLS)
 def check_deposit(usd_e6: int, withdrawable_e6: int, minimum_e6: int = MIN_DEPOSIT_E6) -> None:
     if usd_e6 < minimum_e6:
         raise Refused(
@@ -42,6 +45,7 @@ def check_deposit(usd_e6: int, withdrawable_e6: int, minimum_e6: int = MIN_DEPOS
         raise _short("The perp balance has {} withdrawable", usd_e6, withdrawable_e6)
 
 
+@Rule("vault_lock", "documented", sources.docs("hypercore/vaults/for-vault-depositors-legacy"))
 def check_withdrawal(usd_e6: int, equity_e6: int, locked_until_ms: int, now_ms: int) -> None:
     if usd_e6 > equity_e6:
         raise _short("The vault equity is {}", usd_e6, equity_e6)
@@ -49,6 +53,7 @@ def check_withdrawal(usd_e6: int, equity_e6: int, locked_until_ms: int, now_ms: 
         raise staking.locked("vault deposit", locked_until_ms, now_ms)
 
 
+@Rule("leader_share", "documented", sources.VAULTS)
 def check_leader_share(leader_shares: int, total_shares: int) -> None:
     """Takes the shares as they would be after a deposit or the leader's withdrawal."""
     if 100 * leader_shares < MIN_LEADER_PERCENT * total_shares:

@@ -3,11 +3,13 @@
 A table about users is keyed by the user's address first.
 """
 
+from collections.abc import Callable
 from typing import Protocol
 
 from eth_hash.auto import keccak
 
 from hlevm.core.rules import Rules
+from hlevm.core.rules.transfers import UNIFIED_MODES
 from hlevm.core.state.records import (
     Account,
     Agent,
@@ -18,6 +20,7 @@ from hlevm.core.state.records import (
     Deployment,
     Dex,
     LedgerEntry,
+    Mode,
     Origin,
     Outcome,
     Reserve,
@@ -31,7 +34,7 @@ from hlevm.core.state.records import (
 )
 from hlevm.core.state.store import Cell, Groups, History, Store, Table
 from hlevm.core.state.trading_tables import Trading
-from hlevm.errors import UnknownName
+from hlevm.errors import Refused, UnknownName
 from hlevm.protocol.assets import Pair, Perp, Token
 from hlevm.protocol.networks import USDC_TOKEN, Network
 
@@ -55,6 +58,8 @@ class Core:
         self.network = network
         self.rules = rules
         self.evm = evm
+        self.on_fault: Callable[[Refused], None] = lambda error: None
+        """Told why an action is dropped or a deposit is not credited. The journal keeps only the words."""
 
         counters = Table[str, int](store, "core.counters")
         self.time = Cell(counters, "time", 0)
@@ -94,6 +99,7 @@ class Core:
 
         # HIP-1.
         self.auction = Cell(Table[str, Auction](store, "core.auction"), "current", Auction(0, 0))
+        self.pair_auction = Cell(Table[str, Auction](store, "core.pair_auction"), "current", Auction(0, 0))
         self.deployments = Table[int, Deployment](store, "core.deployments")
         self.deployed = Groups[str, int, bool](store, "core.deployed")  # deployer, token
         self.allotments = Groups[int, str, int](store, "core.allotments")  # token, user: wei
@@ -155,6 +161,14 @@ class Core:
         if index not in self.dexes:
             raise UnknownName("perp dex", index)
         return self.dexes[index]
+
+    def mode(self, user: str) -> Mode:
+        account = self.accounts.get(user)
+        return account.mode if account else "default"
+
+    def is_unified(self, user: str) -> bool:
+        """Whether one balance of each token serves spot and all perps, as under portfolio margin too."""
+        return self.mode(user) in UNIFIED_MODES
 
     def collateral(self, dex: int) -> Token:
         return self.tokens[self.dex(dex).collateral_token]

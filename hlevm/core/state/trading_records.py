@@ -81,15 +81,21 @@ class OrderUpdate(Struct, frozen=True):
 
 
 class Resting(Struct, frozen=True):
-    """The sizes of a user's orders on one perp that could add to the position."""
+    """A user's orders on one perp that could add to the position: their sizes, and sizes times limits."""
 
     buys_e8: int = 0
     sells_e8: int = 0
+    buys_value_e16: int = 0
+    sells_value_e16: int = 0
 
-    def plus(self, is_buy: bool, sz_e8: int) -> "Resting":
-        if is_buy:
-            return Resting(self.buys_e8 + sz_e8, self.sells_e8)
-        return Resting(self.buys_e8, self.sells_e8 + sz_e8)
+    def plus(self, is_buy: bool, sz_e8: int, px_e8: int) -> "Resting":
+        buys_e8, sells_e8 = (sz_e8, 0) if is_buy else (0, sz_e8)
+        return Resting(
+            self.buys_e8 + buys_e8,
+            self.sells_e8 + sells_e8,
+            self.buys_value_e16 + buys_e8 * px_e8,
+            self.sells_value_e16 + sells_e8 * px_e8,
+        )
 
 
 class Leverage(Struct, frozen=True):

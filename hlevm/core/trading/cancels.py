@@ -1,5 +1,7 @@
 """Cancelling one order, and the dead man's switch that cancels them all."""
 
+from hlevm.core.rules import sources
+from hlevm.core.rules.grades import behaviour
 from hlevm.core.state import Core
 from hlevm.core.trading import agenda, markets, orders
 from hlevm.errors import Refused
@@ -21,6 +23,7 @@ def cancel(core: Core, user: str, asset: int, id: int | str) -> None:
     orders.cancel(core, order.oid, "canceled")
 
 
+@behaviour("scheduled_cancel", "documented", sources.EXCHANGE)
 def schedule(core: Core, user: str, time_ms: int | None) -> None:
     """Set, move or, with no time, remove the moment at which all the user's orders are cancelled."""
     _check_volume(core, user)

@@ -2,9 +2,10 @@
 
 from msgspec.structs import replace
 
-from hlevm.core import balances
-from hlevm.core.rules import margin, trade_fees
+from hlevm.core import balances, listings
+from hlevm.core.rules import margin, sources, trade_fees
 from hlevm.core.rules import orders as rules
+from hlevm.core.rules.grades import Rule, behaviour
 from hlevm.core.rules.transfers import UNIFIED_MODES
 from hlevm.core.state import Core
 from hlevm.core.state.trading_records import Order
@@ -12,10 +13,16 @@ from hlevm.core.trading import book, markets, positions
 from hlevm.core.trading.orders import fires_above
 from hlevm.errors import NotModelled, Refused
 from hlevm.protocol import ticks, units
-from hlevm.protocol.assets import Market, Pair, Perp
+from hlevm.protocol.assets import Market, Pair, Perp, Token
 from hlevm.protocol.rejections import Fault
 
+_MUST_TRADE = Rule("immediate_or_cancel", "documented", sources.ERRORS)
+_MARGIN = Rule("margin", "documented", sources.MARGINING)
+_MARGIN_AT_LIMIT = Rule("margin_at_limit", "assumed", sources.github("MetaMask/core/pull/9694"))
+_BEARABLE_FILL = Rule("bearable_fill", "assumed")
 
+
+@Rule("open_market", "documented", sources.docs("trading/delisting"))
 def check_trader(core: Core, user: str, market: Market) -> None:
     """Whether this user can trade here at all."""
     if user in core.accounts and (mode := core.accounts[user].mode) in UNIFIED_MODES:
@@ -28,6 +35,8 @@ def check_trader(core: Core, user: str, market: Market) -> None:
         _check_pair(core, user, market)
     elif market.is_delisted:
         raise Fault.HALTED.refuse(f"{market.name} is delisted")
+    elif market.dex and user in core.vaults:
+        raise Refused("A vault cannot trade on a HIP-3 dex.", text="Vaults cannot trade HIP-3 perps.")
     else:
         markets.known_prices(core, market)
 
@@ -43,19 +52,15 @@ def _check_pair(core: Core, user: str, pair: Pair) -> None:
 
 def prevalidate(core: Core, order: Order, ahead: int) -> None:
     """What fails a whole batch, and leaves no trace in the history. So many orders are `ahead` in it."""
-    market = markets.market(core, order.asset)
+    market, band = markets.market(core, order.asset), rules.band_percent(core.network, core.rules)
     check_trader(core, order.user, market)
-    ticks.check_lot(market, order.sz_e8)
-    if not order.sz_e8 and not order.reduce_only:
-        raise Fault.ZERO_SIZE.refuse("only a reduce-only order may have one, to close the whole position")
+    _check_form(market, order)
     if not order.trigger:
-        rules.check_band(order.px_e8, markets.mark_e8(core, market), core.rules)
+        rules.check_band(order.px_e8, markets.mark_e8(core, market), band)
     elif not order.trigger.is_market:
-        rules.check_band(order.px_e8, order.trigger.px_e8, core.rules)
-    is_market = order.trigger.is_market if order.trigger else not order.can_rest
-    rules.check_maximum(market, order.px_e8, order.sz_e8, is_market=is_market)
+        rules.check_band(order.px_e8, order.trigger.px_e8, band)
     if order.builder:
-        approved = core.builder_fees[order.user].get(order.builder.address, 0)
+        approved = core.builder_fees[order.user].get(order.builder.address)
         trade_fees.check_builder_fee(market, order.builder.rate_e5, approved)
     if order.can_rest:
         count = len(core.trading.user_orders[order.user]) + ahead
@@ -63,32 +68,65 @@ def prevalidate(core: Core, order: Order, ahead: int) -> None:
         rules.check_open_orders(count, volume_e6, is_plain=not (order.reduce_only or order.trigger))
 
 
+@Rule("tick_and_lot", "documented", sources.docs("for-developers/api/tick-and-lot-size"))
+def _check_form(market: Market, order: Order) -> None:
+    ticks.check_lot(market, order.sz_e8)
+    if not order.sz_e8 and not order.reduce_only:
+        raise Fault.ZERO_SIZE.refuse("only a reduce-only order may have one, to close the whole position")
+    ticks.check_tick(market, order.px_e8)
+    if order.trigger:
+        ticks.check_tick(market, order.trigger.px_e8)
+
+
+@behaviour("order_of_checks", "measured", sources.RIFT)
 def admit(core: Core, market: Market, order: Order) -> Order:
     """Check an order that is about to meet the book. A reduce-only one is cut to the position."""
-    ticks.check_tick(market, order.px_e8)
+    if order.trigger is None:
+        rules.check_maximum(market, order.px_e8, order.sz_e8, is_market=not order.can_rest)
     closes_all = False
     if order.reduce_only:
-        szi_e8 = _szi_e8(core, market, order)
-        sz_e8 = rules.reduced_sz_e8(market, szi_e8, order.is_buy, order.sz_e8)
-        order, closes_all = replace(order, sz_e8=sz_e8, orig_sz_e8=sz_e8), sz_e8 == abs(szi_e8)
+        sz_e8 = reducible_e8(core, market, order)
+        order, closes_all = (
+            replace(order, sz_e8=sz_e8, orig_sz_e8=sz_e8),
+            sz_e8 == abs(_szi_e8(core, market, order)),
+        )
+    best_e8 = book.best_e8(core, market, not order.is_buy)
+    met_e8 = best_e8 if best_e8 and order.crosses(best_e8) else None
+    if not met_e8 and not order.can_rest:
+        raise unmatched(core, market, order, is_cut_short=False)
+    taking_e8 = None if order.tif == "Alo" else met_e8
+    if isinstance(market, Pair) and not order.can_rest:
+        _check_funds(core, order.user, market.quote if order.is_buy else market.base, 1)
     # A position that is worth less than the minimum must still have a way out.
     if not closes_all:
-        rules.check_minimum(market, order.px_e8, order.sz_e8)
-    if order.tif == "Alo":
-        _check_post_only(core, market, order)
-    if isinstance(market, Pair):
-        _check_funds(core, market, order)
-    elif not order.reduce_only:
-        _check_margin(core, market, order)
+        rules.check_minimum(market, taking_e8 or order.px_e8, order.sz_e8)
+    if met_e8 and order.tif == "Alo":
+        _refuse_post_only(core, market, order)
+    if isinstance(market, Perp):
+        check_backing(core, market, order, markets.mark_e8(core, market) if met_e8 else order.px_e8)
+    elif met_e8 and not order.can_rest:
+        check_backing(core, market, replace(order, sz_e8=ticks.lot_e8(market)), met_e8)
+    else:
+        check_backing(core, market, order, order.px_e8)
     return order
 
 
+def check_backing(core: Core, market: Market, order: Order, px_e8: int) -> None:
+    """Whether the account has the funds or the margin for an order that is valued at this price."""
+    if isinstance(market, Pair):
+        _check_funds(core, order.user, *markets.cost(market, order.is_buy, order.sz_e8, px_e8))
+    elif not order.reduce_only:
+        _check_margin(core, market, order, px_e8)
+
+
+@Rule("trigger_price", "assumed", sources.ERRORS)
 def check_trigger(core: Core, market: Market, order: Order) -> None:
     """Check an order that is about to wait. Its funds are checked when it fires."""
     assert order.trigger
-    check_trigger_ticks(market, order)
+    rules.check_maximum(market, order.px_e8, order.sz_e8, is_market=order.trigger.is_market)
+    check_stop_limit(order)
     if order.reduce_only:
-        rules.reduced_sz_e8(market, _szi_e8(core, market, order), order.is_buy, order.sz_e8)
+        reducible_e8(core, market, order)
     else:
         rules.check_minimum(market, order.px_e8, order.sz_e8)
     mark_e8 = markets.mark_e8(core, market)
@@ -98,10 +136,20 @@ def check_trigger(core: Core, market: Market, order: Order) -> None:
         )
 
 
-def check_trigger_ticks(market: Market, order: Order) -> None:
+@Rule("stop_limit", "assumed", sources.github("nautechsystems/nautilus_trader/issues/3611"))
+def check_stop_limit(order: Order) -> None:
+    """A stop's limit must let it trade at its own trigger."""
     assert order.trigger
-    ticks.check_tick(market, order.px_e8)
-    ticks.check_tick(market, order.trigger.px_e8)
+    if not order.trigger.is_take_profit and not order.crosses(order.trigger.px_e8):
+        side, way = ("buy", "below") if order.is_buy else ("sell", "above")
+        limit, trigger = _text(order.px_e8), _text(order.trigger.px_e8)
+        raise Fault.TRIGGER_PRICE.refuse(
+            f"the limit of a {side} stop, {limit}, is {way} its trigger of {trigger}"
+        )
+
+
+def reducible_e8(core: Core, market: Market, order: Order) -> int:
+    return rules.reduced_sz_e8(market, _szi_e8(core, market, order), order.is_buy, order.sz_e8)
 
 
 def is_triggered(order: Order, mark_e8: int) -> bool:
@@ -113,41 +161,54 @@ def unmatched(core: Core, market: Market, order: Order, *, is_cut_short: bool) -
     """Why an order that had to trade at once did not."""
     if is_cut_short:
         mark = _text(markets.mark_e8(core, market))
-        return Fault.ORACLE.refuse(f"the account cannot bear a fill so far from the mark of {mark}")
-    fault = Fault.IOC if order.tif == "Ioc" else Fault.NO_LIQUIDITY
-    return fault.refuse(f"the limit is {_text(order.px_e8)} and the book is {_bbo(core, market)}")
+        detail = f"the account cannot bear a fill so far from the mark of {mark}"
+        return _BEARABLE_FILL.broken(Fault.ORACLE.refuse(detail))
+    fault, bbo = Fault.IOC if order.tif == "Ioc" else Fault.NO_LIQUIDITY, _bbo(core, market)
+    detail = f"the limit is {_text(order.px_e8)} and the book is {bbo}"
+    return _MUST_TRADE.broken(fault.refuse(detail, "Move the price, or use gtc.", bbo=bbo))
 
 
-def _check_post_only(core: Core, market: Market, order: Order) -> None:
-    best_e8 = book.best_e8(core, market, not order.is_buy)
-    if best_e8 and order.crosses(best_e8):
-        raise Fault.POST_ONLY.refuse(f"the limit is {_text(order.px_e8)}", bbo=_bbo(core, market))
+@Rule("post_only", "documented", sources.ERRORS)
+def _refuse_post_only(core: Core, market: Market, order: Order) -> None:
+    raise Fault.POST_ONLY.refuse(
+        f"the limit is {_text(order.px_e8)}", "Move the price, or use gtc.", bbo=_bbo(core, market)
+    )
 
 
-def _check_funds(core: Core, pair: Pair, order: Order) -> None:
-    token, wei = markets.cost(pair, order.is_buy, order.sz_e8, order.px_e8)
-    free_wei = balances.spot(core, order.user, token).free_wei
+@Rule("spot_funds", "documented", sources.ERRORS)
+def _check_funds(core: Core, user: str, token: Token, wei: int) -> None:
+    free_wei = balances.spot(core, user, token).free_wei
     if wei > free_wei:
         raise Fault.SPOT_BALANCE.refuse(
-            f"it needs {token.show(wei)} and {token.show(free_wei)} is free",
+            f"the spot balance has {token.show(free_wei)} free"
+            + (f", which is short by {token.show(wei - free_wei)}" if free_wei else ""),
+            token=token.name,
             needed=token.from_wei(wei),
             available=token.from_wei(free_wei),
+            short=token.from_wei(wei - free_wei),
         )
 
 
-def _check_margin(core: Core, perp: Perp, order: Order) -> None:
-    user = order.user
-    before = positions.resting(core, user, perp)
-    after = before.plus(order.is_buy, order.sz_e8)
-    needed = positions.growth_margin_e6(core, user, perp, after)
-    needed -= positions.growth_margin_e6(core, user, perp, before)
-    if needed:
-        margin.check_margin(perp, needed, positions.available_e6(core, user, perp.dex))
-        now = positions.exposure(core, user, perp)
-        largest_e8 = abs(now.szi_e8) + margin.growth_e8(now.szi_e8, after.buys_e8, after.sells_e8)
-        margin.check_position_limit(
-            perp, now.tiers, now.leverage, margin.notional_e6(largest_e8, now.mark_e8)
+def _check_margin(core: Core, perp: Perp, order: Order, px_e8: int) -> None:
+    user, before = order.user, positions.resting(core, order.user, perp)
+    reserved_e6 = positions.growth_margin_e6(core, user, perp, before)
+
+    def needed_e6(at_e8: int) -> int:
+        return (
+            positions.growth_margin_e6(core, user, perp, before.plus(order.is_buy, order.sz_e8, at_e8))
+            - reserved_e6
         )
+
+    if (required_e6 := needed_e6(px_e8)) <= 0:
+        return
+    now, available_e6 = positions.exposure(core, user, perp), positions.available_e6(core, user, perp.dex)
+    if required_e6 > available_e6:
+        with _MARGIN if needed_e6(now.mark_e8) > available_e6 else _MARGIN_AT_LIMIT:
+            balance = listings.balance_name(core, user, perp.dex)
+            margin.check_margin(perp, required_e6, available_e6, core.collateral(perp.dex), balance)
+    after = before.plus(order.is_buy, order.sz_e8, px_e8)
+    largest_e8 = abs(now.szi_e8) + margin.growth_e8(now.szi_e8, after.buys_e8, after.sells_e8)
+    margin.check_position_limit(perp, now.tiers, now.leverage, margin.notional_e6(largest_e8, now.mark_e8))
 
 
 def _szi_e8(core: Core, market: Market, order: Order) -> int:

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from statistics import median_high, median_low
 
 from hlevm.core import auction
+from hlevm.core.rules import sources
+from hlevm.core.rules.grades import behaviour
 from hlevm.core.rules.margin import FIRST_TIERED_TABLE, Tier
 from hlevm.core.state import Core
 from hlevm.core.state.records import Dex
@@ -24,6 +26,7 @@ MAX_MARK_MOVE_PERCENT = 1
 _DEX_NAME = re.compile(r"[a-z0-9]{2,4}")
 
 
+@behaviour("hip3_listing", "documented", sources.HIP3)
 def register_asset(core: Core, user: str, step: RegisterAsset) -> None:
     """List a perp. The first one comes with a schema, and creates its dex."""
     dex = _new_dex(core, user, step.dex, step.schema) if step.schema else _existing_dex(core, step.dex)
@@ -45,6 +48,7 @@ def register_asset(core: Core, user: str, step: RegisterAsset) -> None:
     markets.store_prices(core, perp, Prices(px_e8, px_e8, house_e8=px_e8))
 
 
+@behaviour("hip3_oracle", "documented", sources.HIP3_ACTIONS)
 def set_oracle(core: Core, user: str, step: SetOracle) -> None:
     """The house follows the oracle at once. The mark follows at up to 1% an update."""
     dex = _existing_dex(core, step.dex)

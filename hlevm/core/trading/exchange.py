@@ -33,8 +33,8 @@ def order(core: Core, user: str, action: trading.Order) -> Statuses:
         batch = [_order(user, spec, builder) for spec in action.orders]
         results = placing.place(core, batch, action.grouping)
     except Refused as error:
-        # What is wrong with an order comes as one status for the batch; anything else fails the request.
-        if "fault" not in error.facts:
+        # What is wrong with an order comes as one status for the batch. A tick fails the request itself.
+        if error.facts.get("fault") in (None, Fault.TICK):
             raise
         return Statuses([Status(error=error.text)])
     return Statuses([_status(result, sent.asset) for result, sent in zip(results, batch, strict=True)])
@@ -158,7 +158,7 @@ def _status(result: Placed | Refused, asset: int) -> Status | str:
     if result.state == "resting":
         return Status(resting=Resting(oid, cloid))
     if result.state == "filled":
-        sz, px = (decimal(value, ORDER_DECIMALS) for value in (match.sz_e8, match.value_e16 // match.sz_e8))
+        sz, px = (decimal(value, ORDER_DECIMALS) for value in (match.sz_e8, match.mean_px_e8))
         return Status(filled=Filled(sz, px, oid, cloid))
     return result.state
 

@@ -1,7 +1,8 @@
 """Who pays what on a fill, the volume that lowers it, and builders' rewards."""
 
 from hlevm.core import balances, ledger
-from hlevm.core.rules import margin, trade_fees
+from hlevm.core.rules import margin, sources, trade_fees
+from hlevm.core.rules.grades import behaviour
 from hlevm.core.state import Core
 from hlevm.core.state.trading_records import Leg, Volume
 from hlevm.core.state.trading_tables import UNMARGINED
@@ -36,14 +37,22 @@ def trade_fee(core: Core, market: Market, leg: Leg, amount: int) -> int:
     """The protocol's fee on what a leg receives or is worth, in the same unit."""
     if leg.order.user in _FREE:
         return 0
-    is_stable_pair = isinstance(market, Pair) and core.deployments[market.base.index].is_quote
     user_rates = rates(core, leg.order.user)
-    rate = trade_fees.rate_e8(market, user_rates, is_taker=leg.is_taker, is_stable_pair=is_stable_pair)
+    rate = trade_fees.rate_e8(
+        market, user_rates, is_taker=leg.is_taker, is_stable_pair=_is_stable_pair(core, market)
+    )
     return trade_fees.fee(amount, rate)
 
 
-def builder_fee(leg: Leg, amount: int) -> int:
-    return trade_fees.builder_fee(amount, leg.order.builder.rate_e5) if leg.order.builder else 0
+@behaviour("builder_earnings", "documented", sources.ACCOUNT_MODES)
+def builder_fee(core: Core, leg: Leg, amount: int) -> int:
+    """A builder that has since become a unified account earns nothing."""
+    builder = leg.order.builder
+    return (
+        trade_fees.builder_fee(amount, builder.rate_e5)
+        if builder and not core.is_unified(builder.address)
+        else 0
+    )
 
 
 def reward_builder(core: Core, leg: Leg, token: Token, wei: int) -> None:
@@ -71,11 +80,15 @@ def count_volume(core: Core, market: Market, leg: Leg) -> None:
     trading, user, today = core.trading, leg.order.user, core.now // DAY_MS
     ntl = margin.notional_e6(leg.sz_e8, leg.px_e8)
     trading.total_volumes[user] = trading.total_volumes.get(user, 0) + ntl
-    weighted = ntl * trade_fees.SPOT_VOLUME_WEIGHT if isinstance(market, Pair) else ntl
+    weighted = trade_fees.weighted_volume_e6(market, ntl, is_stable_pair=_is_stable_pair(core, market))
     taken, made = (weighted, 0) if leg.is_taker else (0, weighted)
     trading.exchange_volumes[today] = trading.exchange_volumes.get(today, 0) + taken
     old = day_volume(core, user, today)
     trading.volumes[_payer(core, user), today] = Volume(old.taker_e6 + taken, old.maker_e6 + made)
+
+
+def _is_stable_pair(core: Core, market: Market) -> bool:
+    return isinstance(market, Pair) and core.deployments[market.base.index].is_quote
 
 
 def _payer(core: Core, user: str) -> str:

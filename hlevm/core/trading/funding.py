@@ -4,6 +4,7 @@ from msgspec.structs import replace
 
 from hlevm.core import balances
 from hlevm.core.rules import funding
+from hlevm.core.rules.grades import behaviour
 from hlevm.core.state import Core
 from hlevm.core.state.trading_records import FundingPayment, FundingRate
 from hlevm.core.trading import book, markets, positions
@@ -22,6 +23,7 @@ def impact_pxs_e8(core: Core, perp: Perp) -> tuple[int, int] | None:
     return (bid, ask) if bid and ask else None
 
 
+@behaviour("premium", "assumed")
 def current_rate(core: Core, perp: Perp) -> FundingRate:
     """From the book as it is now. The network takes the mean of samples over the hour."""
     impact = impact_pxs_e8(core, perp)

@@ -5,7 +5,10 @@ from collections.abc import Iterable
 from msgspec.structs import replace
 
 from hlevm.core import balances, ledger
+from hlevm.core.rules import sources
+from hlevm.core.rules.grades import behaviour
 from hlevm.core.rules.margin import Summary, notional_e6
+from hlevm.core.rules.orders import band_percent
 from hlevm.core.state import Core
 from hlevm.core.state.trading_records import FillLiquidation, Leg, Liquidation, Notification, Order
 from hlevm.core.state.trading_tables import LIQUIDATOR, UNMARGINED
@@ -23,9 +26,8 @@ from hlevm.protocol.api import ledger as deltas
 from hlevm.protocol.api.record import decimal
 from hlevm.protocol.assets import Perp
 from hlevm.protocol.ticks import lot_e8
-from hlevm.protocol.units import ORDER_DECIMALS
+from hlevm.protocol.units import ORDER_DECIMALS, USD_DECIMALS
 
-PARTIAL_ABOVE_E6 = 100_000 * 10**6
 PARTIAL_PERCENT = 20
 COOLDOWN_MS = 30_000
 """After a partial liquidation, for this long the orders are for whole positions."""
@@ -46,6 +48,7 @@ def check(core: Core, user: str) -> None:
                 _liquidate(core, user, perps)
 
 
+@behaviour("liquidation", "documented", sources.LIQUIDATIONS)
 def _liquidate(core: Core, user: str, perps: list[Perp]) -> None:
     """`perps` share their margin: they are one isolated position, or all the cross ones of a dex."""
     core.begin()
@@ -73,10 +76,11 @@ def _cancel_orders(core: Core, user: str, perp: Perp) -> None:
 def _close_on_book(core: Core, user: str, perp: Perp, *, may_split: bool) -> None:
     """The order takes any price that leaves no debt."""
     order = _closing_order(core, user, perp)
-    is_partial = may_split and notional_e6(order.sz_e8, order.px_e8) > PARTIAL_ABOVE_E6
+    above_e6 = core.network.partial_liquidation_usd * 10**USD_DECIMALS
+    is_partial = may_split and notional_e6(order.sz_e8, order.px_e8) > above_e6
     lot = lot_e8(perp)
     sz_e8 = max(order.sz_e8 * PARTIAL_PERCENT // 100 // lot, 1) * lot if is_partial else order.sz_e8
-    px_e8 = placing.slipped_px_e8(perp, order.px_e8, order.is_buy, core.rules.price_band_percent)
+    px_e8 = placing.slipped_px_e8(perp, order.px_e8, order.is_buy, band_percent(core.network, core.rules))
     order = orders.number(core, replace(order, px_e8=px_e8, sz_e8=sz_e8))
     if filled_e8 := matching.take(core, perp, order).sz_e8:
         orders.record(core, order, "open")

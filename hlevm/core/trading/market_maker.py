@@ -7,6 +7,7 @@ the price at once, and are whole again for each order. They stand behind users' 
 from collections.abc import Iterator
 
 from hlevm.core import balances
+from hlevm.core.rules.grades import behaviour
 from hlevm.core.state import Core
 from hlevm.core.state.trading_records import Order
 from hlevm.core.state.trading_tables import HOUSE
@@ -39,6 +40,7 @@ def levels_e8(core: Core, market: Market, is_buy: bool) -> Iterator[int]:
         yield px
 
 
+@behaviour("house", "assumed")
 def quotes(core: Core, market: Market, is_buy: bool, against_e8: int | None) -> Iterator[Order]:
     """One side's orders, best first, less any that would cross the users' best price on the other side."""
     lot, left_e8 = lot_e8(market), None

@@ -7,6 +7,8 @@ from hlevm.core.trading import agenda
 from hlevm.errors import NotModelled, Refused
 from hlevm.protocol import assets
 from hlevm.protocol.assets import Market, Pair, Perp, Token
+from hlevm.protocol.networks import USDC_TOKEN
+from hlevm.protocol.ticks import ONE
 from hlevm.protocol.units import ORDER_DECIMALS
 
 _UNPRICED = Prices()
@@ -47,6 +49,16 @@ def known_prices(core: Core, market: Market) -> Prices:
 
 def mark_e8(core: Core, market: Market) -> int:
     return prices(core, market).mark_e8
+
+
+def usdc_px_e8(core: Core, token: Token) -> int:
+    """In USDC, or 0 for a token with no such pair."""
+    if token.index == USDC_TOKEN:
+        return ONE
+    for pair in core.pairs.values():
+        if (pair.base.index, pair.quote.index) == (token.index, USDC_TOKEN):
+            return mark_e8(core, pair)
+    return 0
 
 
 def store_prices(core: Core, market: Market, new: Prices) -> None:

@@ -6,11 +6,16 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
+from hlevm.core import balances
+from hlevm.core.rules import sources
+from hlevm.core.rules.grades import behaviour
 from hlevm.core.state import Core
 from hlevm.core.state.trading_records import Leg, Order
 from hlevm.core.state.trading_tables import HOUSE
-from hlevm.core.trading import book, market_maker, orders, positions, trades
-from hlevm.protocol.assets import Market, Perp
+from hlevm.core.trading import book, market_maker, markets, orders, positions, trades
+from hlevm.protocol.assets import Market, Pair, Perp
+from hlevm.protocol.ticks import ONE, lot_e8
+from hlevm.protocol.units import ORDER_DECIMALS
 
 
 class Match(NamedTuple):
@@ -19,11 +24,15 @@ class Match(NamedTuple):
     """The sum of size times price."""
     is_cut_short: bool = False
     """Whether the taker's account could not bear the next fill."""
+    mean_px_e8: int = 0
+    """Cut to the decimal places of a price."""
 
 
+@behaviour("matching", "documented", sources.docs("hypercore/order-book"))
 def take(core: Core, market: Market, taker: Order) -> Match:
     """Fill as much as crosses. The taker is not on the book, and its own record is the caller's to keep."""
     filled = value = 0
+    is_cut_short = False
     for maker in _makers(core, market, taker):
         if filled == taker.sz_e8 or not taker.crosses(maker.px_e8):
             break
@@ -31,16 +40,21 @@ def take(core: Core, market: Market, taker: Order) -> Match:
             orders.cancel(core, maker.oid, "selfTradeCanceled")
             continue
         sz = min(taker.sz_e8 - filled, _fillable_e8(core, market, maker))
+        if isinstance(market, Pair) and not taker.can_rest:
+            sz = min(sz, _affordable_e8(core, market, taker, maker.px_e8))
+        if not sz:
+            break
         taking, making = Leg(taker, maker.px_e8, sz, True), Leg(maker, maker.px_e8, sz, False)
         if not trades.can_settle(core, market, taking):
-            return Match(filled, value, is_cut_short=True)
+            is_cut_short = True
+            break
         if not trades.can_settle(core, market, making):
             orders.cancel(core, maker.oid, "marginCanceled")
             continue
         _fill(core, market, taking, making)
         filled += sz
         value += sz * maker.px_e8
-    return Match(filled, value)
+    return Match(filled, value, is_cut_short, markets.round_px_e8(market, value // (filled or 1)))
 
 
 def let_house_take(core: Core, market: Market) -> None:
@@ -70,6 +84,15 @@ def _makers(core: Core, market: Market, taker: Order) -> Iterator[Order]:
         yield best
         if best is quote:
             quote = next(quotes, None)
+
+
+@behaviour("affordable_fill", "measured", sources.RIFT)
+def _affordable_e8(core: Core, pair: Pair, taker: Order, px_e8: int) -> int:
+    """The whole lots that the taker can pay for at this price."""
+    token = pair.quote if taker.is_buy else pair.base
+    free_e8 = markets.from_wei(token, balances.spot(core, taker.user, token).free_wei, ORDER_DECIMALS)
+    sz_e8 = free_e8 * ONE // px_e8 if taker.is_buy else free_e8
+    return sz_e8 - sz_e8 % lot_e8(pair)
 
 
 def _fillable_e8(core: Core, market: Market, maker: Order) -> int:

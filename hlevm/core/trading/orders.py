@@ -7,6 +7,8 @@ the book. Only there does it hold spot funds or reserve margin.
 from msgspec.structs import replace
 
 from hlevm.core import balances
+from hlevm.core.rules import sources
+from hlevm.core.rules.grades import behaviour
 from hlevm.core.state import Core
 from hlevm.core.state.trading_records import Order, OrderUpdate, Resting
 from hlevm.core.trading import agenda, book, markets, positions
@@ -22,6 +24,7 @@ def number(core: Core, order: Order) -> Order:
     return replace(order, oid=next_oid(core), time=core.now, orig_sz_e8=order.sz_e8)
 
 
+@behaviour("cloids", "measured", sources.RIFT)
 def record(core: Core, order: Order, status: str) -> None:
     """Enter a status in the order history."""
     trading = core.trading
@@ -81,12 +84,13 @@ def remove(core: Core, order: Order) -> None:
         _reserve(core, order, -1)
 
 
+@behaviour("tp_sl_children", "documented", sources.TP_SL)
 def finish(core: Core, order: Order, status: str) -> None:
     """Record the end of an order that is no longer open, and settle the fate of those tied to it."""
     record(core, order, status)
     has_filled = order.sz_e8 < order.orig_sz_e8
     for child in _still_open(core, order.children):
-        if status == "filled" or (status == "marginCanceled" and has_filled):
+        if (status == "filled" and not order.sz_e8) or (status == "marginCanceled" and has_filled):
             remove(core, child)
             add(core, replace(child, parent=None))
             agenda.schedule_next_block(core, "triggers", child.asset)
@@ -135,7 +139,9 @@ def _reserve(core: Core, order: Order, sign: int) -> None:
         change = balances.hold if sign > 0 else balances.release
         change(core, order.user, *markets.cost(market, order.is_buy, order.sz_e8, order.px_e8))
     elif not order.reduce_only:
-        resting = positions.resting(core, order.user, market).plus(order.is_buy, sign * order.sz_e8)
+        resting = positions.resting(core, order.user, market).plus(
+            order.is_buy, sign * order.sz_e8, order.px_e8
+        )
         if resting == Resting():
             core.trading.resting.remove(order.user, market.index)
         else:

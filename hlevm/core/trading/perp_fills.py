@@ -34,7 +34,9 @@ def can_settle(core: Core, perp: Perp, leg: Leg) -> bool:
     plan = _plan(core, perp, leg, sum(_fees_e6(core, perp, leg)))
     cross = positions.cross_summary(core, user, perp.dex)
     if plan.opens and not leg.is_taker:
-        needed = positions.growth_margin_e6(core, user, perp, Resting().plus(leg.order.is_buy, leg.sz_e8))
+        needed = positions.growth_margin_e6(
+            core, user, perp, Resting().plus(leg.order.is_buy, leg.sz_e8, leg.px_e8)
+        )
         if needed > max(cross.account_value_e6 - cross.margin_used_e6, 0):
             return False
     exposures = [positions.exposure(core, user, perp, plan.position.szi_e8)]
@@ -101,7 +103,7 @@ def _plan(core: Core, perp: Perp, leg: Leg, fee_e6: int) -> Plan:
 
 def _fees_e6(core: Core, perp: Perp, leg: Leg) -> tuple[int, int]:
     ntl = notional_e6(leg.sz_e8, leg.px_e8)
-    return fees.trade_fee(core, perp, leg, ntl), fees.builder_fee(leg, ntl)
+    return fees.trade_fee(core, perp, leg, ntl), fees.builder_fee(core, leg, ntl)
 
 
 def _share_fee(core: Core, perp: Perp, fee_e6: int) -> None:

@@ -9,6 +9,8 @@ from typing import Literal, NamedTuple
 
 from msgspec.structs import replace
 
+from hlevm.core.rules import sources
+from hlevm.core.rules.grades import behaviour
 from hlevm.core.state import Core
 from hlevm.core.state.trading_records import Order
 from hlevm.core.trading import agenda, checks, market_maker, markets, matching, orders
@@ -26,13 +28,14 @@ class Placed(NamedTuple):
     match: Match = Match()
 
 
+@behaviour("batches", "measured", sources.ORDER_BOOK_SERVER)
 def place(core: Core, batch: Sequence[Order], grouping: Grouping = "na") -> list[Placed | Refused]:
     _check_grouping(batch, grouping)
     for ahead, order in enumerate(batch):
         checks.prevalidate(core, order, ahead)
     if grouping == "normalTpsl":
         for child in batch[1:]:
-            checks.check_trigger_ticks(markets.market(core, child.asset), child)
+            checks.check_stop_limit(child)
         return _place_family(core, batch[0], batch[1:])
     return [
         submit(core, orders.number(core, replace(order, is_position_tpsl=grouping == "positionTpsl")))
@@ -40,6 +43,7 @@ def place(core: Core, batch: Sequence[Order], grouping: Grouping = "na") -> list
     ]
 
 
+@behaviour("modify", "documented", sources.EXCHANGE)
 def modify(core: Core, id: int | str, new: Order, *, always_place: bool = False) -> Placed:
     """Replace an order with one that has a new oid and goes to the back of its level.
 
@@ -89,6 +93,7 @@ def _wait(core: Core, order: Order) -> Placed:
     return Placed(order, "waitingForTrigger" if order.is_position_tpsl else "resting")
 
 
+@behaviour("partial_ioc", "measured", sources.RIFT)
 def _trade(core: Core, market: Market, order: Order) -> Placed | Refused:
     """The self-trades and unfunded makers that an order cancels stay cancelled even if nothing fills."""
     match = matching.take(core, market, order)
@@ -102,7 +107,7 @@ def _trade(core: Core, market: Market, order: Order) -> Placed | Refused:
     elif match.is_cut_short:
         orders.finish(core, left, "marginCanceled")
     else:
-        orders.finish(core, left, "canceled" if left.sz_e8 else "filled")
+        orders.finish(core, left, "filled")
     if match.sz_e8 and isinstance(market, Perp):
         orders.cancel_stale_reducers(core, order.user, market)
     return Placed(left, "resting" if rests else "filled", match)

@@ -81,10 +81,12 @@ def total_summary(core: Core, user: str, dex: int) -> Summary:
 
 
 def growth_margin_e6(core: Core, user: str, perp: Perp, orders: Resting) -> int:
-    """The margin that these orders need beyond the position's own."""
-    growth = margin.growth_e8(position(core, user, perp).szi_e8, orders.buys_e8, orders.sells_e8)
-    ntl = margin.notional_e6(growth, markets.mark_e8(core, perp))
-    return margin.initial_margin_e6(ntl, leverage(core, user, perp).value)
+    """The margin that these orders need beyond the position's own: at their limits, for the larger side."""
+    szi_e8 = position(core, user, perp).szi_e8
+    buying = margin.growth_e8(szi_e8, orders.buys_e8, 0) * orders.buys_value_e16 // (orders.buys_e8 or 1)
+    selling = margin.growth_e8(szi_e8, 0, orders.sells_e8) * orders.sells_value_e16 // (orders.sells_e8 or 1)
+    ntl_e6 = max(buying, selling) // margin.PRODUCT_PER_USD_E6
+    return margin.initial_margin_e6(ntl_e6, leverage(core, user, perp).value)
 
 
 def order_margin_e6(core: Core, user: str, dex: int) -> int:

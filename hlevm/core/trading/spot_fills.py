@@ -1,10 +1,14 @@
 """One side of a spot trade. Each side pays its fee out of what it receives."""
 
 from hlevm.core import balances
+from hlevm.core.rules import sources
+from hlevm.core.rules.grades import behaviour
 from hlevm.core.state import Core
 from hlevm.core.state.trading_records import Leg, Settlement
 from hlevm.core.trading import fees, markets
 from hlevm.protocol.assets import Pair, Token
+from hlevm.protocol.networks import USDC_TOKEN
+from hlevm.protocol.ticks import ONE
 from hlevm.protocol.units import ORDER_DECIMALS, RATE_DECIMALS, SPOT_NOTIONAL_DECIMALS
 
 
@@ -18,13 +22,14 @@ def settle(core: Core, pair: Pair, leg: Leg) -> Settlement:
     return _buy(core, pair, leg) if leg.order.is_buy else _sell(core, pair, leg)
 
 
+@behaviour("spot_fee", "measured", sources.RIFT)
 def _buy(core: Core, pair: Pair, leg: Leg) -> Settlement:
-    """A builder earns nothing here, since its fee is only ever taken in the quote token."""
+    """The fee is rounded in the quote token and paid in the base, so a builder earns nothing here."""
     user, start = leg.order.user, balances.spot(core, leg.order.user, pair.base)
     bought, paid = markets.base_wei(pair, leg.sz_e8), markets.quote_wei(pair, leg.sz_e8, leg.px_e8)
-    fee = fees.trade_fee(core, pair, leg, bought)
+    fee = fees.trade_fee(core, pair, leg, paid) * bought // paid if paid else 0
     balances.debit(core, user, pair.quote, paid)
-    balances.credit(core, user, pair.base, bought - fee, _ntl_e8(pair, paid))
+    balances.credit(core, user, pair.base, bought - fee, _usd_e8(core, pair, paid))
     _share_base_fee(core, pair.base, fee)
     return Settlement(
         start_position_e8=markets.from_wei(pair.base, start.total_wei, ORDER_DECIMALS),
@@ -38,15 +43,17 @@ def _buy(core: Core, pair: Pair, leg: Leg) -> Settlement:
 def _sell(core: Core, pair: Pair, leg: Leg) -> Settlement:
     user, start = leg.order.user, balances.spot(core, leg.order.user, pair.base)
     proceeds = markets.quote_wei(pair, leg.sz_e8, leg.px_e8)
-    fee, builder_fee = fees.trade_fee(core, pair, leg, proceeds), fees.builder_fee(leg, proceeds)
+    fee, builder_fee = fees.trade_fee(core, pair, leg, proceeds), fees.builder_fee(core, leg, proceeds)
     balances.debit(core, user, pair.base, markets.base_wei(pair, leg.sz_e8))
-    balances.credit(core, user, pair.quote, proceeds - fee - builder_fee)
+    quote_basis_e8 = 0 if pair.quote.index == USDC_TOKEN else _usd_e8(core, pair, proceeds)
+    balances.credit(core, user, pair.quote, proceeds - fee - builder_fee, quote_basis_e8)
     balances.collect_fee(core, pair.quote, fee)
     fees.reward_builder(core, leg, pair.quote, builder_fee)
     basis_e8 = start.entry_ntl_e8 - balances.spot(core, user, pair.base).entry_ntl_e8
     return Settlement(
         start_position_e8=markets.from_wei(pair.base, start.total_wei, ORDER_DECIMALS),
-        closed_pnl_e8=_ntl_e8(pair, proceeds) - basis_e8,
+        closed_pnl_e8=markets.from_wei(pair.quote, proceeds, ORDER_DECIMALS)
+        - basis_e8 * ONE // _quote_px_e8(core, pair),
         fee_token=pair.quote.index,
         fee_wei=fee + builder_fee,
         builder_fee_wei=builder_fee,
@@ -63,5 +70,11 @@ def _share_base_fee(core: Core, token: Token, wei: int) -> None:
     balances.burn(core, token, wei)
 
 
-def _ntl_e8(pair: Pair, quote_wei: int) -> int:
-    return markets.from_wei(pair.quote, quote_wei, SPOT_NOTIONAL_DECIMALS)
+@behaviour("entry_notional", "measured", sources.RIFT)
+def _usd_e8(core: Core, pair: Pair, quote_wei: int) -> int:
+    """What was paid for a balance is kept in USDC, whatever the pair's quote token."""
+    return markets.from_wei(pair.quote, quote_wei * _quote_px_e8(core, pair), SPOT_NOTIONAL_DECIMALS) // ONE
+
+
+def _quote_px_e8(core: Core, pair: Pair) -> int:
+    return markets.usdc_px_e8(core, pair.quote) or ONE

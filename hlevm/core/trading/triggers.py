@@ -2,6 +2,8 @@
 
 from msgspec.structs import replace
 
+from hlevm.core.rules import sources
+from hlevm.core.rules.grades import behaviour
 from hlevm.core.state import Core
 from hlevm.core.state.trading_records import Order
 from hlevm.core.trading import checks, markets, orders, placing
@@ -11,6 +13,7 @@ MARKET_SLIPPAGE_PERCENT = 10
 """From the trigger price. The limit that a market trigger order carries is not used."""
 
 
+@behaviour("triggers", "documented", sources.TP_SL)
 def fire_due(core: Core, market: Market) -> None:
     for above in (True, False):
         while first := core.trading.triggers.first((market.asset, above)):

@@ -4,6 +4,8 @@ from random import Random
 
 from msgspec.structs import replace
 
+from hlevm.core.rules import sources
+from hlevm.core.rules.grades import behaviour
 from hlevm.core.rules.margin import PRODUCT_PER_USD_E6
 from hlevm.core.rules.orders import MIN_ORDER_VALUE
 from hlevm.core.state import Core
@@ -29,6 +31,7 @@ _CATCHES_UP = (Fault.IOC, Fault.MIN_VALUE, Fault.MIN_SPOT_VALUE)
 """A slice that fails in any other way ends its TWAP."""
 
 
+@behaviour("twap", "documented", sources.docs("trading/order-types"))
 def start(core: Core, twap: Twap) -> int:
     """Send the first slice, and give the TWAP's id."""
     market = markets.market(core, twap.asset)
@@ -46,7 +49,9 @@ def start(core: Core, twap: Twap) -> int:
             f"A TWAP must be worth {MIN_VALUE} USD, and this is worth about {value}.",
             text=f"TWAP order value too small. Min is ${MIN_VALUE}.",
         )
-    checks.admit(core, market, _slice(market, twap, twap.sz_e8, mark_e8))
+    if twap.reduce_only:
+        checks.reducible_e8(core, market, _slice(market, twap, twap.sz_e8, mark_e8))
+    checks.check_backing(core, market, _slice(market, twap, twap.sz_e8, mark_e8), mark_e8)
     slices = min(twap.minutes * MINUTE_MS // MIN_INTERVAL_MS + 1, value // MIN_ORDER_VALUE)
     twap = replace(twap, id=core.next_id(), time=core.now, slices=slices)
     core.trading.twaps[twap.id] = twap

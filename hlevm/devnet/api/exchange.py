@@ -41,9 +41,9 @@ class Exchange:
         try:
             with self._core.store.atomic():
                 user = self._authenticate(signed)
-            # As on the network, the nonce stays used and the request counts even if Core refuses it.
-            self._core.requests[user] = self._core.requests.get(user, 0) + action.batch_size
-            result = exchange.apply(self._core, user, action, signed.nonce)
+            with authority.admitted(self._core, user, action.batch_size):
+                _check_expiry(self._core, signed)
+                result = exchange.apply(self._core, user, action, signed.nonce)
         except Refused as error:
             self._tell(Handled(user, message.kind(action), [error.reason]))
             return replies.encode_error(_wording(error))
@@ -54,7 +54,7 @@ class Exchange:
 
     def _authenticate(self, signed: SignedAction) -> str:
         core, action = self._core, signed.action
-        mainnet, wall_ms = core.network.signs_as_mainnet, int(time.time() * 1000)
+        mainnet = core.network.signs_as_mainnet
         _check_terms(signed, mainnet)
         signer = self._claimed(signed.signature) or signing.recover(signed, mainnet=mainnet)
         if isinstance(action, MultiSig):
@@ -64,11 +64,7 @@ class Exchange:
             authority.check_multi_sig(core, user, signer, self._cosigners(signed, action))
         else:
             user = authority.principal(core, signer, user_signed=isinstance(action, UserSigned))
-        authority.use_nonce(core, signer, signed.nonce, wall_ms)
-        # The sender went by the devnet's time or by the wall clock, and its nonce shows which.
-        now = min(core.now, wall_ms, key=lambda clock: abs(clock - signed.nonce))
-        if signed.expires_after is not None and signed.expires_after < now:
-            raise Refused("Action already expired")
+        authority.use_nonce(core, signer, signed.nonce, _wall_ms())
         if signed.vault_address and not signed.effective.takes_vault:
             raise Refused(f"{message.kind(signed.effective)} cannot be sent for a vault or a sub-account.")
         return authority.acting_for(core, user, signed.vault_address)
@@ -100,6 +96,17 @@ def _check_terms(signed: SignedAction, mainnet: bool) -> None:
         raise Refused("Mainnet and testnet require different signature.")
     if action.nonce_field and getattr(action, action.nonce_field) != signed.nonce:
         raise Refused("Nonce mismatch.")
+
+
+def _check_expiry(core: Core, signed: SignedAction) -> None:
+    """The sender went by the devnet's time or by the wall clock, and its nonce shows which."""
+    now = min(core.now, _wall_ms(), key=lambda clock: abs(clock - signed.nonce))
+    if signed.expires_after is not None and signed.expires_after < now:
+        raise Refused("Action already expired")
+
+
+def _wall_ms() -> int:
+    return int(time.time() * 1000)
 
 
 def _wording(error: Refused) -> str:

@@ -1,5 +1,6 @@
 """Answers about a user's positions and margin."""
 
+from bisect import bisect_right
 from decimal import Decimal
 from fractions import Fraction
 
@@ -38,12 +39,10 @@ def clearinghouse_state(core: Core, request: queries.ClearinghouseState) -> acco
 def active_asset_data(core: Core, request: queries.ActiveAssetData) -> account.ActiveAssetData:
     user, perp = request.user, perp_of(core, request.coin)
     mark_e8, leverage = markets.known_prices(core, perp).mark_e8, positions.leverage(core, user, perp).value
-    buy_e6, sell_e6 = (_available_e6(core, user, perp, is_buy) for is_buy in (True, False))
-    lot = lot_e8(perp)
-    buy_sz, sell_sz = (
-        e8(available * leverage * PRODUCT_PER_USD_E6 // mark_e8 // lot * lot)
-        for available in (buy_e6, sell_e6)
-    )
+    free_e6 = max(positions.available_e6(core, user, perp.dex), 0)
+    buy_sz, sell_sz = (e8(_largest_e8(core, user, perp, is_buy, free_e6)) for is_buy in (True, False))
+    covered_e8 = (_largest_e8(core, user, perp, is_buy, 0) for is_buy in (True, False))
+    buy_e6, sell_e6 = (free_e6 + margin.notional_e6(sz_e8, mark_e8) // leverage for sz_e8 in covered_e8)
     return account.ActiveAssetData(
         user=user,
         coin=perp.name,
@@ -54,15 +53,20 @@ def active_asset_data(core: Core, request: queries.ActiveAssetData) -> account.A
     )
 
 
-def _available_e6(core: Core, user: str, perp: Perp, is_buy: bool) -> int:
-    """The free margin, and that of the size which this side can add before it needs any."""
-    now, resting = positions.exposure(core, user, perp), positions.resting(core, user, perp)
-    largest_e8 = abs(now.szi_e8) + margin.growth_e8(now.szi_e8, resting.buys_e8, resting.sells_e8)
-    reached_e8 = now.szi_e8 + resting.buys_e8 if is_buy else resting.sells_e8 - now.szi_e8
-    covered_e6 = margin.initial_margin_e6(
-        margin.notional_e6(largest_e8 - reached_e8, now.mark_e8), now.leverage
+def _largest_e8(core: Core, user: str, perp: Perp, is_buy: bool, margin_e6: int) -> int:
+    """The largest order at the mark that needs no more than this margin."""
+    now, resting, lot = (
+        positions.exposure(core, user, perp),
+        positions.resting(core, user, perp),
+        lot_e8(perp),
     )
-    return max(positions.available_e6(core, user, perp.dex), 0) + covered_e6
+    budget_e6 = margin_e6 + positions.growth_margin_e6(core, user, perp, resting)
+
+    def needed_e6(lots: int) -> int:
+        return positions.growth_margin_e6(core, user, perp, resting.plus(is_buy, lots * lot, now.mark_e8))
+
+    most_e8 = 2 * abs(now.szi_e8) + 2 * (budget_e6 + 1) * now.leverage * PRODUCT_PER_USD_E6 // now.mark_e8
+    return (bisect_right(range(most_e8 // lot + 1), budget_e6, key=needed_e6) - 1) * lot
 
 
 def _summary(summary: Summary) -> account.MarginSummary:

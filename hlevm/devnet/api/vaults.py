@@ -2,6 +2,7 @@
 
 from hlevm.core import funds, ledger, vaults
 from hlevm.core.state import Core
+from hlevm.core.trading import markets
 from hlevm.devnet.api.registry import answer, answers
 from hlevm.errors import UnknownName
 from hlevm.protocol import units
@@ -84,7 +85,7 @@ def reserve(core: Core, request: queries.BorrowLendReserveState) -> api.Reserve:
         supply_yearly_rate=_ZERO,
         balance=ledger.amount(token, pool.supplied_wei),
         utilization=_ZERO,
-        oracle_px=decimal(funds.price_e8(core, token), units.ORDER_DECIMALS),
+        oracle_px=decimal(markets.usdc_px_e8(core, token), units.ORDER_DECIMALS),
         ltv=decimal(pool.ltv_bps, 4),
         total_supplied=ledger.amount(token, pool.supplied_wei),
         total_borrowed=_ZERO,

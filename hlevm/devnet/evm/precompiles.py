@@ -28,7 +28,7 @@ def _read(
 ) -> tuple[int, bytes] | None:
     try:
         with moment():
-            reply = kind.encode_reply(reads.answer(core, kind.decode(calldata)))
+            reply = kind.encode_reply(reads.answer(core, reads.parse(kind, calldata)))
     except NotModelled:
         raise  # failing like bad input would pass for what the network does
     except (Refused, EncodingError):

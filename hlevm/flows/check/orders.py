@@ -117,7 +117,7 @@ def _check_minimum(review: Review, market: Market, px_e8: int, sz_e8: int) -> No
 
 
 def _check_band(review: Review, order: LimitOrder, reference_e8: int) -> None:
-    rules.check_band(order.limit_px, reference_e8, review.ctx.rules)
+    rules.check_band(order.limit_px, reference_e8, rules.band_percent(review.ctx.network, review.ctx.rules))
     if reference_e8:
         review.passed.append("the price is near enough to the market")
 
@@ -127,7 +127,13 @@ def _check_margin(review: Review, perp: Perp, notional_e6: int, leverage: int) -
     leverage = leverage or margin.default_leverage(perp, review.ctx.rules)
     try:
         required_e6 = margin.initial_margin_e6(notional_e6, leverage)
-        margin.check_margin(perp, required_e6, summary.account_value_e6 - summary.margin_used_e6)
+        margin.check_margin(
+            perp,
+            required_e6,
+            summary.account_value_e6 - summary.margin_used_e6,
+            review.ctx.markets.collateral(perp.dex),
+            "perp balance",
+        )
     except Refused:
         if not review.is_unified(review.sender):
             raise

@@ -125,10 +125,8 @@ def _left(review: Review, send: SendAsset, dex: int, token: Token) -> int:
 
 
 def _activation_fee(review: Review, send: SendAsset) -> Fee:
-    usdc = review.ctx.markets.usdc
-    left = {quote: _left(review, send, SPOT_DEX, quote) for quote in _quote_tokens(review)}
-    left[usdc] = max(left[usdc], _left(review, send, MAIN_DEX, usdc))
-    fee = transfers.activation_fee(send.destination, left)
+    left = {quote: _left(review, send, send.source_dex, quote) for quote in _quote_tokens(review)}
+    fee = transfers.activation_fee(send.destination, left, review.ctx.markets.token(send.token))
     review.passed.append("the recipient's activation fee is covered")
     return fee
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from hlevm.core.rules import bridge, hip1, linking
+from hlevm.core.rules.orders import band_percent
 from hlevm.errors import InvalidInput, Refused
 from hlevm.flows import link
 from hlevm.flows.context import Context
@@ -130,7 +131,7 @@ class Designer:
         if faults.has("hyperliquidity.", "token.sz_decimals", "token.wei_decimals"):
             return Ladder()
         if file.start_px_e8 is None and not self.stage.is_trading:
-            band = self.ctx.rules.price_band_percent
+            band = band_percent(self.ctx.network, self.ctx.rules)
             faults.warnings.append(
                 f"Trading will open at 1 USDC, and Core refuses orders over {band}% from the price. "
                 "If a token is worth something else, set start_px under [hyperliquidity]."

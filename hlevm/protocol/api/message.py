@@ -33,7 +33,6 @@ M = TypeVar("M", bound="Message")
 _Canonical = Callable[[Any, str], Any]
 
 _CLOID = re.compile(r"0x[0-9a-fA-F]{32}")
-_EXPONENT = re.compile(r"[eE][+-]?\d{1,2}\Z", re.ASCII)
 _PLAIN_NUMBER = re.compile(r"\d{1,40}(\.\d{1,40})?", re.ASCII)
 
 
@@ -125,8 +124,8 @@ def _amount(value: object, what: str) -> str:
 
 
 def _sent_amount(value: Any, what: str) -> Any:
-    _amount(_EXPONENT.sub("", value) if isinstance(value, str) else value, what)
-    return value
+    """Any short text will do, since Core judges it itself."""
+    return value if isinstance(value, str) and len(value) <= units.MAX_DIGITS else _amount(value, what)
 
 
 def _signed_amount(value: Any, what: str) -> Any:

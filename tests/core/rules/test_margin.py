@@ -6,13 +6,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from hlevm.core import defaults
 from hlevm.core.rules import margin
 from hlevm.core.rules.margin import Exposure, Tier
 from hlevm.errors import Refused
 from hlevm.protocol import units
 from hlevm.protocol.api.meta import Meta
 from hlevm.protocol.assets import Perp
-from hlevm.protocol.markets import perps_from_meta
+from hlevm.protocol.markets import perps_from_meta, token_from_meta
+from hlevm.protocol.networks import DEVNET
 from tests.support import recorded
 
 USD, ONE = 10**6, 10**8
@@ -159,7 +161,10 @@ def test_a_tier_limits_the_position_only_at_a_leverage_above_its_own():
 
 
 def test_too_little_margin_is_refused_with_both_numbers():
-    margin.check_margin(BTC, 5 * USD, 5 * USD)
-    with pytest.raises(Refused, match="Insufficient margin") as refusal:
-        margin.check_margin(BTC, 5 * USD, 5 * USD - 1)
+    usdc = token_from_meta(defaults.SPOT_META.tokens[0], DEVNET)
+    margin.check_margin(BTC, 5 * USD, 5 * USD, usdc, "perp balance")
+    with pytest.raises(
+        Refused, match=r"needs 5 USDC and the perp balance has 4\.999999 USDC free"
+    ) as refusal:
+        margin.check_margin(BTC, 5 * USD, 5 * USD - 1, usdc, "perp balance")
     assert (refusal.value.required, refusal.value.available) == (5, Decimal("4.999999"))

@@ -4,7 +4,8 @@ import pytest
 
 from hlevm.core.rules import Rules, orders
 from hlevm.errors import Inexact, Refused
-from hlevm.protocol import ticks
+from hlevm.protocol import ticks, units
+from hlevm.protocol.networks import MAINNET, TESTNET
 from tests.support.markets import markets
 
 ONE = ticks.ONE
@@ -45,11 +46,22 @@ def test_a_limit_order_may_be_ten_times_a_market_order():
     assert refusal.value.maximum == 2_000_000
 
 
-def test_the_band_includes_its_edges():
-    orders.check_band(20, 100, Rules())
-    orders.check_band(180, 100, Rules())
-    with pytest.raises(Refused, match="80% away"):
-        orders.check_band(181, 100, Rules())
+@pytest.mark.parametrize(
+    ("network", "mark", "taken", "refused"),
+    [
+        (TESTNET, "1.0211", ["0.20423", "5.1055"], ["0.20422", "5.1056"]),
+        (TESTNET, "1", ["0.20001", "5"], ["0.2", "5.0001"]),
+        (MAINNET, "1", ["0.105", "2.62"], ["0.03", "20.001"]),
+    ],
+)
+def test_each_network_has_the_band_that_was_measured_on_it(network, mark, taken, refused):
+    percent = orders.band_percent(network, Rules())
+    for price in taken:
+        orders.check_band(units.to_wire(price, 8), units.to_wire(mark, 8), percent)
+    for price in refused:
+        with pytest.raises(Refused, match=f"{percent}% away"):
+            orders.check_band(units.to_wire(price, 8), units.to_wire(mark, 8), percent)
+    assert orders.band_percent(network, Rules(price_band_percent=10)) == 10
 
 
 def test_a_reduce_only_order_is_cut_to_the_position_and_zero_means_all():

@@ -24,10 +24,10 @@ def test_a_partly_filled_order_keeps_its_place(bare):
     assert (bare.size(BOB, "ETH"), bare.size(CAROL, "ETH")) == (2, 0)
 
 
-def test_the_rest_of_a_gtc_rests_and_the_rest_of_an_ioc_is_cancelled(bare):
+def test_the_rest_of_a_gtc_rests_and_the_rest_of_an_ioc_does_not(bare):
     bare.rest(BOB, "ETH", -1, 2650)
     oid = bare.order(ALICE, "ETH", 3, 2650, "Ioc")["filled"]["oid"]
-    assert (bare.levels("ETH"), bare.status(ALICE, oid)) == ([[], []], "canceled")
+    assert (bare.levels("ETH"), bare.status(ALICE, oid)) == ([[], []], "filled")
     bare.rest(BOB, "ETH", -1, 2650)
     bare.rest(ALICE, "ETH", 3, 2650)
     assert (bare.levels("ETH"), bare.size(ALICE, "ETH")) == ([[("2650.0", "2.0")], []], 2)

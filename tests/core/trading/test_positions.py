@@ -53,20 +53,21 @@ def test_volume_lowers_the_fee_from_the_next_day_and_a_stake_at_once(bare):
 def test_open_orders_reserve_margin_and_closing_orders_need_none(bare):
     user = bare.newcomer(1000)
     oid = bare.rest(user, "BTC", "0.15", 99000)
-    assert bare.account(user)["withdrawable"] == "250.0"
+    assert bare.account(user)["withdrawable"] == "257.5"
     assert "Insufficient margin" in bare.order(user, "ETH", 2, 2600)["error"]
     bare.cancel(user, "BTC", oid)
     bare.cross(user, BOB, "BTC", "0.2", 100000)
-    assert "resting" in bare.order(user, "BTC", "-0.4", 101000)
+    assert "resting" in bare.order(user, "BTC", "-0.39", 101000)
 
 
 def test_the_largest_trade_that_the_api_names_is_the_largest_that_is_taken(desk):
     desk.order(ALICE, "ETH", 100, 2700)
     desk.rest(ALICE, "ETH", -20, 2800)
+    desk.rest(ALICE, "ETH", 5, 2000)
     sizes = desk.ask("activeAssetData", user=ALICE, coin="ETH")["maxTradeSzs"]
-    for sign, size, px in zip((1, -1), sizes, (2000, 3000), strict=True):
-        assert "error" in desk.order(ALICE, "ETH", sign * (Decimal(size) + Decimal("0.0001")), px)
-        desk.cancel(ALICE, "ETH", desk.rest(ALICE, "ETH", sign * Decimal(size), px))
+    for sign, size in zip((1, -1), sizes, strict=True):
+        assert "error" in desk.order(ALICE, "ETH", sign * (Decimal(size) + Decimal("0.0001")), 2650)
+        desk.cancel(ALICE, "ETH", desk.rest(ALICE, "ETH", sign * Decimal(size), 2650))
 
 
 def test_a_position_past_a_tier_needs_that_tier_s_leverage(bare):

@@ -150,7 +150,7 @@ def test_a_twap_stops_when_cancelled_or_out_of_margin(desk):
     assert desk.act(ALICE, "twapCancel", a=1, t=twap_id) == {"status": "success"}
     poor = desk.newcomer(200)
     start_twap(desk, poor, "1.1", 5)
-    desk.rest(poor, "BTC", "0.03", 90000)
+    desk.rest(poor, "BTC", "0.0333", 90000)
     desk.wait(300)
     assert (desk.size(ALICE, "ETH"), desk.size(poor, "ETH")) == (Decimal("0.1"), Decimal("0.3"))
     assert (twap_phases(desk, ALICE)[0], twap_phases(desk, poor)[0]) == ("terminated", "error")

@@ -79,7 +79,8 @@ def test_a_revert_frees_the_nonces_used_since(net, wire, alice):
 def test_expiry_goes_by_the_clock_of_the_nonce(net, wire, alice, clock):
     now = net.core.now if clock == "devnet" else int(time.time() * 1000)
     assert wire.send(alice, NOOP, nonce=now, expires_after=now - 1) == error("Action already expired")
-    assert wire.send(alice, NOOP, nonce=now, expires_after=now + 60_000) == OK
+    assert wire.send(alice, NOOP, nonce=now) == error(f"Invalid nonce: duplicate nonce {now}")
+    assert wire.send(alice, NOOP, nonce=now + 1, expires_after=now + 60_000) == OK
 
 
 def test_an_api_wallet_trades_for_its_master_and_cannot_send_its_funds(net, wire, alice, bob):

@@ -101,9 +101,9 @@ def under_ten_usd(net, hl):
     return order(hl, size="0.003")
 
 
-@drop("80% away")
+@drop("95% away")
 def price_band(net, hl):
-    return order(hl, price="260", size="0.1")
+    return order(hl, price="130", size="0.1")
 
 
 @drop("Insufficient margin", certain=True)
@@ -126,7 +126,7 @@ def unmatched_ioc(net, hl):
     return order(hl, tif="ioc")
 
 
-@drop("short by 17 USDC|insufficient spot", certain=True)
+@drop("short by 17 USDC|Insufficient spot", certain=True)
 def spot_order_without_funds(net, hl):
     return order(hl, "HYPE/USDC", size="3", price="39")
 
