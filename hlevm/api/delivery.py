@@ -3,6 +3,7 @@
 import logging
 import math
 import re
+from collections import deque
 from collections.abc import Callable
 from http import HTTPStatus
 from typing import Any, TypeVar
@@ -39,6 +40,8 @@ class Delivery:
         self._window = window
         self._patience = patience
         self._in_doubt: set[tuple[str, int]] = set()
+        self.offered: deque[tuple[SignedAction, float, float]] = deque(maxlen=500)
+        """The latest actions that Core may have applied, each with when it was offered and answered."""
 
     def ask(self, query: queries.Query[A]) -> Steps[A]:
         answer: A = yield from self.ask_raw(query, kind(query), queries.answer_type(type(query)))
@@ -59,7 +62,7 @@ class Delivery:
     def submit(self, signed: SignedAction, signer: str, stale_at: float = math.inf) -> Steps[Any]:
         """The result of an action that `signer` signed. It is not offered after the time `stale_at`."""
         post, action = Post("exchange", signed.encode()), signed.effective
-        doubted = signer, signed.nonce
+        doubted, began = (signer, signed.nonce), self._clock.now()
         doubts: list[NetworkError] = []
 
         def offer() -> Steps[Any]:
@@ -77,10 +80,11 @@ class Delivery:
                 raise
 
         try:
-            return (yield from self._retried(offer, stale_at))
+            result = yield from self._retried(offer, stale_at)
         except HlevmError as error:
             if doubts or isinstance(error, Unconfirmed):
                 self._in_doubt.add(doubted)
+                self.offered.append((signed, began, self._clock.now()))
             if doubts:
                 answer = f" Offered again: {error.text.rstrip('.')}." if isinstance(error, Rejected) else ""
                 raise unconfirmed(signed, doubts[-1].reason + answer) from error
@@ -89,6 +93,8 @@ class Delivery:
                 cause = f"{error.reason} That says nothing of the first attempt."
                 raise unconfirmed(signed, cause) from error
             raise
+        self.offered.append((signed, began, self._clock.now()))
+        return result
 
     def _retried(self, once: Callable[[], Steps[A]], until: float = math.inf) -> Steps[A]:
         pauses: list[float] = []

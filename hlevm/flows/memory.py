@@ -12,6 +12,14 @@ K = TypeVar("K")
 V = TypeVar("V")
 
 
+class Mark(NamedTuple):
+    """Names one of a series of equal records."""
+
+    time_ms: int
+    place: int
+    """Among those of that time."""
+
+
 class Baseline(NamedTuple):
     """A balance on the EVM, read just before the write that should change it."""
 
@@ -45,5 +53,5 @@ class Memory:
     def __init__(self) -> None:
         self.before = _Recent[str, Before]()
         """By the transaction's hash."""
-        self.answers = _Recent[Hashable, tuple[int, int]]()
-        """For a request, the time of its record, and its place among the equal records of that time."""
+        self.answers = _Recent[Hashable, Mark]()
+        """The record of each request that has been confirmed."""

@@ -1,6 +1,5 @@
 """The search for one request's record, among those of the user's equal requests."""
 
-from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -8,12 +7,13 @@ from decimal import Decimal
 from functools import partial
 from typing import Generic, NamedTuple, TypeVar
 
-from hlevm.flows.confirm import requests
+from hlevm.flows.confirm import requests, signed
 from hlevm.flows.confirm.effects import Effect, Status
 from hlevm.flows.confirm.matching import Claim, Unmatched, match
 from hlevm.flows.confirm.requests import Request, Subject
 from hlevm.flows.confirm.sources import Sources
 from hlevm.flows.context import Context
+from hlevm.flows.memory import Mark
 from hlevm.protocol import units
 from hlevm.protocol.actions import Action
 from hlevm.protocol.api import queries
@@ -27,6 +27,7 @@ PROMPT_WINDOW_MS = 5_000
 _EXACT_UNITS = 10**15
 """The API's amounts have passed through a float, which can be trusted with this many units."""
 
+K = TypeVar("K", bound=Hashable)
 T = TypeVar("T")
 
 
@@ -59,9 +60,15 @@ class Trail(Generic[T]):
     terms_asked: Callable[[Subject], Hashable]
 
 
+class _Rival(NamedTuple):
+    claim: Claim
+    request: Request | None
+    """None for an action that was signed for the API."""
+
+
 class _Reading(NamedTuple, Generic[T]):
     records: dict[tuple[int, int], T | Unmatched]
-    """By the position of each equal request."""
+    """By the position of each equal request of the transaction."""
     is_cut: bool
     """Whether the series of equal requests may go on beyond the reach."""
 
@@ -143,51 +150,65 @@ class Search:
         raise Ambiguous
 
     def _read(self, trail: Trail[T], terms: Hashable, reach: Reach) -> _Reading[T]:
-        sources, span_ms, (start_ms, end_ms) = self.sources, self.span_ms, self.period(reach)
-        by_terms = sources.once(
-            (trail.name, self.user, reach), lambda: _by(trail.terms_shown, trail.records(start_ms, end_ms))
-        )
+        """Match all the equal requests at once, since a transaction may hold hundreds."""
+        span_ms, (start_ms, end_ms) = self.span_ms, self.period(reach)
         # A record is left out if a request from before the reach could have caused it.
-        first_ms = start_ms + span_ms
-        last_ms = self.time_ms + span_ms if reach is NEAR else end_ms
-        records = [each for each in by_terms.get(terms, ()) if first_ms <= trail.time_of(each) < last_ms]
-        records.sort(key=trail.time_of)
-        times_ms = [trail.time_of(each) for each in records]
-        if not any(0 <= time_ms - self.time_ms < span_ms for time_ms in times_ms):
+        usable = range(start_ms + span_ms, self.time_ms + span_ms if reach is NEAR else end_ms)
+        records = self._records(trail, terms, reach, usable)
+        if not any(0 <= mark.time_ms - self.time_ms < span_ms for mark in records):
             return _Reading({}, is_cut=False)
+        rivals = self._rivals(trail, terms, reach, max(records).time_ms)
+        rivals = [rival for rival in rivals if not self._take_settled(rival.request, records, usable)]
+        marks, found = list(records), {}
+        outcomes = match([rival.claim for rival in rivals], [mark.time_ms for mark in marks], span_ms)
+        for (_, request), outcome in zip(rivals, outcomes, strict=True):
+            if request and request.tx_hash == self.request.tx_hash:
+                found[request.position] = (
+                    outcome if isinstance(outcome, Unmatched) else records[marks[outcome]]
+                )
+                if not isinstance(outcome, Unmatched):
+                    self.ctx.memory.answers[request.id] = marks[outcome]
+        first_ms, last_ms = rivals[0].claim.time_ms, rivals[-1].claim.time_ms
+        goes_on = last_ms > self.time_ms and self.sources.has_passed(self.time_ms, span_ms)
+        return _Reading(found, is_cut=first_ms < usable.start or goes_on)
 
-        around = self.neighbours(times_ms[-1], reach)
-        rivals = sources.once(
+    def _records(self, trail: Trail[T], terms: Hashable, reach: Reach, usable: range) -> dict[Mark, T]:
+        """Oldest first."""
+        by_terms = self.sources.once(
+            (trail.name, self.user, reach), lambda: _by(trail.terms_shown, trail.records(*self.period(reach)))
+        )
+        by_time = _by(trail.time_of, by_terms[terms])
+        return {
+            Mark(time_ms, place): record
+            for time_ms in sorted(time_ms for time_ms in by_time if time_ms in usable)
+            for place, record in enumerate(by_time[time_ms])
+        }
+
+    def _rivals(self, trail: Trail[T], terms: Hashable, reach: Reach, record_ms: int) -> list[_Rival]:
+        """The equal requests in order, this one among them."""
+        around = self.neighbours(record_ms, reach)
+        logged = self.sources.once(
             (trail.name, self.user, reach, len(around)),
             lambda: _by(lambda pair: trail.terms_asked(pair[0].subject), _with_runs(around)),
         )[terms]
-        marks = [(time_ms, index - bisect_left(times_ms, time_ms)) for index, time_ms in enumerate(times_ms)]
-        rivals, left = self._unanswered(rivals, dict(zip(marks, records, strict=True)), first_ms, last_ms)
-        starts_ms, marks = requests.times_ms(sources, [rival for rival, _ in rivals]), list(left)
-        claims = [Claim(start, run) for start, (_, run) in zip(starts_ms, rivals, strict=True)]
+        times_ms = requests.times_ms(self.sources, [request for request, _ in logged])
+        rivals = [
+            _Rival(Claim(ms, run), request) for ms, (request, run) in zip(times_ms, logged, strict=True)
+        ]
+        for number, (time_ms, action) in enumerate(signed.since(self.ctx, self.user, self.time_ms), 1):
+            if trail.terms_asked(action) == terms:
+                rivals.append(_Rival(Claim(time_ms, -number), None))
+        return sorted(rivals, key=lambda rival: rival.claim.time_ms)
 
-        found: dict[tuple[int, int], T | Unmatched] = {}
-        for (rival, _), index in zip(rivals, match(claims, [ms for ms, _ in marks], span_ms), strict=True):
-            found[rival.position] = index if isinstance(index, Unmatched) else left[marks[index]]
-            if rival.tx_hash == self.request.tx_hash and not isinstance(index, Unmatched):
-                self.ctx.memory.answers[rival.id] = marks[index]
-        goes_on = starts_ms[-1] > self.time_ms and sources.has_passed(self.time_ms, span_ms)
-        return _Reading(found, is_cut=starts_ms[0] < first_ms or goes_on)
+    def _take_settled(self, request: Request | None, records: dict[Mark, T], usable: range) -> bool:
+        """Take out the record that this client has found for another transaction, if there is one.
 
-    def _unanswered(
-        self,
-        rivals: list[tuple[Request, int]],
-        records: dict[tuple[int, int], T],
-        first_ms: int,
-        last_ms: int,
-    ) -> tuple[list[tuple[Request, int]], dict[tuple[int, int], T]]:
-        """Without the pairs that this client has settled, so that a long series needs no long search."""
-        waiting = []
-        for rival, run in rivals:
-            mark = None if rival.tx_hash == self.request.tx_hash else self.ctx.memory.answers.get(rival.id)
-            if mark is None or (first_ms <= mark[0] < last_ms and records.pop(mark, None) is None):
-                waiting.append((rival, run))
-        return waiting, records
+        So a client that has followed a long series need not read it again from its start.
+        """
+        if request is None or request.tx_hash == self.request.tx_hash:
+            return False
+        mark = self.ctx.memory.answers.get(request.id)
+        return mark is not None and (mark.time_ms not in usable or records.pop(mark, None) is not None)
 
 
 def ledger_of(sources: Sources, user: str, start_ms: int, end_ms: int | None = None) -> list[LedgerUpdate]:
@@ -206,7 +227,7 @@ def shown(amount: Decimal, decimals: int) -> int:
         return asked(round(amount.scaleb(decimals)))
 
 
-def _by(key: Callable[[T], Hashable], items: Iterable[T]) -> dict[Hashable, list[T]]:
+def _by(key: Callable[[T], K], items: Iterable[T]) -> dict[K, list[T]]:
     groups = defaultdict(list)
     for item in items:
         groups[key(item)].append(item)

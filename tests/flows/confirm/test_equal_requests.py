@@ -9,7 +9,7 @@ import hlevm
 from hlevm.core.rules import Rules
 from hlevm.errors import Dropped, NotModelled, Unconfirmed
 from hlevm.protocol import actions, addresses
-from tests.support.scenes import STRANGER, fate, relay, relayed, statuses, wallet
+from tests.support.scenes import STRANGER, VAULT, fate, relay, relayed, statuses, wallet
 
 RESTING = {"market": "ETH", "side": "buy", "size": "0.01", "price": "2600"}
 
@@ -36,7 +36,7 @@ def test_a_given_cloid_is_kept_and_the_builder_adds_none(hl):
 
 @pytest.mark.parametrize("orders", [31, 60])
 def test_v5_the_last_of_many_equal_orders_is_not_applied_without_funds(devnet, orders):
-    hl = wallet(devnet, perp=Decimal("1.325") * (orders - 1) + Decimal("0.1"))
+    hl = wallet(devnet, perp=Decimal("1.3") * (orders - 1) + Decimal("0.1"))
     with devnet.expect_drop("margin"):
         sent = [bare_order(hl) for _ in range(orders)]
     devnet.advance(20)
@@ -217,3 +217,26 @@ def test_equal_requests_are_told_apart_where_many_blocks_share_a_second(devnet, 
     with devnet.expect_drop():
         second = hl.writer.send(move, check=False, wait=False)
     assert statuses(hl.explain(second.tx_hash) + hl.explain(first.tx_hash)) == ["pending", "pending"]
+
+
+TWINS = {
+    "usd_class_transfer": lambda to, **options: to.usd_class_transfer(5, to_perp=False, **options),
+    "vault_transfer": lambda to, **options: to.vault_transfer(VAULT, 5, is_deposit=True, **options),
+    "borrow_lend": lambda to, **options: to.borrow_lend("supply", "USDC", 5, **options),
+    "staking_deposit": lambda to, **options: (to.staking_deposit if options else to.c_deposit)(5, **options),
+}
+
+
+@pytest.mark.parametrize("write", TWINS.values(), ids=TWINS)
+def test_v8_the_clients_own_equal_api_action_is_not_taken_for_this_one(devnet, write):
+    hl = wallet(devnet, core={"PURR": 1})
+    with devnet.expect_drop():
+        dropped = write(hl.writer, check=False, wait=False)
+    devnet.fund(hl.address, core={"HYPE": 15, "USDC": 15}, perp=15)
+    write(hl.exchange)
+    devnet.advance(30)
+    applied = write(hl.writer, wait=False)
+    write(hl.exchange)
+    devnet.advance(15)
+    assert statuses(hl.explain(dropped.tx_hash) + hl.explain(applied.tx_hash)) == ["unknown", "applied"]
+    assert statuses(hlevm.connect(devnet).explain(applied.tx_hash)) == ["unknown"]
