@@ -26,10 +26,14 @@ class SystemClock:
         time.sleep(seconds)
 
 
+class DefaultTimeout(float):
+    """A timeout that the caller did not give, so that it is no `deadline` for the steps before its own."""
+
+
 def seconds(timeout: object) -> float:
     """A caller's timeout. Read it before sending: once funds have moved it is too late to refuse."""
     if isinstance(timeout, int | float | Decimal) and float(timeout) >= 0:
-        return float(timeout)
+        return timeout if isinstance(timeout, float) else float(timeout)
     raise InvalidInput(f"The timeout must be a number of seconds, not {timeout!r}.")
 
 
@@ -47,7 +51,10 @@ def deadline(clock: Clock, timeout: float | None, *, nested: bool = True) -> Ite
 
     An enclosing deadline holds too, unless `nested` is False, which is for cleaning up after it.
     """
-    left = min(math.inf if timeout is None else timeout, time_left() if nested else math.inf)
+    left = min(
+        math.inf if timeout is None or isinstance(timeout, DefaultTimeout) else timeout,
+        time_left() if nested else math.inf,
+    )
     token = _deadline.set((clock, clock.now() + left))
     try:
         yield

@@ -19,7 +19,8 @@ def explain(ctx: Context, tx_hash: str | bytes) -> list[Effect]:
     if transaction is None:
         raise InvalidInput(
             f"The node of {ctx.network.name} knows no transaction {wanted}.",
-            "Check the network. A hash from Core's ledger or explorer is not that of an EVM transaction.",
+            "Check the network. A hash from Core's ledger or explorer is not that of an EVM transaction, "
+            "and a transaction that was sent again with a higher fee has a new hash.",
             tx_hash=wanted,
         )
     if not receipt and transaction.get("blockNumber"):  # the first node that was asked is behind
@@ -35,7 +36,7 @@ def explain(ctx: Context, tx_hash: str | bytes) -> list[Effect]:
         kind="transaction", user=sender, description=description, tx_hash=wanted
     )
     return [
-        unlogged.reverted(meant) if receipt else replace(meant, reason="The transaction is not mined yet.")
+        unlogged.reverted(meant) if receipt else replace(meant, reason=ctx.sender.why_waiting(transaction))
     ]
 
 

@@ -6,10 +6,9 @@ from collections.abc import Iterable
 from hlevm.errors import InvalidInput
 from hlevm.flows.check import Review, bridging, fault_of
 from hlevm.flows.check.sends import Send, as_send_asset, owner_of
-from hlevm.flows.confirm import evm_side, requests
+from hlevm.flows.confirm import evm_side, requests, unlogged
 from hlevm.flows.context import Context
 from hlevm.flows.memory import Baseline, Before
-from hlevm.protocol import addresses
 from hlevm.protocol.assets import Token
 from hlevm.protocol.logs import RawAction, ToCore
 
@@ -22,8 +21,8 @@ def prepare(ctx: Context, foreseen: Iterable[RawAction | ToCore], *, checked: bo
             action = requests.subject_of(request.payload)
             if isinstance(action, Send) and action.destination == ctx.network.system_address(action.token):
                 due_wei[action.token, owner_of(as_send_asset(action), request.user)] += action.wei
-        elif request.contract == addresses.HYPE_SYSTEM != request.system_address:
-            strays[request] = baseline(ctx, ctx.markets.hype, request.system_address)
+        elif unlogged.is_stray(request):
+            strays[request] = _baseline(ctx, ctx.markets.hype, request.system_address)
 
     payouts = {}
     for (index, user), wei in due_wei.items():
@@ -34,10 +33,10 @@ def prepare(ctx: Context, foreseen: Iterable[RawAction | ToCore], *, checked: bo
             continue
         token = token if token.is_linked else review.with_link(token)
         would_fail = not checked and fault_of(bridging.check_payout, review, token, user, wei) is not None
-        payouts[index, user] = baseline(ctx, token, user)._replace(would_fail=would_fail)
+        payouts[index, user] = _baseline(ctx, token, user)._replace(would_fail=would_fail)
     return Before(payouts, strays)
 
 
-def baseline(ctx: Context, token: Token, holder: str) -> Baseline:
+def _baseline(ctx: Context, token: Token, holder: str) -> Baseline:
     now = evm_side.read(ctx, token, holder)
     return Baseline(now.head.block, now.balance)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from hlevm.clock import DefaultTimeout
 from hlevm.errors import DecodeError
 from hlevm.evm.calls import EvmReceipt
 from hlevm.flows.confirm import balances, causes, deposits, orders, requests, sends, settings, wording
@@ -13,7 +14,8 @@ from hlevm.flows.context import Context
 from hlevm.protocol import actions
 from hlevm.protocol.logs import ToCore
 
-CONFIRM_SECONDS = 30
+CONFIRM_SECONDS = DefaultTimeout(30)
+"""The wait for Core, once the transaction is mined. A timeout that the caller gives bounds both waits."""
 
 _FINDERS: dict[type, Callable[[Search, Any], Effect | None]] = {
     ToCore: deposits.find_deposit,
@@ -55,7 +57,8 @@ class Inquiry:
     def wait(self, timeout: float) -> list[Effect]:
         """Look until all is settled or the time is up."""
         self._sources.watch(timeout, self._look)
-        return self._conclude()
+        with self._sources.overtime():
+            return self._conclude()
 
     def _look(self) -> bool:
         """Whether all is settled."""

@@ -1,13 +1,13 @@
 """A transaction's receipt, with what Core did about it."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from functools import cached_property
 from typing import Any, Self
 
 from web3._utils.method_formatters import receipt_formatter
 from web3.datastructures import AttributeDict
 
+from hlevm.clock import deadline, seconds
 from hlevm.errors import HlevmError, Reverted, Unconfirmed
 from hlevm.evm.calls import Call, EvmReceipt
 from hlevm.flows.check import Verdict
@@ -45,8 +45,12 @@ class Receipt(Mapping[str, Any]):
 
     def wait(self, timeout: float = CONFIRM_SECONDS) -> Self:
         """Return once Core shows every effect. Raises `Reverted`, `Dropped`, `Lost` or `Unconfirmed`."""
+        with deadline(self._ctx.clock, seconds(timeout)):
+            self._evm = self._ctx.sender.wait(self.tx_hash)
+            return self._wait_for_core(timeout)
+
+    def _wait_for_core(self, timeout: float) -> Self:
         facts = {"receipt": self, "passed": self._verdict.passed if self._verdict else ()}
-        self._evm = self._ctx.sender.wait(self.tx_hash)
         try:
             self._effects = self._with_unlogged(self._inquiry.wait(timeout))
         except HlevmError as error:
@@ -82,13 +86,15 @@ class Receipt(Mapping[str, Any]):
             self._ctx.memory.before[tx_hash] = self._before
 
     def _with_unlogged(self, logged: list[Effect]) -> list[Effect]:
-        effects = logged or unlogged.outcome(self._ctx, self._call, self._evm)
-        return effects + unlogged.strays(self._ctx, self._evm)
+        seen = logged + unlogged.strays(self._ctx, self._evm)
+        return seen or unlogged.outcome(self._ctx, self._call, self._evm)
 
     @cached_property
     def _evm(self) -> EvmReceipt:
-        with suppress(Reverted):  # it has a receipt all the same
+        try:
             return self._ctx.sender.wait(self.tx_hash)
+        except Reverted as error:  # it has a receipt all the same
+            self._note(error.tx_hash)
         return EvmReceipt.from_rpc(self._ctx.rpc.find("eth_getTransactionReceipt", self.tx_hash))
 
     @cached_property

@@ -1,7 +1,7 @@
 """The node and the API during one confirmation: when to look, and what has been asked already."""
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from typing import Any, NamedTuple, Self, TypeVar, cast
 
 from hlevm.clock import attempts, deadline, time_left
@@ -66,8 +66,12 @@ class Sources:
                 with suppress(NetworkError):
                     if self._look(look, is_last=False):
                         return
-        with deadline(clock, LAG_SECONDS, nested=False):
+        with self.overtime():
             self._look(look, is_last=True)
+
+    def overtime(self) -> AbstractContextManager[None]:
+        """The last questions get a moment even if the caller's time is up."""
+        return deadline(self.ctx.clock, max(time_left(), LAG_SECONDS), nested=False)
 
     def once(self, key: Hashable, ask: Callable[[], T], *, lasting: bool = False) -> T:
         answers = self._lasting if lasting else self._answers

@@ -3,12 +3,12 @@
 from dataclasses import replace
 
 from hlevm.evm.calls import Call, EvmReceipt
-from hlevm.flows.check import Review, bridging, fault_of
 from hlevm.flows.check.calls import direct_action, direct_deposit
 from hlevm.flows.confirm import evm_side, requests, wording
 from hlevm.flows.confirm.effects import Effect
 from hlevm.flows.context import Context
 from hlevm.protocol import addresses
+from hlevm.protocol.logs import ToCore
 
 
 def intent(ctx: Context, call: Call, sender: str, tx_hash: str) -> Effect | None:
@@ -20,15 +20,20 @@ def intent(ctx: Context, call: Call, sender: str, tx_hash: str) -> Effect | None
     return None
 
 
+def is_stray(deposit: ToCore) -> bool:
+    """HYPE that is sent to a token's system address logs nothing, and is gone."""
+    return deposit.contract == addresses.HYPE_SYSTEM != deposit.system_address
+
+
 def outcome(ctx: Context, call: Call, receipt: EvmReceipt) -> list[Effect]:
-    """For a call with no log for Core. HYPE sent to a token's system address has none, and is gone."""
+    """For a transaction that has no log for Core."""
     if (meant := intent(ctx, call, receipt.sender, receipt.tx_hash)) is None:
         return []
     if not receipt.succeeded:
         return [reverted(meant)]
     deposit = direct_deposit(ctx, call, receipt.sender)
-    if fault := deposit and fault_of(bridging.deposited_token, Review(ctx, receipt.sender), deposit):
-        return [replace(meant, status="lost", reason=fault.reason)]
+    if deposit and is_stray(deposit):
+        return [_lost(meant)]
     reason = "The transaction succeeded, but its receipt has no log that Core reads."
     return [replace(meant, status="unknown", reason=reason)]
 
@@ -39,10 +44,12 @@ def strays(ctx: Context, receipt: EvmReceipt) -> list[Effect]:
     for stray, baseline in before.strays.items() if before and receipt.succeeded else ():
         now = evm_side.read(ctx, ctx.markets.hype, stray.system_address, at_least=receipt.block_number)
         if (now.balance or 0) > (baseline.balance or 0):
-            reason = f"HYPE crosses only at {addresses.HYPE_SYSTEM}."
-            meant = wording.pending(ctx.markets, stray.user, stray, receipt.tx_hash)
-            effects.append(replace(meant, status="lost", reason=reason))
+            effects.append(_lost(wording.pending(ctx.markets, stray.user, stray, receipt.tx_hash)))
     return effects
+
+
+def _lost(stray: Effect) -> Effect:
+    return replace(stray, status="lost", reason=f"HYPE crosses only at {addresses.HYPE_SYSTEM}.")
 
 
 def reverted(meant: Effect) -> Effect:

@@ -6,11 +6,12 @@ from functools import partial
 import pytest
 
 import hlevm
+from hlevm.devnet.evm.fees import Surge
 from hlevm.errors import Unconfirmed
 from hlevm.evm.rpc import METHOD_NOT_FOUND
 from hlevm.flows.confirm import evm_side
 from hlevm.protocol import addresses, precompiles
-from tests.support.scenes import deploy_kite, register_kite, statuses, wallet
+from tests.support.scenes import STRANGER, deploy_kite, register_kite, statuses, wallet
 
 RESTING = {"market": "ETH", "side": "buy", "size": "0.01", "price": "2600"}
 
@@ -177,3 +178,27 @@ def test_a_balance_that_a_new_block_overtakes_is_read_again(hl, traffic):
     traffic.clear()
     evm_side.read(hl._ctx, plan.linked, plan.recipient)
     assert traffic.requests.count("eth_getBalance") == 2
+
+
+def test_a_given_timeout_bounds_the_wait_for_the_block_too(devnet, hl):
+    devnet.automine = False
+    with hl.big_blocks():
+        receipt = hl.transact({"to": STRANGER}, wait=False)
+        start = devnet.clock.now()
+        with pytest.raises(Unconfirmed):
+            receipt.wait(3)
+        assert devnet.clock.now() - start == 3
+        assert receipt.wait().status == 1
+    assert devnet.clock.now() - start > 30
+
+
+def test_v4_explain_names_the_fee_and_a_receipt_follows_its_transaction_to_a_new_hash(devnet, hl):
+    devnet.automine = False
+    receipt = hl.transact({"to": addresses.HYPE_SYSTEM}, value=1, wait=False)
+    first, now = receipt.tx_hash, int(devnet.clock.now())
+    devnet.chain.history.surge = Surge(10**9, range(now, now + 10_000))
+    assert "the base fee is 1 gwei" in hl.explain(first)[0].reason
+
+    (effect,) = receipt.wait().effects
+    assert first != receipt.tx_hash == effect.tx_hash == receipt.transactionHash.to_0x_hex()
+    assert hl.explain(first) == [effect]
