@@ -1,6 +1,7 @@
 """Loads balances, nonces, code and storage."""
 
-from hlevm.devnet.forking.fork import Fork, once
+from hlevm.devnet.forking.fork import Fork
+from hlevm.mirror.loading import once
 
 
 def attach(fork: Fork) -> None:

@@ -6,7 +6,8 @@ from hlevm.core import genesis
 from hlevm.core.state.records import Auction, Dex
 from hlevm.core.state.trading_records import Prices
 from hlevm.core.trading import markets, prices
-from hlevm.devnet.forking.fork import Fork, e8, once, wire
+from hlevm.devnet.forking.fork import Fork
+from hlevm.mirror.loading import e8, once, wire
 from hlevm.protocol import addresses, precompiles, units
 from hlevm.protocol.actions import MAIN_DEX
 from hlevm.protocol.api import queries, tokens
@@ -28,7 +29,7 @@ def attach(fork: Fork) -> None:
     core.trading.auction.table.on_touch = lambda _: _perp_auction(fork)
 
 
-def dex_name(fork: Fork, index: int) -> str | None:
+def _dex_name(fork: Fork, index: int) -> str | None:
     """None unless the source has this dex."""
     listed = fork.source.ask(queries.PerpDexs())
     dex = listed[index] if 0 < index < len(listed) else None
@@ -63,7 +64,7 @@ def _list_dexes(fork: Fork) -> None:
 
 
 def _touch_dex(fork: Fork, index: int) -> None:
-    if dex_name(fork, index) is not None:
+    if _dex_name(fork, index) is not None:
         _dex(fork, index)
 
 

@@ -1,7 +1,6 @@
-"""The network that is forked. Nothing here can write to it, and each question is asked only once."""
+"""The network that is forked, with the connections that a fork opens to it."""
 
-from collections.abc import Iterable
-from typing import Any, NamedTuple, Protocol, Self, TypeVar
+from typing import NamedTuple, Protocol, Self
 
 from web3.providers import BaseProvider
 
@@ -11,17 +10,14 @@ from hlevm.api.steps import BlockingDriver
 from hlevm.api.transport import HttpTransport, Poster
 from hlevm.clock import SystemClock
 from hlevm.devnet.evm.fees import MIN_BASE_FEE
-from hlevm.errors import NetworkError, PrecompileError, UnknownName
-from hlevm.evm import queries as calls
+from hlevm.errors import NetworkError, UnknownName
 from hlevm.evm.http import HttpProvider
 from hlevm.evm.replies import NotSupported
 from hlevm.evm.rpc import Rpc
+from hlevm.mirror import source
 from hlevm.protocol import networks
 from hlevm.protocol.api import queries
 from hlevm.protocol.networks import Network
-from hlevm.protocol.precompiles import Precompile
-
-T = TypeVar("T")
 
 
 class Connection(Protocol):
@@ -41,18 +37,15 @@ class Head(NamedTuple):
     base_fee: int
 
 
-class Source:
+class Source(source.Source):
     def __init__(self, provider: BaseProvider, transport: Poster, network: Network | None = None) -> None:
         # The system's clock, since waiting on that of a devnet would mine blocks on it.
         clock, shared = SystemClock(), limits.for_url(getattr(transport, "url", ""))
-        self._rpc = Rpc(provider, clock)
-        self._driver = BlockingDriver(transport, clock)
-        self._delivery = Delivery(clock, shared.rest if shared else None)
-        self._answers: dict[queries.Query[Any], Any] = {}
-        self._replies: dict[Precompile[Any], Any] = {}
+        driver, delivery = BlockingDriver(transport, clock), Delivery(clock, shared.rest if shared else None)
+        super().__init__(Rpc(provider, clock), lambda query: driver.run(delivery.ask(query)))
         self.network = network or self._recognise()
-        self.balance, self.nonce = self._rpc.balance, self._rpc.transaction_count
-        self.code, self.storage = self._rpc.code, self._rpc.storage
+        self.balance, self.nonce = self.rpc.balance, self.rpc.transaction_count
+        self.code, self.storage = self.rpc.code, self.rpc.storage
 
     @classmethod
     def open(cls, target: str | Connection, rpc_url: str | None, api_url: str | None) -> Self:
@@ -69,30 +62,8 @@ class Source:
         provider = HttpProvider(rpc_url, throttle=limits.rpc_limiter(rpc_url, clock))
         return cls(provider, HttpTransport(api_url), network)
 
-    def ask(self, query: queries.Query[T]) -> T:
-        if query not in self._answers:
-            self._answers[query] = self._driver.run(self._delivery.ask(query))
-        answer: T = self._answers[query]
-        return answer
-
-    def read(self, call: Precompile[T]) -> T:
-        if (reply := self.try_read(call)) is None:
-            raise PrecompileError(f"The read {call!r} failed.")
-        return reply
-
-    def try_read(self, call: Precompile[T]) -> T | None:
-        self.prefetch([call])
-        reply: T | None = self._replies[call]
-        return reply
-
-    def prefetch(self, wanted: Iterable[Precompile[Any]]) -> None:
-        """Make many reads in few requests."""
-        asked = {call: calls.query(call, calls.unchanged) for call in wanted if call not in self._replies}
-        answers = calls.ask(self._rpc, list(asked.values()))
-        self._replies.update({call: answers.get(query) for call, query in asked.items()})
-
     def head(self) -> Head:
-        block = self._rpc.request("eth_getBlockByNumber", "latest", False)
+        block = self.rpc.request("eth_getBlockByNumber", "latest", False)
         try:
             number, timestamp, fee = (
                 int(block[name], 16) for name in ("number", "timestamp", "baseFeePerGas")
@@ -103,7 +74,7 @@ class Source:
 
     def uses_big_blocks(self, address: str) -> bool:
         try:
-            return self._rpc.request("eth_usingBigBlocks", address) is True
+            return self.rpc.request("eth_usingBigBlocks", address) is True
         except NotSupported:
             return False
 

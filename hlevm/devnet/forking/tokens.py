@@ -6,7 +6,8 @@ from functools import partial
 
 from msgspec.structs import replace
 
-from hlevm.devnet.forking.fork import Fork, once, wire
+from hlevm.devnet.forking.fork import Fork
+from hlevm.mirror.loading import once, wire
 from hlevm.protocol import addresses, precompiles
 from hlevm.protocol.api import queries, tokens
 
@@ -35,7 +36,7 @@ def _supply(fork: Fork, index: int) -> None:
 def _deployment(fork: Fork, index: int) -> None:
     """A pending request to link is not shown by the network, so the fork does not have it."""
     core, source = fork.core, fork.source
-    source.prefetch([precompiles.TokenInfo(index), precompiles.TokenSupply(index)])
+    source.want([precompiles.TokenInfo(index), precompiles.TokenSupply(index)])
     info, supply = source.read(precompiles.TokenInfo(index)), source.try_read(precompiles.TokenSupply(index))
     max_supply_wei = supply.max_supply_wei if supply else 0
     deployment = replace(

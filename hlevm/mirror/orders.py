@@ -11,7 +11,7 @@ from hlevm.core import balances
 from hlevm.core.state.records import Account
 from hlevm.core.state.trading_records import Order, OrderUpdate, Tif, Trigger
 from hlevm.core.trading import book, markets, orders
-from hlevm.devnet.forking.fork import Fork, e8, once
+from hlevm.mirror.loading import Mirror, e8, once
 from hlevm.protocol import addresses
 from hlevm.protocol.actions import MAIN_DEX
 from hlevm.protocol.api import queries
@@ -26,19 +26,23 @@ _MAKERS = 0xF02C << 32
 _MAKER_CASH_E6 = 10**18
 
 
-def attach(fork: Fork) -> None:
-    core, trading = fork.core, fork.core.trading
+def attach(mirror: Mirror) -> None:
+    core, trading = mirror.core, mirror.core.trading
     listed_pairs = {pair.asset for pair in core.pairs.values()}
 
     def touch_book(side: tuple[int, bool], place: object) -> None:
         if place is None and not core.store.is_surveying:
             market = markets.market(core, side[0])
-            if market.dex in fork.source_dexes if isinstance(market, Perp) else market.asset in listed_pairs:
-                _book(fork, market.asset)
+            if (
+                market.dex in mirror.source_dexes
+                if isinstance(market, Perp)
+                else market.asset in listed_pairs
+            ):
+                _book(mirror, market.asset)
 
     def touch_perp_orders(user: str, _: object = None) -> None:
-        for dex in sorted(fork.source_dexes):
-            _perp_orders(fork, user, dex)
+        for dex in sorted(mirror.source_dexes):
+            _perp_orders(mirror, user, dex)
 
     def touch_orders(user: str, _: object = None) -> None:
         len(core.spot[user])  # spot orders come with the balances that they hold
@@ -51,10 +55,10 @@ def attach(fork: Fork) -> None:
     trading.cloids.on_touch = lambda key: touch_orders(key[0])
 
 
-def take_over_holds(fork: Fork, user: str) -> None:
+def take_over_holds(mirror: Mirror, user: str) -> None:
     """Add a user's spot orders. What they hold is already part of the balances that were just loaded."""
-    core = fork.core
-    for order, market in _open_orders(fork, user, MAIN_DEX):
+    core = mirror.core
+    for order, market in _open_orders(mirror, user, MAIN_DEX):
         if isinstance(market, Pair):
             token, wei = markets.cost(market, order.is_buy, order.sz_e8, order.px_e8)
             balance = balances.spot(core, user, token)
@@ -62,25 +66,25 @@ def take_over_holds(fork: Fork, user: str) -> None:
                 if wei > balance.total_wei:
                     continue  # it was placed after the balances were read
                 balances.release(core, user, token, min(wei, balance.hold_wei))
-            _add(fork, order)
+            _add(mirror, order)
 
 
 @once
-def _perp_orders(fork: Fork, user: str, dex: int) -> None:
-    if fork.source.ask(
-        queries.ClearinghouseState(user, fork.core.dex(dex).name)
+def _perp_orders(mirror: Mirror, user: str, dex: int) -> None:
+    if mirror.source.ask(
+        queries.ClearinghouseState(user, mirror.core.dex(dex).name)
     ).margin_summary.account_value:
-        for order, market in _open_orders(fork, user, dex):
+        for order, market in _open_orders(mirror, user, dex):
             if isinstance(market, Perp):
-                _add(fork, order)
+                _add(mirror, order)
 
 
 @once
-def _book(fork: Fork, asset: int) -> None:
-    core, market = fork.core, markets.market(fork.core, asset)
-    if (snapshot := fork.source.ask(queries.L2Book(market.coin))) is None:
+def _book(mirror: Mirror, asset: int) -> None:
+    core, market = mirror.core, markets.market(mirror.core, asset)
+    if (snapshot := mirror.source.ask(queries.L2Book(market.coin))) is None:
         return
-    maker = _open_maker(fork, market)
+    maker = _open_maker(mirror, market)
     oid = _LEVEL_OIDS + asset * _OIDS_PER_BOOK
     for is_buy, levels in ((True, snapshot.bids), (False, snapshot.asks)):
         known = [order for order in book.resting(core, market, is_buy) if order.user != maker]
@@ -92,24 +96,23 @@ def _book(fork: Fork, asset: int) -> None:
             if isinstance(market, Pair):
                 balances.credit(core, maker, *markets.cost(market, is_buy, sz_e8, px_e8))
             order = Order(user=maker, asset=asset, is_buy=is_buy, px_e8=px_e8, sz_e8=sz_e8)
-            _add(fork, replace(order, oid=oid, rank=oid, time=core.now, orig_sz_e8=sz_e8))
+            _add(mirror, replace(order, oid=oid, rank=oid, time=core.now, orig_sz_e8=sz_e8))
 
 
-def _open_maker(fork: Fork, market: Market) -> str:
+def _open_maker(mirror: Mirror, market: Market) -> str:
     maker = addresses.from_int(_MAKERS + market.asset)
-    fork.local_addresses.add(maker)
-    fork.core.accounts[maker] = Account(has_sent=True)
+    mirror.local_addresses.add(maker)
+    mirror.core.accounts[maker] = Account(has_sent=True)
     if isinstance(market, Perp):
-        balances.add_cash(fork.core, maker, market.dex, _MAKER_CASH_E6)
+        balances.add_cash(mirror.core, maker, market.dex, _MAKER_CASH_E6)
     return maker
 
 
-def _open_orders(fork: Fork, user: str, dex: int) -> list[tuple[Order, Market]]:
-    core = fork.core
-    listed: list[Market] = [*core.pairs.values(), *core.perps.values()]
-    by_coin = {market.coin: market for market in listed}
-    found = fork.source.ask(queries.FrontendOpenOrders(user, core.dex(dex).name))
-    return [(_order(user, market, each), market) for each in found if (market := by_coin.get(each.coin))]
+def _open_orders(mirror: Mirror, user: str, dex: int) -> list[tuple[Order, Market]]:
+    if not mirror.is_exact:
+        return []
+    found = mirror.source.ask(queries.FrontendOpenOrders(user, mirror.core.dex(dex).name))
+    return [(_order(user, market, each), market) for each in found if (market := mirror.market(each.coin))]
 
 
 def _order(user: str, market: Market, details: OrderDetails) -> Order:
@@ -133,11 +136,11 @@ def _order(user: str, market: Market, details: OrderDetails) -> Order:
     )
 
 
-def _add(fork: Fork, order: Order) -> None:
-    """Histories start at the fork, so the order goes into none."""
-    trading = fork.core.trading
-    orders.add(fork.core, order)
+def _add(mirror: Mirror, order: Order) -> None:
+    """Histories start with the mirror, so the order goes into none."""
+    trading = mirror.core.trading
+    orders.add(mirror.core, order)
     trading.statuses[order.oid] = OrderUpdate(order.time, "open", order)
     if order.cloid:
         key = (order.user, order.cloid)
-        trading.cloids[key] = (*trading.cloids.get(key, ()), order.oid)
+        trading.cloids[key] = tuple(sorted((*trading.cloids.get(key, ()), order.oid)))

@@ -1,0 +1,165 @@
+"""Loads an account's settings, its balances and its positions.
+
+They come from the API, which does not lag as a node may, and whose answer is of one moment.
+"""
+
+from typing import cast
+
+from msgspec.structs import replace
+
+from hlevm.core.rules.margin import PRODUCT_PER_USD_E6
+from hlevm.core.state.records import Account, Agent, Balance, Mode
+from hlevm.core.state.trading_records import Leverage, Position
+from hlevm.mirror import orders
+from hlevm.mirror.loading import Mirror, e6, e8, once, wire
+from hlevm.mirror.source import Source
+from hlevm.protocol import addresses, precompiles, units
+from hlevm.protocol.api import queries
+from hlevm.protocol.api.account import PreTransferCheck
+from hlevm.protocol.assets import PERPS_PER_DEX, Perp
+
+_EXACT_AS_FLOAT = 10**15
+"""In wei. The API prints floats, so the last digits of a larger balance come from the precompile."""
+
+
+def attach(mirror: Mirror) -> None:
+    """All but the table of accounts, of whose rows a fork and a check need different parts."""
+    core = mirror.core
+
+    def touch_spot(user: str, token: int | None) -> None:
+        if token is None or token in mirror.source_tokens:
+            _spot_balances(mirror, user)
+
+    def touch_cash(user: str, dex: int | None) -> None:
+        for index in sorted(mirror.source_dexes) if dex is None else [dex]:
+            if index in core.dexes and index in mirror.source_dexes:
+                _perp_account(mirror, user, index)
+
+    core.agents.on_touch = lambda address: _api_wallet(mirror, address)
+    core.agent_names.on_touch = lambda user, _: _api_wallet_names(mirror, user)
+    core.sub_accounts.on_touch = lambda master, _: _sub_accounts(mirror, master)
+    core.builder_fees.on_touch = lambda user, builder: (
+        _builder_fee(mirror, user, builder) if builder else None
+    )
+    core.spot.on_touch = core.escrow.on_touch = touch_spot
+    core.cash.on_touch = touch_cash
+    core.trading.positions.on_touch = lambda user, perp: touch_cash(user, perp and perp // PERPS_PER_DEX)
+    core.trading.leverages.on_touch = lambda key: _leverage(mirror, *key)
+
+
+def settings(source: Source, user: str) -> Account:
+    """The mode and the signers."""
+    multi_sig = source.ask(queries.UserToMultiSigSigners(user))
+    return Account(
+        mode=cast(Mode, source.ask(queries.UserAbstraction(user))),
+        signers=tuple(sorted(signer.lower() for signer in multi_sig.authorized_users)) if multi_sig else (),
+        threshold=multi_sig.threshold if multi_sig else 0,
+    )
+
+
+def standing(source: Source, user: str) -> PreTransferCheck:
+    """Whether the account exists, and whether it has ever acted."""
+    return source.ask(queries.PreTransferCheck(user, addresses.ZERO))
+
+
+@once
+def _api_wallet(mirror: Mirror, address: str) -> None:
+    """No answer shows when an unnamed one expires."""
+    if mirror.source.read(precompiles.CoreUserExists(address)):
+        return
+    role = mirror.source.ask(queries.UserRole(address))
+    if role.role == "agent" and role.data and role.data.user:
+        user = role.data.user.lower()
+        mirror.core.agents[address] = _named_wallets(mirror, user).get(
+            address, Agent(user, "", units.UINT64_MAX)
+        )
+
+
+@once
+def _api_wallet_names(mirror: Mirror, user: str) -> None:
+    for address, agent in _named_wallets(mirror, user).items():
+        mirror.core.agent_names.put(user, agent.name, address)
+
+
+def _named_wallets(mirror: Mirror, user: str) -> dict[str, Agent]:
+    return {
+        wallet.address.lower(): Agent(user, wallet.name, wallet.valid_until or units.UINT64_MAX)
+        for wallet in mirror.source.ask(queries.ExtraAgents(user))
+    }
+
+
+@once
+def _sub_accounts(mirror: Mirror, master: str) -> None:
+    for sub in mirror.source.ask(queries.SubAccounts(master)) or ():
+        mirror.core.sub_accounts.put(master, sub.sub_account_user.lower(), sub.name)
+
+
+@once
+def _builder_fee(mirror: Mirror, user: str, builder: str) -> None:
+    if rate_e5 := mirror.source.ask(queries.MaxBuilderFee(user, builder)):
+        mirror.core.builder_fees.put(user, builder, rate_e5)
+
+
+@once
+def _spot_balances(mirror: Mirror, user: str) -> None:
+    core, state = mirror.core, mirror.source.ask(queries.SpotClearinghouseState(user))
+    listed = {}
+    for held in state.balances:
+        if held.token is not None and held.token in mirror.source_tokens:
+            decimals = core.tokens[held.token].wei_decimals
+            listed[held.token] = Balance(
+                wire(held.total, decimals), wire(held.hold, decimals), e8(held.entry_ntl)
+            )
+    if mirror.is_exact:
+        large = (token for token, balance in listed.items() if balance.total_wei >= _EXACT_AS_FLOAT)
+        mirror.source.want(precompiles.SpotBalance(user, token) for token in large)
+    for token, balance in listed.items():
+        core.spot.put(user, token, _without_noise(mirror, precompiles.SpotBalance(user, token), balance))
+    for escrow in state.evm_escrows:
+        if escrow.token in mirror.source_tokens:
+            core.escrow.put(user, escrow.token, wire(escrow.total, core.tokens[escrow.token].wei_decimals))
+    if any(balance.hold for balance in state.balances) and user != addresses.HYPERLIQUIDITY:
+        orders.take_over_holds(mirror, user)
+
+
+def _without_noise(mirror: Mirror, call: precompiles.SpotBalance, listed: Balance) -> Balance:
+    noise_wei = listed.total_wei // _EXACT_AS_FLOAT
+    if not (noise_wei and mirror.is_exact):
+        return replace(listed, total_wei=listed.total_wei - noise_wei)
+    exact = Balance(*mirror.source.read(call))
+    return exact if abs(exact.total_wei - listed.total_wei) <= noise_wei else listed  # the node is behind
+
+
+@once
+def _perp_account(mirror: Mirror, user: str, dex: int) -> None:
+    core = mirror.core
+    state = mirror.source.ask(queries.ClearinghouseState(user, core.dex(dex).name))
+    cross = state.cross_margin_summary
+    cash_e6 = e6(cross.total_raw_usd)
+    if not mirror.is_exact:  # the open orders are not loaded, so take out the most that they can reserve
+        cash_e6 -= max(e6(cross.account_value - cross.total_margin_used - state.withdrawable), 0)
+    if cash_e6:
+        core.cash.put(user, dex, cash_e6)
+    for coin, held in state.positions.items():
+        if held.szi and isinstance(perp := mirror.market(coin), Perp):
+            gain_e6 = e6(held.unrealized_pnl) if held.szi > 0 else -e6(held.unrealized_pnl)
+            position = Position(
+                szi_e8=e8(held.szi),
+                entry_ntl_e6=e6(held.position_value) - gain_e6,
+                isolated_raw_usd_e6=e6(held.leverage.raw_usd),
+            )
+            core.trading.positions.put(user, perp.index, position)
+            core.trading.holders.put(perp.index, user, True)
+            mirror.marks_e8[perp.asset] = e6(held.position_value) * PRODUCT_PER_USD_E6 // abs(position.szi_e8)
+
+
+@once
+def _leverage(mirror: Mirror, user: str, index: int) -> None:
+    core, perp = mirror.core, mirror.core.perps.get(index)
+    if perp is None or perp.dex not in mirror.source_dexes:
+        return
+    state = mirror.source.ask(queries.ClearinghouseState(user, core.dex(perp.dex).name))
+    if held := state.positions.get(perp.coin):
+        core.trading.leverages[user, index] = Leverage(held.leverage.value, held.leverage.type == "cross")
+    elif (raw := mirror.source.try_read(precompiles.Position2(user, index))) and raw.leverage:
+        core.trading.leverages[user, index] = Leverage(raw.leverage, not raw.is_isolated)

@@ -1,0 +1,82 @@
+"""What a mirror remembers, and the rule that each thing is loaded once."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from decimal import Decimal
+from functools import wraps
+from typing import TypeVar, TypeVarTuple
+
+from hlevm.core.state import Core
+from hlevm.errors import HlevmError, NetworkError
+from hlevm.mirror.source import Source
+from hlevm.protocol import units
+from hlevm.protocol.assets import Market
+
+Subject = TypeVarTuple("Subject")
+M = TypeVar("M", bound="Mirror")
+
+
+class LoadError(NetworkError):
+    """The network did not give what was needed. Core never takes this for a refusal of its own."""
+
+
+@dataclass
+class Mirror(ABC):
+    core: Core
+    source: Source
+    loaded: set[Hashable] = field(default_factory=set)
+    local_addresses: set[str] = field(default_factory=set)
+    """Those of which nothing is loaded."""
+    source_tokens: set[int] = field(default_factory=set)
+    """Those that someone may hold on the source. No balance of any other is asked for."""
+    source_dexes: set[int] = field(default_factory=set)
+    """Those whose markets have been loaded."""
+    marks_e8: dict[int, int] = field(default_factory=dict)
+    """By asset: the marks at which the API valued the positions that have been loaded."""
+    is_exact: bool = True
+    """False saves the costly questions, and errs on the low side of what an account can spend."""
+
+    @abstractmethod
+    def market(self, coin: str) -> Market | None:
+        """The market that the API calls so, if it is listed."""
+
+
+def once(load: Callable[[M, *Subject], None]) -> Callable[[M, *Subject], None]:
+    """Make a loader run once for each subject, and keep what it writes through every rollback.
+
+    So it may write only keys whose hooks lead back to it: any other could have been written already.
+    A subject that starts with a local address is not loaded.
+    """
+
+    @wraps(load)
+    def guarded(mirror: M, *subject: *Subject) -> None:
+        parts: tuple[object, ...] = subject
+        if (key := (load, subject)) in mirror.loaded or mirror.local_addresses.intersection(parts[:1]):
+            return
+        mirror.loaded.add(key)
+        try:
+            with mirror.core.store.from_the_start():
+                load(mirror, *subject)
+        except BaseException as error:
+            mirror.loaded.remove(key)
+            if isinstance(error, HlevmError) and not isinstance(error, LoadError):
+                what = " ".join(map(str, (load.__name__.removeprefix("load").replace("_", " "), *parts)))
+                raise LoadError(f"hlevm could not load the {what.strip()}. {error}") from error
+            raise
+
+    return guarded
+
+
+def wire(amount: Decimal | None, decimals: int) -> int:
+    """To the nearest unit, since the API's decimals can carry the noise of a float."""
+    with units.exact():
+        return round((amount or Decimal(0)).scaleb(decimals))
+
+
+def e8(amount: Decimal | None) -> int:
+    return wire(amount, units.ORDER_DECIMALS)
+
+
+def e6(amount: Decimal | None) -> int:
+    return wire(amount, units.USD_DECIMALS)

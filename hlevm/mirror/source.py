@@ -1,0 +1,58 @@
+"""The network that is mirrored. Nothing here can write to it, and each question is asked only once."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar, cast
+
+from hlevm.errors import PrecompileError
+from hlevm.evm import queries as calls
+from hlevm.evm.replies import NotSupported
+from hlevm.evm.rpc import Rpc
+from hlevm.protocol.api import queries
+from hlevm.protocol.precompiles import Precompile
+
+T = TypeVar("T")
+Read = Precompile[T] | calls.Query[T, T]
+
+
+class Source:
+    def __init__(self, rpc: Rpc, ask: Callable[[queries.Query[Any]], Any]) -> None:
+        self.rpc = rpc
+        self._ask = ask
+        self._answers: dict[queries.Query[Any], Any] = {}
+        self._wanted: dict[tuple[str, bytes], calls.Query[Any, Any]] = {}
+        self._replies: dict[tuple[str, bytes], Any] = {}
+
+    def ask(self, query: queries.Query[T]) -> T:
+        if query not in self._answers:
+            self._answers[query] = self._ask(query)
+        return cast(T, self._answers[query])
+
+    def forget(self, query: queries.Query[Any]) -> None:
+        self._answers.pop(query, None)
+
+    def want(self, reads: Iterable[Read[Any]]) -> None:
+        """Have these reads join the next request."""
+        for query in map(_as_query, reads):
+            if (key := (query.to, query.data)) not in self._replies:
+                self._wanted[key] = query
+
+    def read(self, read: Read[T]) -> T:
+        if (reply := self.try_read(read)) is None:
+            raise PrecompileError(f"The read {_as_query(read).label} failed.")
+        return reply
+
+    def try_read(self, read: Read[T]) -> T | None:
+        """None if the read fails, as it does for what does not exist."""
+        query = _as_query(read)
+        if (key := (query.to, query.data)) not in self._replies:
+            wanted, self._wanted = {**self._wanted, key: query}, {}
+            try:
+                answers = calls.ask(self.rpc, list(wanted.values()))
+            except NotSupported:  # a devnet does not model one of them, which may never be needed
+                wanted, answers = {key: query}, calls.ask(self.rpc, [query])
+            self._replies.update({each: answers.get(asked) for each, asked in wanted.items()})
+        return cast(T | None, self._replies[key])
+
+
+def _as_query(read: Read[T]) -> calls.Query[T, T]:
+    return calls.query(read, calls.unchanged) if isinstance(read, Precompile) else read
