@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from functools import partial
 from typing import TYPE_CHECKING
 
 from eth_typing import ChecksumAddress
@@ -12,10 +13,13 @@ from hlevm.api.drivers import for_transport
 from hlevm.api.exchange import AsyncExchange
 from hlevm.api.info import AsyncInfo
 from hlevm.api.stream.async_stream import AsyncStream
+from hlevm.arguments import checked
 from hlevm.connection.endpoints import Endpoints, InProcess, resolve
 from hlevm.connection.signing_guard import SigningGuard
 from hlevm.errors import InvalidInput
 from hlevm.evm.http import HttpProvider
+from hlevm.flows.api_sends import watch_send
+from hlevm.flows.context import View
 from hlevm.protocol import addresses
 from hlevm.protocol.addresses import AddressLike
 from hlevm.protocol.keys import Signer, to_signer
@@ -25,6 +29,7 @@ if TYPE_CHECKING:
     from eth_account.signers.base import BaseAccount
 
 
+@checked
 @asynccontextmanager
 async def connect_async(
     network: str | InProcess,
@@ -37,7 +42,7 @@ async def connect_async(
     timeout: float = TIMEOUT_SECONDS,
     retries: int = RETRIES,
 ) -> AsyncIterator["AsyncClient"]:
-    """As `connect`, for `async with`. The JSON-RPC endpoint serves only to verify the network."""
+    """As `connect`, for `async with`. The JSON-RPC endpoint verifies the network and checks sends."""
     if network == "local":
         from hlevm.devnet.devnet import Devnet
 
@@ -73,6 +78,14 @@ class AsyncClient:
             patience=endpoints.patience,
             before_signing=SigningGuard(endpoints),
         )
+        view = View(
+            network=endpoints.network,
+            clock=endpoints.clock,
+            markets=api.markets,
+            rpc=endpoints.rpc(),
+            info=api.info,
+        )
+        api.session.watch_send = partial(watch_send, view)
         self.network = endpoints.network
         self.markets = api.markets
         """Used directly, it blocks while it fetches a list for the first time."""

@@ -12,6 +12,7 @@ from web3 import Web3
 from web3.contract.contract import Contract, ContractFunction
 
 from hlevm.api.client import Api
+from hlevm.arguments import all_checked, checked
 from hlevm.connection.endpoints import Endpoints, InProcess, resolve
 from hlevm.connection.signing_guard import SigningGuard
 from hlevm.errors import InvalidInput
@@ -24,9 +25,11 @@ from hlevm.evm.reads import Reader
 from hlevm.evm.transactions import Sender
 from hlevm.flows import bridge
 from hlevm.flows.account import Account, account
+from hlevm.flows.api_sends import watch_send
 from hlevm.flows.audit import Audit, audit
 from hlevm.flows.big_blocks import BigBlocks
 from hlevm.flows.bridge2 import Bridge2, deployment_of
+from hlevm.flows.cache import Cache
 from hlevm.flows.check import Verdict, check
 from hlevm.flows.confirm import Effect, Receipt, TransferEffect
 from hlevm.flows.context import Context
@@ -42,7 +45,7 @@ from hlevm.flows.writer import Writer
 from hlevm.protocol import addresses
 from hlevm.protocol.actions import Action
 from hlevm.protocol.addresses import AddressLike
-from hlevm.protocol.compose import Builder, SendOptions
+from hlevm.protocol.compose import Allow, Builder, SendOptions
 from hlevm.protocol.keys import Impersonator, Signer, to_signer
 from hlevm.protocol.markets import TokenLike
 from hlevm.protocol.units import Amount
@@ -54,6 +57,7 @@ if TYPE_CHECKING:
     Key = str | bytes | Signer | BaseAccount
 
 
+@checked
 def connect(
     network: str | InProcess,
     *,
@@ -81,6 +85,7 @@ def connect(
     return Client(endpoints, None if signing is None else to_signer(signing), account)
 
 
+@all_checked
 class Client:
     """One address on one network.
 
@@ -114,7 +119,7 @@ class Client:
         self.info = self._api.info
         self.exchange = self._api.exchange
         self.stream = self._api.stream
-        self.read = Reader(rpc, self.markets, self._own)
+        self.read = Reader(rpc, self.markets, partial(self._user, None))
         self.big_blocks = BigBlocks(rpc, self.read, self.exchange, sender, clock)
         self.errors = sender.errors
         self._ctx = Context(
@@ -127,7 +132,10 @@ class Client:
             exchange=self.exchange,
             sender=sender,
             blocks=self.big_blocks,
+            account=partial(self._user, None),
+            cache=Cache(self._api.session.settings),
         )
+        self._api.session.watch_send = partial(watch_send, self._ctx)
         self.build = Builder(self.markets)
         self.writer = Writer(self._ctx)
         self.whype = Whype(self._ctx)
@@ -180,16 +188,29 @@ class Client:
         return self.w3.eth.contract(addresses.checksum(addresses.parse(address)), abi=abi)
 
     def deploy(
-        self, artifact: ArtifactLike, *arguments: object, value: Amount = 0, gas: int | None = None
+        self,
+        artifact: ArtifactLike,
+        *arguments: object,
+        value: Amount = 0,
+        gas: int | None = None,
+        check: bool = True,
+        allow: Allow = (),
     ) -> Contract:
         """Deploy a contract, in a big block only if it needs one. `value` is in HYPE."""
-        plan = self.plan_deploy(artifact, *arguments, value=value, gas=gas)
-        return self.contract(plan.send().contract_address or addresses.ZERO, plan.artifact)
+        plan = self.plan_deploy(artifact, *arguments, value=value, gas=gas, check=check, allow=allow)
+        return self.contract(plan._send().contract_address or addresses.ZERO, plan.artifact)
 
     def plan_deploy(
-        self, artifact: ArtifactLike, *arguments: object, value: Amount = 0, gas: int | None = None
+        self,
+        artifact: ArtifactLike,
+        *arguments: object,
+        value: Amount = 0,
+        gas: int | None = None,
+        check: bool = True,
+        allow: Allow = (),
     ) -> DeployPlan:
-        return plan_deploy(self._ctx, artifacts.load(artifact), arguments, value=value, gas=gas)
+        loaded = artifacts.load(artifact)
+        return plan_deploy(self._ctx, loaded, arguments, value=value, gas=gas, check=check, allow=allow)
 
     def transact(
         self,
@@ -202,9 +223,11 @@ class Client:
         """Send a contract call or a transaction. The receipt's `effects` say what Core did about it."""
         return transact(self._ctx, call, value=value, gas=gas, **options)
 
-    def check(self, action: Action | bytes | str, sender: AddressLike | None = None) -> Verdict:
+    def check(
+        self, action: Action | bytes | str, sender: AddressLike | None = None, *, allow: Allow = ()
+    ) -> Verdict:
         """Raise `Refused` if Core would drop this action from this sender. Nothing is sent."""
-        return check(self._ctx, action, self._user(sender))
+        return check(self._ctx, action, self._user(sender), allow)
 
     def explain(self, tx_hash: str | bytes) -> list[Effect]:
         """The actions and transfers of anyone's transaction, each with what became of it."""
@@ -229,8 +252,9 @@ class Client:
         *,
         dex: str | int = "spot",
         recipient: AddressLike | None = None,
+        allow: Allow = (),
     ) -> bridge.TransferPlan:
-        return bridge.plan_to_core(self._ctx, token, amount, dex=dex, recipient=recipient)
+        return bridge.plan_to_core(self._ctx, token, amount, dex=dex, recipient=recipient, allow=allow)
 
     def to_evm(
         self, token: TokenLike, amount: Amount, *, dex: str | int = "spot", **options: Unpack[SendOptions]
@@ -239,9 +263,9 @@ class Client:
         return bridge.to_evm(self._ctx, token, amount, dex=dex, **options)
 
     def plan_to_evm(
-        self, token: TokenLike, amount: Amount, *, dex: str | int = "spot"
+        self, token: TokenLike, amount: Amount, *, dex: str | int = "spot", allow: Allow = ()
     ) -> bridge.TransferPlan:
-        return bridge.plan_to_evm(self._ctx, token, amount, dex=dex)
+        return bridge.plan_to_evm(self._ctx, token, amount, dex=dex, allow=allow)
 
     def link(
         self,
@@ -347,7 +371,7 @@ class Client:
             return addresses.parse(address)
         if self._own is None:
             raise InvalidInput("This client has no address of its own.", "Name one, or connect with a key.")
-        return self._own
+        return self._api.default_user()
 
     def _finalizer(self, finalizer: "Key | Client | ContractFunction") -> Finalizer:
         if isinstance(finalizer, ContractFunction):

@@ -7,11 +7,17 @@ from difflib import get_close_matches
 from typing import Any
 
 _LIKE_A_KEY = re.compile(r"\b(0x)?(?!\d{64})[0-9a-f]{64}\b", re.IGNORECASE)
+_LIKE_ONE_IN_DECIMAL = re.compile(r"\d{60,}")
 
 
 def hide_keys(message: str) -> str:
     """A wrong value that is quoted back may be a private key, pasted in the wrong place."""
-    return _LIKE_A_KEY.sub("<64 hex digits>", message)
+    return _LIKE_ONE_IN_DECIMAL.sub(_hide_number, _LIKE_A_KEY.sub("<64 hex digits>", message))
+
+
+def _hide_number(match: re.Match[str]) -> str:
+    is_limit = match[0] in (str(2**255 - 1), str(2**255), str(2**256 - 1))
+    return match[0] if is_limit else f"<{len(match[0])} digits>"
 
 
 class HlevmError(Exception):
@@ -42,7 +48,11 @@ class InvalidInput(Refused, ValueError):
     """A value is wrong whatever the state of the chain."""
 
     def __init__(self, reason: str, remedy: str = "", **facts: Any) -> None:
-        super().__init__(hide_keys(reason), remedy, **facts)
+        for name, fact in facts.items():
+            is_long = isinstance(fact, int) and fact.bit_length() > 256  # too long to write out
+            if not is_long and isinstance(fact, str | int | Decimal) and hide_keys(str(fact)) != str(fact):
+                facts[name] = hide_keys(str(fact))
+        super().__init__(hide_keys(reason), hide_keys(remedy), **facts)
 
 
 class OutOfRange(InvalidInput):

@@ -55,6 +55,10 @@ class Api:
         self.markets = self.session.markets = Markets(network, self.info)
         self.stream = Stream(self.session, transport, self.info)
 
+    def default_user(self) -> str:
+        """The account that was named, or else the one that the key acts for."""
+        return str(self.info._driver.run(self.session.default_user(self.info._delivery)))
+
     def close(self) -> None:
         """End the stream, and give up any connections."""
         self.stream.close()

@@ -1,8 +1,10 @@
 """What the info, exchange and stream of one client share: the network, who is acting, and the markets."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
+from typing import Any
 
 from hlevm.api.delivery import Delivery
 from hlevm.api.limits import Limits
@@ -13,10 +15,15 @@ from hlevm.errors import InvalidInput, Refused
 from hlevm.protocol import addresses
 from hlevm.protocol.addresses import AddressLike
 from hlevm.protocol.api import queries
+from hlevm.protocol.api.exchange import transfers
+from hlevm.protocol.api.limits import WINDOW_SECONDS
+from hlevm.protocol.compose import SendOptions
 from hlevm.protocol.keys import Signer
 from hlevm.protocol.markets import Markets
 from hlevm.protocol.networks import Network
 from hlevm.retry import Patience
+
+ApiSend = transfers.SpotSend | transfers.SendAsset | transfers.UsdSend | transfers.SendToEvmWithData
 
 Time = int | datetime
 """Unix milliseconds, or a datetime that has a time zone."""
@@ -37,7 +44,12 @@ class Session:
     """Whose account this is, if the caller said so."""
     before_signing: Callable[[], None]
     markets: Markets = field(init=False)
+    watch_send: Callable[[str, ApiSend, SendOptions], Callable[[int], object] | None] = field(init=False)
+    """Checks a send of that user's, and may return what waits for its arrival, given its nonce."""
+    settings: dict[queries.Query[Any], tuple[float, Any]] = field(init=False, default_factory=dict)
+    """What checks remember of accounts' modes and signers. An action that changes one empties it."""
     _owner: str | None = field(init=False, default=None)
+    _looked_up_at: float = field(init=False, default=-math.inf)
 
     @property
     def now_ms(self) -> int:
@@ -52,6 +64,13 @@ class Session:
                 "There is no user to ask about.", "Name one, or connect with a key or an account."
             )
         return (yield from self._look_up(delivery, self.signer.address)) or self.signer.address
+
+    def default_user(self, delivery: Delivery) -> Steps[str]:
+        """As `account`, for reads that cost no weight: an unknown key is asked about once a minute."""
+        is_recent = 0 <= self.clock.now() - self._looked_up_at < WINDOW_SECONDS
+        if self.signer and is_recent and not (self._owner or self.named_account):
+            return self.signer.address
+        return (yield from self.account(delivery))
 
     def check_account(self, delivery: Delivery) -> Steps[None]:
         """Refuse to act for one account while reading another that was named."""
@@ -69,6 +88,7 @@ class Session:
         """None for a key that Core does not know, which may yet be approved as an API wallet."""
         if self._owner is None:
             role = yield from delivery.ask(queries.UserRole(key))
+            self._looked_up_at = self.clock.now()
             master = role.data.user if role.role == "agent" and role.data else None
             self._owner = None if role.role == "missing" else addresses.parse(master or key)
         return self._owner

@@ -10,6 +10,7 @@ from types import MethodType
 from typing import Any, Concatenate, Generic, NamedTuple, ParamSpec, Self, TypeVar, overload
 
 from hlevm.api.transport import Path, Poster
+from hlevm.arguments import checked
 from hlevm.clock import Clock
 from hlevm.errors import NetworkError
 
@@ -102,6 +103,8 @@ class Operation(Generic[P, R]):
     """A generator method that is a plain method of a `Blocking` object and a coroutine of any other."""
 
     def __init__(self, steps: Callable[Concatenate[Any, P], Steps[R]]) -> None:
+        steps = checked(steps)
+
         def begin(owner: Any, /, *args: P.args, **kwargs: P.kwargs) -> Steps[R]:
             # Even a method that only returns steps may block first, so the driver must be what calls it.
             return (yield from steps(owner, *args, **kwargs))

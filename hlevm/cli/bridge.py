@@ -2,7 +2,7 @@
 
 import click
 
-from hlevm.cli.options import Run, rehearsable
+from hlevm.cli.options import Run, allowing, rehearsable
 
 
 @click.command("bridge")
@@ -11,16 +11,19 @@ from hlevm.cli.options import Run, rehearsable
 @click.argument("amount")
 @click.option("--dex", default="spot", show_default=True, help="The balance on Core: spot, or for USDC perp.")
 @click.option("--recipient", metavar="ADDRESS", help="Deposit USDC for another address.")
+@allowing
 @rehearsable
-def command(run: Run, direction: str, token: str, amount: str, dex: str, recipient: str | None) -> None:
+def command(
+    run: Run, direction: str, token: str, amount: str, dex: str, recipient: str | None, allow: tuple[str, ...]
+) -> None:
     """Move HYPE, USDC or a linked token, and wait until it arrives. AMOUNT may be `all`."""
     if recipient and direction == "to-evm":
         raise click.UsageError("A transfer to the EVM always goes to the sender.")
     with run.writing([token]) as hl:
         if direction == "to-core":
-            plan = hl.plan_to_core(token, amount, dex=dex, recipient=recipient)
+            plan = hl.plan_to_core(token, amount, dex=dex, recipient=recipient, allow=allow)
         else:
-            plan = hl.plan_to_evm(token, amount, dex=dex)
+            plan = hl.plan_to_evm(token, amount, dex=dex, allow=allow)
         run.approve(hl, [plan.description, *plan.notes])
         effect = plan.send()
         run.show(effect, str(effect))

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from hlevm import depth_limit
-from hlevm.cli.options import Run, rehearsable
+from hlevm.cli.options import Run, allowing, rehearsable
 from hlevm.errors import InvalidInput
 from hlevm.evm import artifacts, compiler
 from hlevm.evm.arguments import constructor_inputs
@@ -19,8 +19,12 @@ from hlevm.protocol import addresses, units
 @click.argument("source", metavar="FILE[:Name]")
 @click.argument("words", metavar="[ARG]...", nargs=-1)
 @click.option("--value", default="0", metavar="HYPE", help="Send this much to the constructor.")
+@click.option("--no-check", is_flag=True, help="Deploy even if Core would drop what the constructor asks.")
+@allowing
 @rehearsable
-def command(run: Run, source: str, words: tuple[str, ...], value: str) -> None:
+def command(
+    run: Run, source: str, words: tuple[str, ...], value: str, no_check: bool, allow: tuple[str, ...]
+) -> None:
     """Deploy a Solidity file, a Foundry, Hardhat or Ape artifact, or LinkedToken.
 
     Numbers are whole, and may be written like 1.5e18. Arrays and tuples are JSON.
@@ -29,8 +33,8 @@ def command(run: Run, source: str, words: tuple[str, ...], value: str) -> None:
     inputs = constructor_inputs(artifact)
     arguments = [*map(_argument, inputs, words), *words[len(inputs) :]]
     with run.writing() as hl:
-        plan = hl.plan_deploy(artifact, *arguments, value=value)
-        run.approve(hl, [plan.description])
+        plan = hl.plan_deploy(artifact, *arguments, value=value, check=not no_check, allow=allow)
+        run.approve(hl, [plan.description, *plan.notes])
         receipt = plan.send()
         address = addresses.checksum(receipt.contract_address or "")
         result = {"contract": artifact.name, "address": address, "tx_hash": receipt.tx_hash}

@@ -169,3 +169,8 @@ def _with_options(callback: Callback, options: Sequence[Callable[[Callback], Cal
     for option in reversed(options):
         command = option(command)
     return command
+
+
+allowing = click.option(
+    "--allow", metavar="RULE", multiple=True, help='Go on past the refusal that names allow="RULE".'
+)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from hlevm.cli import output
-from hlevm.cli.options import Run, rehearsable
+from hlevm.cli.options import Run, allowing, rehearsable
 from hlevm.cli.subcommands import Subcommands, action_methods, from_method
 from hlevm.protocol import actions
 from hlevm.protocol.describe import describe
@@ -21,12 +21,13 @@ def _sending(make: Callable[..., actions.Action]) -> Callable[..., None]:
     @rehearsable
     @click.option("--no-check", is_flag=True, help="Send a well-formed action even if Core would drop it.")
     @click.option("--no-wait", is_flag=True, help="Do not wait for Core.")
-    def send(run: Run, no_check: bool, no_wait: bool, **arguments: Any) -> None:
+    @allowing
+    def send(run: Run, no_check: bool, no_wait: bool, allow: tuple[str, ...], **arguments: Any) -> None:
         with run.writing([arguments["token"]] if "token" in arguments else []) as hl:
             action = make(hl, **arguments)
-            notes = [] if no_check else hl.check(action).notes
+            notes = [] if no_check else hl.check(action, allow=allow).notes
             run.approve(hl, [describe(action, hl.markets), *notes])
-            effect = hl.writer.send(action, check=not no_check, wait=not no_wait)
+            effect = hl.writer.send(action, check=not no_check, allow=allow, wait=not no_wait)
             run.show(effect, str(effect), f"transaction {output.text(effect.tx_hash)}")
 
     return send

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager
 from typing import Any
 
+from hlevm.arguments import all_checked
 from hlevm.core import controls, journal, listings
 from hlevm.core.rules import Rules
 from hlevm.core.state import Core
@@ -29,6 +30,7 @@ from hlevm.protocol.units import Amount
 MAX_BLOCKS_AT_ONCE = 10_000
 
 
+@all_checked
 class Controls:
     """A devnet without its faces. Python calls these methods directly, and other clients over JSON-RPC."""
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from hlevm.api import nonces
+from hlevm.arguments import all_checked
 from hlevm.core import genesis as core_genesis
 from hlevm.core.rules import Rules
 from hlevm.devnet import accounts, forking, rpc, statefile
@@ -28,6 +29,7 @@ START = 1_767_225_600
 LATEST_START = 10**10
 
 
+@all_checked
 class Devnet(Controls):
     """HyperEVM and HyperCore in this process. It has no threads, and the same calls give the same chain.
 

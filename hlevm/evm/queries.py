@@ -2,15 +2,16 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import eth_abi
 
 from hlevm.errors import DecodeError, NoPrecompiles, PrecompileError
 from hlevm.evm import artifacts
-from hlevm.evm.replies import EvmFailure
+from hlevm.evm.replies import EvmFailure, number
 from hlevm.evm.rpc import Rpc
 from hlevm.protocol import addresses, precompiles
+from hlevm.protocol.abi import parse_hex
 from hlevm.protocol.networks import BIG_BLOCK_GAS
 from hlevm.protocol.precompiles import Precompile
 from hlevm.retry import Definite
@@ -43,6 +44,23 @@ def query(call: Precompile[Raw], convert: Callable[[Raw], Value]) -> Query[Raw, 
     return Query(
         repr(call), call.address, call.encode(), call.gas_cap, call.longest_reply, call.decode_reply, convert
     )
+
+
+class EvmAccount(NamedTuple):
+    balance_wei: int
+    code_size: int
+    timestamp: int
+    """Of the block at which it was read."""
+
+
+def account(address: str) -> Query[EvmAccount, EvmAccount]:
+    """No contract gives this, so the batch itself answers, in the name of the zero address."""
+
+    def decode(reply: bytes) -> EvmAccount:
+        return EvmAccount(*eth_abi.decode(["uint256"] * 3, reply))
+
+    data = eth_abi.encode(["address"], [address])
+    return Query(f"the account {address}", addresses.ZERO, data, 5000, 96, decode, unchanged)
 
 
 def unchanged(raw: Raw) -> Raw:
@@ -125,10 +143,26 @@ def _call_many(rpc: Rpc, queries: Sequence[Query[Any, Any]]) -> list[bytes | Non
 
 
 def _call_one(rpc: Rpc, one: Query[Any, Any]) -> bytes | None:
+    if one.to == addresses.ZERO:
+        return _read_account(rpc, addresses.from_bytes(one.data))
     try:
         return rpc.data("eth_call", {"to": one.to, "data": "0x" + one.data.hex()}, "latest")
     except EvmFailure:
         return None
+
+
+def _read_account(rpc: Rpc, address: str) -> bytes:
+    balance, code, block = rpc.batch(
+        [
+            ("eth_getBalance", address, "latest"),
+            ("eth_getCode", address, "latest"),
+            ("eth_getBlockByNumber", "latest", False),
+        ]
+    )
+    timestamp = number((block or {}).get("timestamp"), "eth_getBlockByNumber")
+    return eth_abi.encode(
+        ["uint256"] * 3, [number(balance, "eth_getBalance"), len(parse_hex(code, "code")), timestamp]
+    )
 
 
 def _unpack(data: bytes) -> Iterator[bytes | None]:

@@ -5,6 +5,7 @@ from decimal import Decimal
 from functools import partial, update_wrapper
 from typing import Any, Concatenate, Generic, ParamSpec
 
+from hlevm.arguments import checked
 from hlevm.errors import InvalidInput, NoPrecompiles, PrecompileError
 from hlevm.evm.queries import Answers, Query, Raw, Value, ask, query, unchanged
 from hlevm.evm.rpc import Rpc
@@ -37,7 +38,7 @@ class Declared(Generic[P, Raw, Value]):
     """Turns a method that builds a query into a `Read`."""
 
     def __init__(self, build: Callable[Concatenate["Reader", P], Query[Raw, Value]]) -> None:
-        self.build = build
+        self.build = checked(build)
 
     def __get__(self, reader: "Reader", owner: type) -> Read[P, Raw, Value]:
         return Read(reader, self.build.__get__(reader, owner))
@@ -46,10 +47,10 @@ class Declared(Generic[P, Raw, Value]):
 class Reader:
     """Core as the EVM sees it: its state when the latest block was built. `user` defaults to the client."""
 
-    def __init__(self, rpc: Rpc, markets: Markets, address: str | None) -> None:
+    def __init__(self, rpc: Rpc, markets: Markets, default_user: Callable[[], str]) -> None:
         self._rpc = rpc
         self._markets = markets
-        self._address = address
+        self._default_user = default_user
 
     def many(self, queries: Iterable[Query[Any, Any] | wire.Precompile[Any]]) -> list[Any]:
         """Read in one `eth_call`. An entry that fails is a `PrecompileError` in its place in the list."""
@@ -215,11 +216,7 @@ class Reader:
         return query(wire.OutcomeStatus(outcome), readings.outcome_status)
 
     def _user(self, user: AddressLike | None) -> str:
-        if user is not None:
-            return addresses.parse(user, "user")
-        if self._address is None:
-            raise InvalidInput("This client has no address of its own.", "Name the user to read.")
-        return self._address
+        return self._default_user() if user is None else addresses.parse(user, "user")
 
 
 def _value_or_error(answers: Answers, asked: Query[Any, Value]) -> Value | PrecompileError:

@@ -38,7 +38,7 @@ _MEANINGS = (
     (
         NotSupported,
         "not supported|unsupported|not modelled|whitelist|(unknown|invalid) method"
-        "|too many (param|arg)|at most \\d+ (param|arg)"
+        "|the devnet (has no|does not model)|too many (param|arg)|at most \\d+ (param|arg)"
         "|method.* (not found|not allowed|not available|does not exist)",
     ),
     (

@@ -7,6 +7,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from hlevm.api.exchange import Exchange
+from hlevm.arguments import all_checked
 from hlevm.clock import Clock, attempts, deadline
 from hlevm.errors import HlevmError, NetworkError, Refused, Unconfirmed
 from hlevm.evm.calls import Call
@@ -24,6 +25,7 @@ SWITCH_SECONDS = 30
 log = logging.getLogger(__name__)
 
 
+@all_checked
 class BigBlocks:
     def __init__(self, rpc: Rpc, read: Reader, exchange: Exchange, sender: Sender, clock: Clock) -> None:
         self._rpc = rpc

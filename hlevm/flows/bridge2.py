@@ -9,6 +9,7 @@ import eth_abi
 
 from hlevm.api.exchange import Exchange
 from hlevm.api.info import Info
+from hlevm.arguments import all_checked
 from hlevm.clock import Clock, attempts
 from hlevm.errors import Dropped, NetworkError, Refused, Unconfirmed
 from hlevm.evm import erc20
@@ -88,6 +89,7 @@ def deployment_of(network: Network) -> Deployment:
     return DEPLOYMENTS[network.name]
 
 
+@all_checked
 class Bridge2:
     """`arbitrum` is connected to Arbitrum One for mainnet, or to Arbitrum Sepolia for testnet."""
 

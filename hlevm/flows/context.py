@@ -1,5 +1,6 @@
 """The parts that a flow works with."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from hlevm.api.exchange import Exchange
@@ -10,24 +11,34 @@ from hlevm.evm.reads import Reader
 from hlevm.evm.rpc import Rpc
 from hlevm.evm.transactions import Sender
 from hlevm.flows.big_blocks import BigBlocks
+from hlevm.flows.cache import Cache
 from hlevm.flows.memory import Memory
 from hlevm.protocol.markets import Markets
 from hlevm.protocol.networks import Network
 
 
 @dataclass(frozen=True, kw_only=True)
-class Context:
+class View:
+    """What reading takes."""
+
     network: Network
     clock: Clock
     markets: Markets
     rpc: Rpc
-    read: Reader
     info: Info
+    rules: Rules = field(default_factory=Rules)
+    cache: Cache = field(default_factory=Cache)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Context(View):
+    read: Reader
     exchange: Exchange
     sender: Sender
     blocks: BigBlocks
     """Flows send their transactions through this, so that each gets the block that it needs."""
-    rules: Rules = field(default_factory=Rules)
+    account: Callable[[], str]
+    """Whose balances are read by default. With an API wallet's key it is not the signer."""
     memory: Memory = field(default_factory=Memory)
 
     @property

@@ -1,14 +1,18 @@
 """Deploying a contract."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from hlevm.errors import Refused
+from hlevm.errors import Dropped, Refused, Unconfirmed
 from hlevm.evm.arguments import creation_code
 from hlevm.evm.artifacts import Artifact
 from hlevm.evm.calls import Call, EvmReceipt
+from hlevm.flows.check.calls import Event, check_call, foresee
+from hlevm.flows.check.review import Verdict, announce
+from hlevm.flows.confirm import Receipt, prepare
 from hlevm.flows.context import Context
 from hlevm.protocol import units
+from hlevm.protocol.compose import Allow
 from hlevm.protocol.networks import SMALL_BLOCK_GAS
 from hlevm.protocol.units import Amount
 
@@ -21,6 +25,10 @@ class DeployPlan:
     artifact: Artifact
     call: Call = field(repr=False)
     gas: int
+    check: bool = field(default=True, repr=False)
+    allow: Allow = field(default=(), repr=False)
+    verdict: Verdict | None = field(default=None, repr=False)
+    foreseen: Sequence[Event] = field(default=(), repr=False)
 
     @property
     def needs_big_block(self) -> bool:
@@ -34,8 +42,33 @@ class DeployPlan:
             f"{self.gas:,} gas in a {'big' if self.needs_big_block else 'small'} block"
         )
 
+    @property
+    def notes(self) -> list[str]:
+        return self.verdict.notes if self.verdict else []
+
     def send(self) -> EvmReceipt:
-        return self.ctx.sender.wait(self.ctx.blocks.submit(self.call, self.gas))
+        """Check it again, and return once Core shows all that the constructor asks of it."""
+        return self._tried()._send()
+
+    def _tried(self) -> "DeployPlan":
+        if not self.check:
+            return replace(self, foreseen=foresee(self.ctx, self.call))
+        verdict, foreseen = check_call(self.ctx, self.call, self.allow, self.artifact.runtime)
+        return replace(self, verdict=verdict, foreseen=foreseen)
+
+    def _send(self) -> EvmReceipt:
+        ctx, before = self.ctx, prepare(self.ctx, self.foreseen, checked=self.check)
+        announce(self.verdict)
+        receipt = Receipt(ctx, self.call, ctx.blocks.submit(self.call, self.gas), self.verdict, before)
+        try:
+            return receipt.wait()._evm
+        except (Dropped, Unconfirmed) as error:
+            if "receipt" not in error.facts:
+                raise
+            address = receipt.contractAddress
+            reason = f"{self.artifact.name} is deployed at {address}. {error.reason}"
+            facts = {"tx_hash": receipt.tx_hash, **error.facts, "address": address}
+            raise type(error)(reason, error.remedy, **facts) from error
 
 
 def plan_deploy(
@@ -45,6 +78,8 @@ def plan_deploy(
     *,
     value: Amount = 0,
     gas: int | None = None,
+    check: bool = True,
+    allow: Allow = (),
 ) -> DeployPlan:
     """Check a deployment and choose its block. Nothing is sent."""
     if len(artifact.runtime) > MAX_CODE_BYTES:
@@ -57,8 +92,8 @@ def plan_deploy(
         )
     value_wei = units.to_wire(value, units.HYPE_EVM_DECIMALS, "value")
     call = Call(None, creation_code(artifact, arguments), value_wei, artifact.abi)
-    plan = DeployPlan(ctx, artifact, call, ctx.sender.gas_for(call, gas))
+    plan = DeployPlan(ctx, artifact, call, ctx.sender.gas_for(call, gas), check, allow)
     ctx.sender.errors.learn(artifact.abi)
     if plan.needs_big_block:
         ctx.blocks.check_available()
-    return plan
+    return plan._tried()

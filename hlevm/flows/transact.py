@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING, Any
 from hlevm.clock import seconds
 from hlevm.errors import InvalidInput
 from hlevm.evm.calls import Call, overrides
-from hlevm.flows.check.calls import check_call, direct_action
+from hlevm.flows.check.calls import check_call, foresee
+from hlevm.flows.check.review import announce
 from hlevm.flows.confirm import CONFIRM_SECONDS, Receipt, prepare
 from hlevm.flows.context import Context
 from hlevm.protocol import addresses, units
+from hlevm.protocol.compose import Allow
 from hlevm.protocol.units import Amount
 
 if TYPE_CHECKING:
@@ -24,6 +26,7 @@ def transact(
     value: Amount | None = None,
     gas: int | None = None,
     check: bool = True,
+    allow: Allow = (),
     wait: bool = True,
     timeout: float = CONFIRM_SECONDS,
 ) -> Receipt:
@@ -41,10 +44,8 @@ def transact(
     gas = given.get("gas") if gas is None else gas
     fields, timeout = overrides(given, ctx.network.chain_id), seconds(timeout)
 
-    if check:
-        verdict, sent = check_call(ctx, call)
-    else:
-        verdict, sent = None, list(filter(None, [direct_action(call, ctx.address)]))
-    before = prepare(ctx, sent, checked=check)
+    verdict, foreseen = check_call(ctx, call, allow) if check else (None, foresee(ctx, call))
+    before = prepare(ctx, foreseen, checked=check)
+    announce(verdict)
     receipt = Receipt(ctx, call, ctx.blocks.submit(call, gas, fields), verdict, before)
     return receipt.wait(timeout) if wait else receipt

@@ -2,6 +2,7 @@
 
 from decimal import Decimal
 
+from hlevm.arguments import all_checked
 from hlevm.core.rules import transfers
 from hlevm.errors import Refused
 from hlevm.evm import erc20
@@ -14,6 +15,7 @@ from hlevm.protocol.addresses import AddressLike
 from hlevm.protocol.units import HYPE_EVM_DECIMALS, Amount
 
 
+@all_checked
 class Whype:
     address = addresses.checksum(addresses.WHYPE)
 
@@ -21,7 +23,7 @@ class Whype:
         self._ctx = ctx
 
     def balance(self, user: AddressLike | None = None) -> Decimal:
-        owner = self._ctx.address if user is None else addresses.parse(user, "user")
+        owner = self._ctx.account() if user is None else addresses.parse(user, "user")
         return units.from_wire(self._balance_wei(owner), HYPE_EVM_DECIMALS)
 
     def wrap(self, amount: Amount, *, wait: bool = True) -> Receipt:

@@ -6,6 +6,7 @@ from typing import Unpack
 
 from eth_hash.auto import keccak
 
+from hlevm.arguments import all_checked
 from hlevm.evm.calls import Call
 from hlevm.flows.check.actions import check_current
 from hlevm.flows.confirm import Effect, requests, wording
@@ -16,6 +17,7 @@ from hlevm.protocol.actions import Action
 from hlevm.protocol.compose import Composer, SendOptions
 
 
+@all_checked
 class Writer(Composer[Effect]):
     """Each method returns once Core shows the effect. With `wait=False` the effect is still pending."""
 

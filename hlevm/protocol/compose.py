@@ -1,9 +1,11 @@
 """CoreWriter actions from human units: one method for each action, shared by `hl.build` and `hl.writer`."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Collection
 from enum import IntEnum
 from typing import Generic, Literal, TypedDict, TypeVar, Unpack
 
+from hlevm.arguments import all_checked
 from hlevm.errors import InvalidInput, UnknownName
 from hlevm.protocol import actions, addresses, ticks, units
 from hlevm.protocol.actions import Action
@@ -16,15 +18,21 @@ Result = TypeVar("Result")
 Choice = TypeVar("Choice", bound=IntEnum)
 
 
+Allow = str | Collection[str]
+"""The names of rules that are to warn and not refuse. A refusal gives the name of its own."""
+
+
 class SendOptions(TypedDict, total=False):
     check: bool
     """False skips the checks that come before sending."""
+    allow: Allow
     wait: bool
     """False returns without waiting for Core."""
     timeout: float
     """The seconds to wait for Core."""
 
 
+@all_checked
 class Composer(ABC, Generic[Result]):
     def __init__(self, markets: Markets) -> None:
         self._markets = markets
@@ -130,7 +138,7 @@ class Composer(ABC, Generic[Result]):
         return self.send(actions.CancelByCloid(self._markets.market(market).asset, _cloid(cloid)), **options)
 
     def approve_builder_fee(
-        self, builder: AddressLike, max_fee_rate: str, **options: Unpack[SendOptions]
+        self, builder: AddressLike, max_fee_rate: units.Percent, **options: Unpack[SendOptions]
     ) -> Result:
         """Let a builder charge up to a rate such as "0.01%". "0%" revokes."""
         rate = units.percent_to_wire(max_fee_rate, "fee rate")
@@ -168,8 +176,8 @@ class Composer(ABC, Generic[Result]):
     ) -> Result:
         """Supply to a lending reserve or withdraw from it. The amount may be "all"."""
         found = self._markets.token(token)
-        wei = 0 if amount == "all" else found.to_wei(amount)
-        if not wei and amount != "all":
+        wei = 0 if units.is_all(amount) else found.to_wei(amount)
+        if not wei and not units.is_all(amount):
             raise InvalidInput("Core reads an amount of 0 as the maximum.", 'If you mean that, write "all".')
         chosen = _choice(actions.LendOperation, operation, "operation")
         return self.send(actions.BorrowLend(chosen, found.index, wei), **options)
@@ -198,6 +206,7 @@ class Composer(ABC, Generic[Result]):
         return self.send(actions.OutcomeOperation(chosen, question, outcome, wei), **options)
 
 
+@all_checked
 class Builder(Composer[Action]):
     """Gives each action back unsent: to encode, to check, or to hand to a contract."""
 
@@ -225,5 +234,5 @@ def _choice(choices: type[Choice], name: str, what: str) -> Choice:
 def _cloid(cloid: int | str) -> int:
     try:
         return int(cloid, 0) if isinstance(cloid, str) else cloid
-    except ValueError as error:
-        raise InvalidInput(f"The cloid {cloid!r} is not a number or 0x and hex digits.") from error
+    except ValueError:  # not chained, since that would quote what may be a key
+        raise InvalidInput(f"The cloid {cloid!r} is not a number or 0x and hex digits.") from None

@@ -8,4 +8,5 @@ RECEIVE_WITH_DATA = "coreReceiveWithData(address,bytes32,uint32,uint256,uint64,b
 
 DEPOSIT = "deposit(uint256,uint32)"
 DEPOSIT_FOR = "depositFor(address,uint256,uint32)"
+DEPOSIT_WITH_AUTH = "depositWithAuth(uint256,uint256,uint256,bytes32,uint8,bytes32,bytes32,uint32)"
 """Of USDC's deposit wallet."""

@@ -7,13 +7,15 @@ import decimal
 import re
 from contextlib import AbstractContextManager
 from decimal import Decimal
-from typing import Literal
+from typing import Annotated, Literal
 
 from hlevm.errors import Inexact, InvalidInput
 
 Amount = str | int | float | Decimal
 """A number in human units. A float is read through its shortest text, so 0.1 is one tenth."""
 
+Percent = Annotated[str, "percent"]
+"""Text such as "0.01%". A bare number could mean either a percentage or a fraction."""
 Rounding = Literal["down", "up"]
 
 ORDER_DECIMALS = 8
@@ -85,6 +87,8 @@ def to_wire(
     number = parse(value, what, signed=signed)
     numerator, denominator = number.scaleb(decimals, _CONTEXT).as_integer_ratio()
     floor, remainder = divmod(numerator, denominator)
+    if floor.bit_length() > 256:  # it may be a pasted key, so it must not reach a message that quotes it
+        raise InvalidInput(f"The {what} is too large for any field.")
     if not remainder or rounding == "down":
         return floor
     if rounding == "up":

@@ -18,7 +18,9 @@ def test_anyones_transaction_is_listed_in_human_units(devnet, hl, onlooker):
     devnet.fund(contract, core={"USDC": 20})
     steps = hl.build.usd_class_transfer(5, to_perp=True), hl.build.staking_withdraw(1)
     with devnet.expect_drop("undelegated"):
-        receipt = hl.transact(relayed(contract, *steps, bridged_wei=15 * 10**17), value="1.5", wait=False)
+        receipt = hl.transact(
+            relayed(contract, *steps, bridged_wei=15 * 10**17), value="1.5", wait=False, check=False
+        )
     devnet.advance(days=3)
 
     entries = json.loads(

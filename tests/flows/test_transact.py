@@ -4,7 +4,7 @@ import pytest
 from web3.logs import DISCARD
 
 from hlevm import actions, builtin
-from hlevm.errors import Dropped, InvalidInput, Lost, Refused, Reverted, RpcError, Unconfirmed
+from hlevm.errors import Dropped, InvalidInput, Lost, Refused, Reverted, Unconfirmed
 from hlevm.protocol import addresses
 from tests.support.scenes import (
     STRANGER,
@@ -91,19 +91,6 @@ def test_d6_a_new_contract_cannot_bridge_and_stake_at_once(devnet, hl):
     deposit, stake = hl.explain(raised.value.tx_hash)
     assert (deposit.status, deposit.amount, stake.status) == ("applied", 10, "dropped")
     assert "activated on Core only after" in stake.reason
-
-
-def test_a_node_without_state_overrides_still_sends_and_confirms(devnet, hl, monkeypatch):
-    contract, ask = relay(hl), devnet.provider.make_request
-
-    def without_overrides(method, params):
-        if method == "eth_call" and len(params) > 2:
-            raise RpcError("Too many parameters.", code=-32602, message="too many parameters", data=None)
-        return ask(method, params)
-
-    monkeypatch.setattr(devnet.provider, "make_request", without_overrides)
-    with devnet.expect_drop("not activated"), pytest.raises(Dropped, match="not activated"):
-        hl.transact(relayed(contract, hl.build.staking_deposit(1)))
 
 
 def test_a_contracts_off_tick_order_is_refused_among_other_actions(devnet, hl):

@@ -60,7 +60,7 @@ def test_a_cloid_that_is_used_on_two_markets_is_cancelled_on_each(hl):
     hl.writer.limit_order("HYPE/USDC", "buy", size="1", price="30", cloid=7)
     hl.check(hl.build.cancel_by_cloid("ETH", 7))
     hl.writer.cancel_by_cloid("HYPE/USDC", 7)
-    with pytest.raises(Refused, match="is canceled"):
+    with pytest.raises(Refused, match="no open order"):
         hl.writer.cancel_by_cloid("HYPE/USDC", 7)
     assert hl.writer.cancel_by_cloid("ETH", 7).evidence[0].order.coin == "ETH"
 
@@ -161,7 +161,7 @@ def test_d4_an_action_that_leaves_no_trace_is_unconfirmed():
 
     error = raised.value
     assert (error.action, error.receipt.status, error.effect.status) == (action, 1, "unknown")
-    assert "there is margin for the order" in error.passed
+    assert "Core's rules accept the limit_order" in error.passed
     assert error.tx_hash == net.drops[0].tx_hash
     assert net.clock.now() - start == 21
 
@@ -171,7 +171,7 @@ def test_a_full_queue_toward_the_evm_is_not_reported_as_success(devnet, hl):
     devnet.fund(contract, core={"USDC": 20})
     sends = [hl.build.spot_send(addresses.token_system(0), "USDC", 1)] * 11
     with devnet.expect_drop("queue"), pytest.raises(Unconfirmed, match="10 of the 11") as raised:
-        hl.transact(relayed(contract, *sends), timeout=2)
+        hl.transact(relayed(contract, *sends), timeout=2, allow="spot_send")
     assert raised.value.effects[-1].status != "applied"
 
 

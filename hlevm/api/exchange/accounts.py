@@ -28,7 +28,7 @@ class AccountActions(Sender):
         return self._send(accounts.ApproveAgent(agent_address=address, agent_name=name or None))
 
     @operation
-    def approve_builder_fee(self, builder: AddressLike, max_fee_rate: str) -> Steps[None]:
+    def approve_builder_fee(self, builder: AddressLike, max_fee_rate: units.Percent) -> Steps[None]:
         """Let a builder charge up to a rate such as "0.01%". "0%" revokes."""
         rate = units.percent_from_wire(units.percent_to_wire(max_fee_rate, "fee rate"))
         return self._send(

@@ -13,6 +13,11 @@ from hlevm.errors import InvalidInput, Refused
 from hlevm.protocol import addresses, keys, signing
 from hlevm.protocol.addresses import AddressLike
 from hlevm.protocol.api import message
+from hlevm.protocol.api.exchange.accounts import (
+    AgentSetAbstraction,
+    ConvertToMultiSigUser,
+    UserSetAbstraction,
+)
 from hlevm.protocol.api.exchange.base import Action, RawAction, UserSigned
 from hlevm.protocol.api.exchange.envelope import ACTIONS, SignedAction
 from hlevm.protocol.keys import Signer
@@ -21,6 +26,8 @@ if TYPE_CHECKING:
     from eth_account.signers.base import BaseAccount
 
 R = TypeVar("R")
+
+_CHANGES_SETTINGS = ConvertToMultiSigUser, UserSetAbstraction, AgentSetAbstraction, RawAction
 
 
 @dataclass(frozen=True)
@@ -129,6 +136,8 @@ class Sender(Face):
         signer, session, options = self._signer, self._session, self._options
         yield from self._check(action)
         session.before_signing()
+        if isinstance(action, _CHANGES_SETTINGS):
+            session.settings.clear()
         terms = signing.Terms(
             nonce=session.nonces.next(signer.address, session.now_ms) if nonce is None else nonce,
             mainnet=session.network.signs_as_mainnet,

@@ -81,7 +81,7 @@ class TradingActions(Sender):
         side: Side,
         *,
         size: Amount,
-        slippage: str = DEFAULT_SLIPPAGE,
+        slippage: units.Percent = DEFAULT_SLIPPAGE,
         reduce_only: bool = False,
         cloid: int | str | None = None,
         round: bool = False,
@@ -96,7 +96,11 @@ class TradingActions(Sender):
 
     @operation
     def market_close(
-        self, market: MarketLike, *, slippage: str = DEFAULT_SLIPPAGE, builder: Builder | None = None
+        self,
+        market: MarketLike,
+        *,
+        slippage: units.Percent = DEFAULT_SLIPPAGE,
+        builder: Builder | None = None,
     ) -> Steps[Placed]:
         """Close a whole perp position with a market order."""
         perp = self._perp(market)
@@ -209,7 +213,7 @@ class TradingActions(Sender):
         """The same exchange, for an order whose price was read just now."""
         return self._with(stale_at=self._session.clock.now() + FRESH_SECONDS)
 
-    def _worst_price(self, market: Tradable, side: Side, slippage: str) -> Steps[Decimal]:
+    def _worst_price(self, market: Tradable, side: Side, slippage: units.Percent) -> Steps[Decimal]:
         rate = units.from_wire(units.percent_to_wire(slippage, "slippage"), units.RATE_DECIMALS)
         if rate >= 1:
             raise InvalidInput(f"The slippage must be under 100%, not {slippage}.")

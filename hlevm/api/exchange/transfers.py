@@ -1,8 +1,12 @@
-"""Moving funds. These return once the API accepts; `hl.to_evm` also checks the far side and waits for it."""
+"""Moving funds. These return once the API accepts, which means that Core has applied them.
 
-from typing import Literal
+A send is first checked for losses, and one to the EVM is followed until it arrives.
+"""
+
+from typing import Literal, Unpack
 
 from hlevm.api.exchange.base import Sender
+from hlevm.api.session import ApiSend
 from hlevm.api.steps import Steps, operation
 from hlevm.core.rules import bridge
 from hlevm.core.rules import transfers as rules
@@ -13,6 +17,7 @@ from hlevm.protocol.actions import SPOT_DEX
 from hlevm.protocol.addresses import AddressLike
 from hlevm.protocol.api.exchange import transfers
 from hlevm.protocol.assets import Token
+from hlevm.protocol.compose import SendOptions
 from hlevm.protocol.markets import TokenLike
 from hlevm.protocol.units import Amount
 
@@ -27,10 +32,11 @@ class TransferActions(Sender):
         *,
         source_dex: str | int = "spot",
         destination_dex: str | int = "spot",
+        **options: Unpack[SendOptions],
     ) -> Steps[None]:
         """Send a token between any two balances: "spot", "perp", or a HIP-3 dex by name."""
         action = self._asset_transfer(destination, token, amount, source_dex, destination_dex)
-        return self._with(vault=None)._send(action)
+        return self._with(vault=None)._send_checked(action, options)
 
     @operation
     def agent_send_asset(
@@ -64,18 +70,29 @@ class TransferActions(Sender):
         return self._with(vault=None)._send(action)
 
     @operation
-    def spot_send(self, destination: AddressLike, token: TokenLike, amount: Amount) -> Steps[None]:
+    def spot_send(
+        self,
+        destination: AddressLike,
+        token: TokenLike,
+        amount: Amount,
+        **options: Unpack[SendOptions],
+    ) -> Steps[None]:
         """Send a token from spot to another address's spot. A unified account must use `send_asset`."""
         found = self._session.markets.token(token)
         address = self._token_destination(destination, found, amount, SPOT_DEX, SPOT_DEX)
-        return self._send(
-            transfers.SpotSend(destination=address, token=found.api_name, amount=_text(found, amount))
-        )
+        action = transfers.SpotSend(destination=address, token=found.api_name, amount=_text(found, amount))
+        return self._send_checked(action, options)
 
     @operation
-    def usd_send(self, destination: AddressLike, amount: Amount) -> Steps[None]:
+    def usd_send(
+        self,
+        destination: AddressLike,
+        amount: Amount,
+        **options: Unpack[SendOptions],
+    ) -> Steps[None]:
         """Send USDC from the perp balance to another address's perp balance."""
-        return self._send(transfers.UsdSend(destination=self._holder(destination), amount=_usd_text(amount)))
+        action = transfers.UsdSend(destination=self._holder(destination), amount=_usd_text(amount))
+        return self._send_checked(action, options)
 
     @operation
     def withdraw3(self, amount: Amount, destination: AddressLike | None = None) -> Steps[None]:
@@ -92,14 +109,15 @@ class TransferActions(Sender):
         token: TokenLike,
         amount: Amount,
         *,
-        recipient: str,
+        recipient: AddressLike,
         chain_id: int,
         gas_limit: int,
         data: bytes | str = b"",
         source_dex: str | int = "spot",
         address_encoding: Literal["hex", "base58"] = "hex",
+        **options: Unpack[SendOptions],
     ) -> Steps[None]:
-        """Send a token through its contract's `coreReceiveWithData`. If it has none, the token is lost."""
+        """Send a token through its contract's `coreReceiveWithData`."""
         markets, payload = self._session.markets, abi.parse_hex(data, "data")
         found = markets.token(token)
         rules.check_call_to_evm(found, gas_limit, payload)
@@ -108,13 +126,13 @@ class TransferActions(Sender):
             token=found.api_name,
             amount=_text(found, amount),
             source_dex=markets.dex_name(source_dex),
-            destination_recipient=self._holder(recipient) if address_encoding == "hex" else recipient,
+            destination_recipient=self._holder(recipient) if address_encoding == "hex" else str(recipient),
             address_encoding=address_encoding,
             destination_chain_id=chain_id,
             gas_limit=gas_limit,
             data="0x" + payload.hex(),
         )
-        return self._send(action)
+        return self._send_checked(action, options)
 
     @operation
     def c_deposit(self, amount: Amount) -> Steps[None]:
@@ -165,8 +183,16 @@ class TransferActions(Sender):
     ) -> Steps[None]:
         """Use a lending reserve. The amount may be "all"."""
         found = self._session.markets.token(token)
-        text = None if amount == "all" else _text(found, amount)
+        text = None if units.is_all(amount) else _text(found, amount)
         return self._send(transfers.BorrowLend(operation, found.index, text))
+
+    def _send_checked(self, action: ApiSend, options: SendOptions) -> Steps[None]:
+        yield from self._check(action)
+        user = getattr(action, "from_sub_account", "") or (yield from self._master())
+        follow = self._session.watch_send(user, action, options)
+        signed, _ = yield from self._send_signed(action)
+        if follow:
+            follow(signed.nonce)
 
     def _asset_transfer(
         self, destination: AddressLike, token: TokenLike, amount: Amount, source: str | int, target: str | int

@@ -17,6 +17,11 @@ MAX_SCHEDULED_CANCELS_A_DAY = 10
 def cancel(core: Core, user: str, asset: int, id: int | str) -> None:
     """By oid or by cloid."""
     market = markets.market(core, asset)
+    if isinstance(id, str):  # a cloid may be in use on another market too
+        here = [
+            oid for oid in orders.open_with_cloid(core, user, id) if core.trading.orders[oid].asset == asset
+        ]
+        id = here[-1] if here else id
     order = orders.find_open(core, user, id)
     if order is None or order.asset != asset:
         raise Fault.MISSING_ORDER.refuse(f"{user} has no open order {id} on {market.name}")

@@ -3,18 +3,27 @@
 from dataclasses import dataclass, field
 from decimal import Decimal
 
-from hlevm.clock import seconds
+import msgspec
+
+from hlevm.core import accounts, funds
 from hlevm.core.rules import bridge, transfers
+from hlevm.core.rules.transfers import Fee
+from hlevm.core.state import Core
+from hlevm.core.trading import markets
 from hlevm.errors import NetworkError, Refused, Unconfirmed
 from hlevm.flows.bridge.plan import TransferPlan
-from hlevm.flows.check import Review, sends
+from hlevm.flows.check import Review, check_action, facts
+from hlevm.flows.check.calls import check_own_key
+from hlevm.flows.check.facts import Sent
 from hlevm.flows.confirm import CONFIRM_SECONDS, Arrival, TransferEffect
 from hlevm.flows.confirm.payouts import due_next
 from hlevm.flows.context import Context
+from hlevm.mirror.accounts import standing
 from hlevm.protocol import addresses, units
 from hlevm.protocol.actions import SPOT_DEX, SendAsset
 from hlevm.protocol.api.exchange import transfers as api
 from hlevm.protocol.assets import Token
+from hlevm.protocol.compose import Allow
 from hlevm.protocol.describe import describe
 from hlevm.protocol.markets import TokenLike
 from hlevm.protocol.networks import USDC_TOKEN
@@ -32,7 +41,7 @@ class ToEvmPlan(TransferPlan):
     terms: SendAsset = field(repr=False)
 
     def _replan(self) -> "ToEvmPlan":
-        return plan_to_evm(self.ctx, self.linked, self.amount, dex=self.terms.source_dex)
+        return plan_to_evm(self.ctx, self.linked, self.amount, dex=self.terms.source_dex, allow=self.allow)
 
     def _send(self, wait: bool, timeout: float) -> TransferEffect:
         ctx, token = self.ctx, self.linked
@@ -65,28 +74,40 @@ def to_evm(
     *,
     dex: str | int = "spot",
     check: bool = True,
+    allow: Allow = (),
     wait: bool = True,
     timeout: float = CONFIRM_SECONDS,
 ) -> TransferEffect:
     """Move an amount, or "all", to the same address on the EVM. USDC can also come from the perp balance."""
-    return plan_to_evm(ctx, token, amount, dex=dex, check=check)._send(wait, seconds(timeout))
+    plan = plan_to_evm(ctx, token, amount, dex=dex, check=check, allow=allow)
+    return plan._announce_and_send(wait, timeout)
 
 
 def plan_to_evm(
-    ctx: Context, token: TokenLike, amount: Amount, *, dex: str | int = "spot", check: bool = True
+    ctx: Context,
+    token: TokenLike,
+    amount: Amount,
+    *,
+    dex: str | int = "spot",
+    check: bool = True,
+    allow: Allow = (),
 ) -> ToEvmPlan:
-    review = Review(ctx, ctx.address)
-    found, source = review.with_link(ctx.markets.token(token)), ctx.markets.dex(dex)
+    review, found, source = Review(ctx, ctx.address, allow), ctx.markets.token(token), ctx.markets.dex(dex)
+    terms = SendAsset(found.system_address, addresses.ZERO, source, SPOT_DEX, found.index, 0)
+    facts.expect(review, [Sent(ctx.address, terms)])
+    check_own_key(ctx, review)
+    found = review.with_link(found)
     bridge.extra_decimals(found)
-    wei, left_wei = _most(review, found, source) if is_all(amount) else (found.to_wei(amount), 0)
-    terms = SendAsset(found.system_address, addresses.ZERO, source, SPOT_DEX, found.index, wei)
-    fee = None
+    wei, left_wei = _most(review, found, terms) if is_all(amount) else (found.to_wei(amount), 0)
+    terms, fee = msgspec.structs.replace(terms, wei=wei), None
     if check:
-        sends.check_send_form(review, terms)
-        fee = sends.check_send(review, terms)
+        with review.before_sending():
+            core = check_action(review, terms)
+        fee = next((Fee(core.tokens[index], paid) for index, paid in core.fees.items() if paid), None)
     return ToEvmPlan(
         ctx=ctx,
         verdict=review.verdict,
+        allow=allow,
         description=describe(terms, ctx.markets),
         recipient=ctx.address,
         token=found.name,
@@ -100,11 +121,12 @@ def plan_to_evm(
     )
 
 
-def _most(review: Review, token: Token, dex: int) -> tuple[int, int]:
+def _most(review: Review, token: Token, terms: SendAsset) -> tuple[int, int]:
     """The most that can cross, and what that leaves."""
-    review.begin()
-    free_wei = sends.free_wei(review, review.sender, dex, token)
-    spendable = max(free_wei - _reserve_wei(review, token), 0)
+    core = facts.mirror(review, [Sent(review.sender, terms)], is_exact=True)
+    accounts.get(core, review.sender)
+    free_wei = funds.free_wei(core, review.sender, terms.source_dex, token)
+    spendable = max(free_wei - _reserve_wei(review, core, token), 0)
     most = spendable - bridge.core_to_evm(spendable, bridge.extra_decimals(token))[1]
     if not most:
         rest = ", and once fees are paid none of it can cross" if free_wei else ""
@@ -114,22 +136,15 @@ def _most(review: Review, token: Token, dex: int) -> tuple[int, int]:
     return most, free_wei - most
 
 
-def _reserve_wei(review: Review, token: Token) -> int:
+def _reserve_wei(review: Review, core: Core, token: Token) -> int:
     """What must stay of the token itself to pay fees with."""
-    reserve_wei = 0
-    for fee in sends.gas_fees(review, token):
+    user, reserve_wei = review.sender, 0
+    hype_px_e8 = markets.usdc_px_e8(core, core.hype)
+    for fee in transfers.gas_fees(token, core.hype, review.base_fee, hype_px_e8, core.rules):
         if fee.token.index == token.index:
             reserve_wei = _FEE_RESERVES * fee.wei
-        elif review.free_wei(review.sender, fee.token) >= _FEE_RESERVES * fee.wei:
+        elif funds.free_wei(core, user, SPOT_DEX, fee.token) >= _FEE_RESERVES * fee.wei:
             break
-    if token.index == USDC_TOKEN and _has_never_sent(review):
-        review.unknown.append(
-            f"whether Core charges {transfers.ACTIVATION_FEE} USDC for the account's first send, "
-            "so that much is left"
-        )
+    if token.index == USDC_TOKEN and not standing(review.source, user).user_has_sent_tx:
         reserve_wei += transfers.activation_fee_wei(token)
     return reserve_wei
-
-
-def _has_never_sent(review: Review) -> bool:
-    return not review.ctx.info.pre_transfer_check(review.sender, review.sender).user_has_sent_tx

@@ -2,20 +2,23 @@
 
 from dataclasses import dataclass, field, replace
 
-from hlevm.clock import attempts, seconds
+from hlevm.clock import attempts
 from hlevm.core.rules import bridge, transfers
 from hlevm.errors import InvalidInput, NetworkError, Refused, Unconfirmed
 from hlevm.evm import erc20
 from hlevm.evm.calls import Call
 from hlevm.evm.transactions import gas_limit
 from hlevm.flows.bridge.plan import TransferPlan
-from hlevm.flows.check import Review, bridging
+from hlevm.flows.check import Review, bridging, facts
+from hlevm.flows.check.calls import check_own_key
+from hlevm.flows.check.requests import check_requests
 from hlevm.flows.confirm import CONFIRM_SECONDS, Receipt, TransferEffect
 from hlevm.flows.context import Context
 from hlevm.protocol import abi, addresses, units
 from hlevm.protocol.actions import SPOT_DEX
 from hlevm.protocol.addresses import AddressLike
 from hlevm.protocol.assets import Token
+from hlevm.protocol.compose import Allow
 from hlevm.protocol.logs import ToCore
 from hlevm.protocol.markets import TokenLike
 from hlevm.protocol.networks import USDC_TOKEN
@@ -41,7 +44,9 @@ class ToCorePlan(TransferPlan):
         return super().notes + (approval if self.approval else [])
 
     def _replan(self) -> "ToCorePlan":
-        return plan_to_core(self.ctx, self.linked, self.amount, dex=self.dex, recipient=self.recipient)
+        return plan_to_core(
+            self.ctx, self.linked, self.amount, dex=self.dex, recipient=self.recipient, allow=self.allow
+        )
 
     def _send(self, wait: bool, timeout: float) -> TransferEffect:
         receipt = Receipt(self.ctx, self.call, self._submit(), self.verdict)
@@ -91,12 +96,13 @@ def to_core(
     dex: str | int = "spot",
     recipient: AddressLike | None = None,
     check: bool = True,
+    allow: Allow = (),
     wait: bool = True,
     timeout: float = CONFIRM_SECONDS,
 ) -> TransferEffect:
     """Move an amount, or "all", to Core. Only USDC can go to a perp dex or to another address."""
-    plan = plan_to_core(ctx, token, amount, dex=dex, recipient=recipient, check=check)
-    return plan._send(wait, seconds(timeout))
+    plan = plan_to_core(ctx, token, amount, dex=dex, recipient=recipient, check=check, allow=allow)
+    return plan._announce_and_send(wait, timeout)
 
 
 def plan_to_core(
@@ -107,10 +113,14 @@ def plan_to_core(
     dex: str | int = "spot",
     recipient: AddressLike | None = None,
     check: bool = True,
+    allow: Allow = (),
 ) -> ToCorePlan:
-    review = Review(ctx, ctx.address)
-    found, target = review.with_link(ctx.markets.token(token)), ctx.markets.dex(dex)
+    review, found, target = Review(ctx, ctx.address, allow), ctx.markets.token(token), ctx.markets.dex(dex)
     user = ctx.address if recipient is None else addresses.parse(recipient, "recipient")
+    facts.expect(review, [_deposit(found, ctx.address, 0), _deposit(found, user, 0)])
+    review.source.want([erc20.balance_of(found.erc20, ctx.address)] if found.erc20 else [])
+    check_own_key(ctx, review)
+    found = review.with_link(found)
     bridge.extra_decimals(found)
     if found.index != USDC_TOKEN and (target, user) != (SPOT_DEX, ctx.address):
         problem = f"{found.name} reaches only the sender's own spot balance."
@@ -119,7 +129,8 @@ def plan_to_core(
     held = bridging.evm_balance(review, found, ctx.address)
     evm_amount = _most(ctx, found, held) if is_all(amount) else units.to_wire(amount, found.evm_decimals)
     transfers.check_positive(evm_amount)
-    fee_wei = _check(review, found, user, target, evm_amount) if check else 0
+    with review.before_sending():
+        fee_wei = _check(review, found, user, target, evm_amount) if check else 0
     _check_held(found, evm_amount, held)
 
     wei, _ = bridge.evm_to_core(evm_amount, bridge.extra_decimals(found))
@@ -127,6 +138,7 @@ def plan_to_core(
     return ToCorePlan(
         ctx=ctx,
         verdict=review.verdict,
+        allow=allow,
         description=f"send {sent} {_place(ctx, user, target)}",
         recipient=user,
         token=found.name,
@@ -177,23 +189,25 @@ def _check_held(token: Token, evm_amount: int, held: int) -> None:
         )
 
 
+def _deposit(token: Token, user: str, evm_amount: int) -> ToCore:
+    return ToCore(user, token.evm_contract or addresses.HYPE_SYSTEM, token.system_address, evm_amount)
+
+
 def _check(review: Review, token: Token, user: str, dex: int, evm_amount: int) -> int:
     """Returns the activation fee, in wei."""
-    deposit = ToCore(user, token.evm_contract or addresses.HYPE_SYSTEM, token.system_address, evm_amount)
-    bridging.check_recipient(review, user)
-    fee_wei = bridging.check_deposit(review, deposit)
+    fee_wei = check_requests(review, [_deposit(token, user, evm_amount)]).fees.get(token.index, 0)
     if dex == SPOT_DEX:
         return fee_wei
     wallet = review.ctx.network.deposit_wallet
     enabled = erc20.number(wallet, "enabledDestinationDexes(uint32)", dex)
     disabled = erc20.number(wallet, "isDexForwardingDisabled()")
     wallet_fee = erc20.number(wallet, "newCoreAccountFee()")
-    answers = review.ctx.read.batch([enabled, disabled, wallet_fee])
-    if answers[disabled] or not answers[enabled]:
+    review.source.want([enabled, disabled, wallet_fee])
+    if review.source.read(disabled) or not review.source.read(enabled):
         problem = "The deposit wallet does not forward to that dex, and would put the USDC in spot."
         raise Refused(problem, "Deposit to spot, then use hl.exchange.send_asset().", dex=dex)
     review.passed.append("the deposit wallet forwards to that dex")
-    return 0 if review.exists(user) else answers[wallet_fee]
+    return 0 if review.exists(user) else review.source.read(wallet_fee)
 
 
 def _call(ctx: Context, token: Token, user: str, dex: int, evm_amount: int) -> Call:

@@ -5,13 +5,15 @@ from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Any, ClassVar
 
+from hlevm.arguments import checked
 from hlevm.clock import seconds
-from hlevm.flows.check import Verdict
+from hlevm.flows.check.review import Verdict, announce
 from hlevm.flows.confirm import CONFIRM_SECONDS, TransferEffect
 from hlevm.flows.context import Context
 from hlevm.protocol import units
 from hlevm.protocol.api import record
 from hlevm.protocol.assets import Token
+from hlevm.protocol.compose import Allow
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +24,7 @@ class TransferPlan(ABC):
 
     ctx: Context = field(repr=False)
     verdict: Verdict = field(repr=False)
+    allow: Allow = field(default=(), repr=False)
     linked: Token = field(repr=False)
     description: str
     recipient: str
@@ -34,9 +37,14 @@ class TransferPlan(ABC):
     remainder: Decimal
     """What "all" leaves behind: room for fees, and what is too small to cross."""
 
+    @checked
     def send(self, *, wait: bool = True, timeout: float = CONFIRM_SECONDS) -> TransferEffect:
         """Check it again, since others may have used the bridge, and return once the funds have arrived."""
-        return replace(self._replan(), remainder=self.remainder)._send(wait, seconds(timeout))
+        return replace(self._replan(), remainder=self.remainder)._announce_and_send(wait, timeout)
+
+    def _announce_and_send(self, wait: bool, timeout: float) -> TransferEffect:
+        announce(self.verdict)
+        return self._send(wait, seconds(timeout))
 
     @abstractmethod
     def _replan(self) -> "TransferPlan":

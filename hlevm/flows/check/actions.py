@@ -1,55 +1,14 @@
-"""The checks of a CoreWriter action, whatever its kind."""
+"""The faults of an action that do not depend on when it is sent, so that finding one proves a drop."""
 
-from collections.abc import Callable
-from typing import Any
-
-from hlevm.core.rules import accounts, transfers, vaults
-from hlevm.errors import InvalidInput, Refused
-from hlevm.flows.check import earning, orders, sends, settings
-from hlevm.flows.check.review import Review, Verdict
-from hlevm.flows.context import Context
-from hlevm.protocol import actions, addresses
-from hlevm.protocol.actions import Action
-from hlevm.protocol.addresses import AddressLike
-
-_AGAINST_STATE: dict[type[Action], Callable[[Review, Any], object]] = {
-    actions.LimitOrder: orders.check_order,
-    actions.VaultTransfer: earning.check_vault_transfer,
-    actions.TokenDelegate: earning.check_delegation,
-    actions.StakingDeposit: earning.check_staking_deposit,
-    actions.StakingWithdraw: earning.check_staking_withdrawal,
-    actions.SpotSend: sends.check_send,
-    actions.UsdClassTransfer: sends.check_class_transfer,
-    actions.FinalizeEvmContract: settings.check_finalization,
-    actions.AddApiWallet: settings.check_api_wallet,
-    actions.CancelByOid: orders.check_cancel,
-    actions.CancelByCloid: orders.check_cancel,
-    actions.ApproveBuilderFee: settings.check_builder_fee,
-    actions.SendAsset: sends.check_send,
-    actions.BorrowLend: earning.check_lending,
-    actions.SetAbstraction: settings.check_mode,
-    actions.OutcomeOperation: orders.check_outcome_operation,
-}
-
-
-def check(ctx: Context, action: Action | bytes | str, sender: AddressLike | None = None) -> Verdict:
-    """Raise `Refused` if Core would drop this action or payload from `sender`, or lose funds by it."""
-    review = Review(ctx, ctx.address if sender is None else addresses.parse(sender, "sender"))
-    check_action(review, action if isinstance(action, Action) else actions.decode(action))
-    return review.verdict
-
-
-def check_action(review: Review, action: Action) -> None:
-    check_current(action)
-    check_form(review, action)
-    _AGAINST_STATE[type(action)](review, action)
-    if review.ctx.info.user_to_multi_sig_signers(review.sender):
-        raise Refused(
-            f"{review.sender} is a multi-sig account, and Core ignores its CoreWriter actions.",
-            "Have its signers send the action through the API.",
-            user=review.sender,
-        )
-    review.passed.append("the sender is not a multi-sig account")
+from hlevm.core.rules import accounts, bridge, transfers, vaults
+from hlevm.errors import InvalidInput
+from hlevm.flows.check.orders import coin_of
+from hlevm.flows.check.review import Review
+from hlevm.flows.check.sends import as_send_asset, owner_of
+from hlevm.protocol import actions, addresses, ticks
+from hlevm.protocol.actions import SPOT_DEX, Action, LimitOrder, SendAsset
+from hlevm.protocol.assets import OUTCOME_ASSET_BASE
+from hlevm.protocol.rejections import Fault
 
 
 def check_current(action: Action) -> None:
@@ -57,15 +16,14 @@ def check_current(action: Action) -> None:
         raise InvalidInput(f"Action {action.id} is no longer documented, so what it does is not known.")
 
 
-def check_form(review: Review, action: Action) -> None:
-    """The faults that do not depend on when the action is sent, so that finding one proves a drop."""
+def check_form(review: Review, action: Action, sender: str | None = None) -> None:
     match action:
-        case actions.LimitOrder():
-            orders.check_order_form(review, action)
+        case LimitOrder() if action.asset < OUTCOME_ASSET_BASE:
+            _check_order(review, action)
         case actions.CancelByOid(asset) | actions.CancelByCloid(asset):
-            orders.coin_of(review.ctx.markets, asset)
-        case actions.SpotSend() | actions.SendAsset():
-            sends.check_send_form(review, sends.as_send_asset(action))
+            coin_of(review.ctx.markets, asset)
+        case actions.SpotSend() | SendAsset():
+            _check_send(review, as_send_asset(action), sender or review.sender)
         case actions.VaultTransfer(_, True, usd):
             vaults.check_deposit(usd, withdrawable_e6=usd)
         case (
@@ -79,4 +37,25 @@ def check_form(review: Review, action: Action) -> None:
             accounts.check_builder(builder, rate, accounts.MIN_BUILDER_VALUE_E6)
         case actions.FinalizeEvmContract(token) | actions.BorrowLend(_, token):
             review.ctx.markets.token(token)
-    review.passed.append("the action is well formed")
+
+
+def _check_order(review: Review, order: LimitOrder) -> None:
+    market = review.ctx.markets.market(order.asset)
+    ticks.check_lot(market, order.sz)
+    ticks.check_tick(market, order.limit_px)
+    if not order.sz and not order.reduce_only:
+        raise Fault.ZERO_SIZE.refuse("only a reduce-only order may have one, to close the whole position")
+
+
+def _check_send(review: Review, send: SendAsset, sender: str) -> None:
+    markets = review.ctx.markets
+    token = markets.token(send.token)
+    transfers.check_positive(send.wei)
+    transfers.check_not_self(owner_of(send, sender), send.destination, send.source_dex, send.destination_dex)
+    for dex in {send.source_dex, send.destination_dex} - {SPOT_DEX}:
+        transfers.check_collateral(token, markets.collateral(dex))
+        transfers.wei_to_usd(token, send.wei)
+    if addresses.is_system(send.destination):
+        token = review.with_link(token)
+        transfers.check_route_to_evm(token, send.destination, send.source_dex, send.destination_dex)
+        bridge.check_whole_evm_units(token, send.wei)

@@ -1,22 +1,35 @@
-"""The checks of funds that cross. Core makes none of them, so a refusal here mostly prevents a loss."""
+"""The losses that Core never looks for: funds that go to a wrong address, or cannot be paid out or spent."""
 
-from typing import Any
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from hlevm.core.rules import bridge, transfers
-from hlevm.errors import Inexact, PrecompileError, Refused, RpcError
+from hlevm.core.rules.transfers import ACTIVATION_REMEDY as ACTIVATION_REMEDY
+from hlevm.errors import Inexact, Refused
 from hlevm.evm import erc20
+from hlevm.evm import queries as evm
 from hlevm.evm.calls import Call
+from hlevm.evm.replies import EvmFailure
+from hlevm.flows.check import bytecode, facts, guards
 from hlevm.flows.check.review import Review
+from hlevm.flows.check.simulation import simulate
+from hlevm.mirror.accounts import standing
 from hlevm.protocol import abi, addresses, units
 from hlevm.protocol import precompiles as wire
+from hlevm.protocol.actions import SendAsset
 from hlevm.protocol.assets import Token
 from hlevm.protocol.logs import ToCore
 from hlevm.protocol.networks import TESTNET, USDC_TOKEN
 
-ACTIVATION_REMEDY = (
-    "Activate it first: have an account on Core send it 1 USDC or more there, or deposit 2 USDC "
-    'with hl.to_core("USDC", 2, recipient=address).'
-)
+
+class Payout(NamedTuple):
+    token: Token
+    user: str
+    wei: int
+    call: Call | None = None
+    """What Core calls in place of `transfer`, if the send has data."""
+    gas: int = bridge.TO_EVM_GAS
 
 
 def deposited_token(review: Review, deposit: ToCore) -> Token:
@@ -32,12 +45,10 @@ def deposited_token(review: Review, deposit: ToCore) -> Token:
         problem = f"Core credits USDC only when the deposit wallet, {network.deposit_wallet}, takes it."
         raise _loss(problem, "Use hl.to_core(), which calls the wallet's deposit function.")
     index = addresses.system_token(deposit.system_address)
-    if index is not None and index != network.hype_token:
-        review.load(*_deposit_reads(deposit, index))
-        if review.get(wire.TokenInfo(index)):
-            token = review.with_link(markets.token(index))
-            if token.evm_contract == deposit.contract:
-                return token
+    if index is not None and index != network.hype_token and _is_token(review, index):
+        token = review.with_link(markets.token(index))
+        if token.evm_contract == deposit.contract:
+            return token
     own = [token for token in markets.tokens() if token.evm_contract == deposit.contract]
     raise _loss(
         f"{deposit.system_address} is not linked to the ERC-20 {deposit.contract}, so Core ignores it.",
@@ -45,40 +56,57 @@ def deposited_token(review: Review, deposit: ToCore) -> Token:
     )
 
 
-def check_deposit(review: Review, deposit: ToCore) -> int:
-    """Returns the activation fee that Core takes out of the amount, in wei."""
-    token = deposited_token(review, deposit)
-    review.passed.append("the token is linked and this is its system address")
-    transfers.check_positive(deposit.evm_amount)
-    wei = _check_no_dust(token, deposit.evm_amount)
-    review.passed.append("no part of the amount is too small for Core")
-    review.load(*_deposit_reads(deposit, token.index))
-    _check_supply(token, wei, review[wire.SpotBalance(token.system_address, token.index)].total_wei, "Core")
-    review.passed.append("the system address holds the amount on Core")
-    if token.index == USDC_TOKEN and review.ctx.network.chain_id == TESTNET.chain_id:
-        review.unknown.append(
-            "whether the recipient has an account on mainnet: without one, testnet loses it"
-        )
-    if review.exists(deposit.user):
-        review.passed.append("the recipient is activated")
-        return 0
-    if token.index != USDC_TOKEN:
-        problem = f"{deposit.user} is not activated on Core, so its {token.name} would wait in escrow."
-        raise Refused(problem, ACTIVATION_REMEDY, user=deposit.user)
-    review.unknown.append("whether Core activates the recipient at once: some deposits have waited in escrow")
-    return wei - transfers.check_covers_activation(token, wei)
+def is_credited(review: Review, deposit: ToCore) -> bool:
+    """Refuse what is wrong with a deposit at any time. False for one that is allowed to be lost."""
+    is_forwarded = deposit.user == review.ctx.network.deposit_wallet and deposit.user in review.actors
+    with guards.ROUTE:
+        token = deposited_token(review, deposit)
+        transfers.check_positive(deposit.evm_amount)
+        _check_no_dust(token, deposit.evm_amount)
+        if deposit.user != review.sender and not is_forwarded:
+            check_recipient(review, deposit.user, token)
+        if token.index == USDC_TOKEN:
+            _note_usdc_recipient(review, deposit.user)
+        return True
+    return False
 
 
-def check_recipient(review: Review, user: str) -> None:
+def check_deposit(review: Review, deposit: ToCore) -> None:
+    """Of one deposit alone."""
+    facts.expect(review, [deposit])
+    if is_credited(review, deposit):
+        simulate(review, [deposit])
+
+
+def check_destination(review: Review, owner: str, send: SendAsset) -> list[Payout]:
+    """Returns the payout of a send to the EVM, which is checked together with any others."""
+    if send.destination == owner:
+        return []
+    with guards.KINDS[send.kind]:
+        token = review.with_link(review.ctx.markets.token(send.token))
+        if not addresses.is_system(send.destination):
+            check_recipient(review, send.destination, token)
+        elif token.is_linked and send.destination == token.system_address:
+            return [Payout(token, owner, send.wei)]
+    return []
+
+
+@guards.RECIPIENT
+def check_recipient(review: Review, user: str, token: Token) -> None:
     """Whether anyone could spend what an address is credited on Core."""
-    if transfers.is_sink(review.ctx.network, user):
-        raise Refused(
-            f"{user} cannot act on Core, so what it gets there is stuck.",
-            "To move funds to the EVM, use hl.to_evm(). To burn them, pass check=False.",
-            loses_funds=True,
+    if transfers.is_sink(review.ctx.network, user) or user == token.erc20:
+        raise _stuck(f"{user} cannot act on Core", "To move funds to the EVM, use hl.to_evm().", user)
+    if user in review.actors and user not in review.new_code:
+        return
+    if not (code := review.code(user)):
+        return
+    if not bytecode.can_call(code):
+        raise _stuck(f"{user} is a contract that makes no calls, and so cannot use CoreWriter", "", user)
+    if user not in review.actors and not standing(review.source, user).user_has_sent_tx:
+        review.warnings.append(
+            f"{user} is a contract that is not known to have acted on Core. Unless it has a way to call "
+            "CoreWriter, what it gets there is stuck."
         )
-    if user != review.sender:
-        review.unknown.append("whether the recipient, if it is a contract, has a way to call CoreWriter")
 
 
 def payout(token: Token, user: str, wei: int) -> Call:
@@ -90,43 +118,78 @@ def payout(token: Token, user: str, wei: int) -> Call:
 
 
 def check_payout(review: Review, token: Token, user: str, wei: int) -> None:
-    """Core debits first and does not look back, so its system transaction is tried here."""
-    ctx, call = review.ctx, payout(token, user, wei)
-    held = evm_balance(review, token, ctx.network.evm_reserve(token.index))
-    supply_wei, _ = bridge.evm_to_core(held, bridge.extra_decimals(token))
-    _check_supply(token, wei, supply_wei, "the EVM")
-    review.passed.append("the system address holds the amount on the EVM")
-    gas = bridge.TO_EVM_GAS if call.data else ctx.rules.hype_delivery_gas
-    try:
-        reply = ctx.rpc.data("eth_call", {**call.to_rpc(token.system_address), "gas": hex(gas)}, "latest")
-    except RpcError as error:
-        if not error.is_evm_failure:
-            review.unknown.append("whether the payout on the EVM succeeds: the node would not try it")
-            return
-        reply = None
-    if reply is None and not call.data:
-        problem = f"{user} is a contract that cannot accept HYPE within {gas:,} gas."
-        raise _loss(problem, "Keep the HYPE on Core, or send it there to an address that can.")
-    if call.data and reply in (None, bytes(abi.WORD)):
-        raise _loss(f"The transfer of {token.name} from its system address to {user} fails on the EVM.")
-    review.passed.append("the payout succeeds when it is tried")
+    check_payouts(review, [Payout(token, user, wei)])
+
+
+def check_payouts(review: Review, payouts: Sequence[Payout], deposits: Sequence[ToCore] = ()) -> None:
+    """Core debits first and does not look back. The same transaction's deposits add to the reserves."""
+    added: Counter[str] = Counter()
+    for deposit in deposits:
+        added[deposit.system_address] += deposit.evm_amount
+    for one in payouts:
+        token, extra = one.token, bridge.extra_decimals(one.token)
+        with guards.PAYOUT:
+            held = evm_balance(review, token, review.ctx.network.evm_reserve(token.index))
+            reserve_wei, _ = bridge.evm_to_core(max(held + added[token.system_address], 0), extra)
+            with bridge.RESERVE:
+                if one.wei > reserve_wei:
+                    raise bridge.short_reserve(token, one.wei, reserve_wei, "the EVM")
+                review.passed.append("the system address holds the amount on the EVM")
+            added[token.system_address] -= bridge.core_to_evm(one.wei, extra)[0]
+            _try_payout(review, one._replace(wei=min(one.wei, bridge.evm_to_core(held, extra)[0])))
 
 
 def evm_balance(review: Review, token: Token, user: str) -> int:
     if token.erc20 is None:
-        return review.ctx.rpc.balance(user)
+        return review.source.read(evm.account(user)).balance_wei
+    if (balance := review.source.try_read(erc20.balance_of(token.erc20, user))) is None:
+        raise _loss(f"The contract of {token.name}, {token.erc20}, is not a working ERC-20.")
+    return balance
+
+
+def _is_token(review: Review, index: int) -> bool:
+    return review.source.try_read(wire.TokenInfo(index)) is not None
+
+
+def _try_payout(review: Review, one: Payout) -> None:
+    ctx, (token, user, wei, with_data, gas) = review.ctx, one
+    call = with_data or payout(token, user, wei)
+    if not call.data:
+        if not (user in review.new_code or review.source.read(evm.account(user)).code_size):
+            return
+        gas = ctx.rules.hype_delivery_gas
+    supposed = {address: {"code": "0x" + code.hex()} for address, code in review.new_code.items()}
+    fields = {**call.to_rpc(token.system_address), "gas": hex(gas)}
     try:
-        return review.ctx.read.one(erc20.balance_of(token.erc20, user))
-    except PrecompileError as error:
-        raise _loss(f"The contract of {token.name}, {token.erc20}, is not a working ERC-20.") from error
+        reply = ctx.rpc.data("eth_call", fields, "latest", *([supposed] if supposed else []))
+    except EvmFailure:
+        reply = None
+    if reply is None and not call.data:
+        problem = f"{user} is a contract that cannot accept HYPE within {gas:,} gas."
+        raise _loss(problem, "Keep the HYPE on Core, or send it there to an address that can.")
+    if reply is None and with_data:
+        raise _loss(f"The call of coreReceiveWithData on {call.to} fails within {gas:,} gas.")
+    if call.data and not with_data and reply in (None, bytes(abi.WORD)):
+        raise _loss(f"The transfer of {token.name} from its system address to {user} fails on the EVM.")
+    review.passed.append("the payout succeeds when it is tried")
 
 
-def _deposit_reads(deposit: ToCore, index: int) -> list[wire.Precompile[Any]]:
-    supply = wire.SpotBalance(deposit.system_address, index)
-    return [wire.TokenInfo(index), supply, wire.CoreUserExists(deposit.user)]
+def _note_usdc_recipient(review: Review, user: str) -> None:
+    on_testnet = review.ctx.network.chain_id == TESTNET.chain_id
+    if on_testnet:
+        review.unknown.append("whether the recipient has an account on mainnet, which testnet requires")
+    if review.exists(user):
+        return
+    review.unknown.append("whether Core activates the recipient at once: some deposits have waited in escrow")
+    if on_testnet:
+        review.warnings.append(
+            f"{user} is new to Core, and testnet loses a USDC deposit for an address without an account on "
+            "mainnet. It is safer to send it USDC on Core."
+        )
 
 
-def _check_no_dust(token: Token, evm_amount: int) -> int:
+@guards.DUST
+def _check_no_dust(token: Token, evm_amount: int) -> None:
     wei, dust = bridge.evm_to_core(evm_amount, bridge.extra_decimals(token))
     if dust:
         raise Inexact(
@@ -136,20 +199,11 @@ def _check_no_dust(token: Token, evm_amount: int) -> int:
             token.from_wei(wei),
             token.from_wei(wei + 1),
         )
-    return wei
 
 
-def _check_supply(token: Token, wei: int, supply_wei: int, side: str) -> None:
-    if wei > supply_wei:
-        raise _loss(
-            f"The system address of {token.name} holds {token.show(supply_wei)} on {side}, "
-            f"too little to pay out {token.show(wei)}.",
-            f"Send at most {token.show(supply_wei)}." if supply_wei else "hl.audit() shows how it is backed.",
-            needed=token.from_wei(wei),
-            available=token.from_wei(supply_wei),
-            short=token.from_wei(wei - supply_wei),
-        )
+def _stuck(problem: str, remedy: str, user: str) -> Refused:
+    return Refused(f"{problem}, so what it gets there is stuck.", remedy, loses_funds=True, destination=user)
 
 
-def _loss(problem: str, remedy: str = "", **facts: Any) -> Refused:
-    return Refused(problem, f"The funds would be lost. {remedy}".strip(), loses_funds=True, **facts)
+def _loss(problem: str, remedy: str = "") -> Refused:
+    return Refused(problem, f"The funds would be lost. {remedy}".strip(), loses_funds=True)

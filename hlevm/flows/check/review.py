@@ -1,22 +1,35 @@
-"""One look at the chain on a sender's behalf: what was read, what passed, and what cannot be known."""
+"""One look at the network on a sender's behalf: what was read, what passed, and what cannot be known."""
 
-from collections.abc import Callable
+import logging
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, TypeVar, cast
+from functools import cached_property
+from typing import Any
 
 from msgspec.structs import replace
 
-from hlevm.core.rules import accounts, transfers
-from hlevm.errors import NetworkError, NoPrecompiles, PrecompileError, Refused
+from hlevm.core.rules import accounts
+from hlevm.core.rules.grades import RULES, judged_by
+from hlevm.errors import NetworkError, Refused, UnknownName
+from hlevm.evm import queries as evm
 from hlevm.flows.audit import as_linked
-from hlevm.flows.context import Context
+from hlevm.flows.check.guards import GUARDS
+from hlevm.flows.context import View
+from hlevm.mirror.source import Source
 from hlevm.protocol import addresses
 from hlevm.protocol import precompiles as wire
+from hlevm.protocol.api import queries
 from hlevm.protocol.assets import Token
-from hlevm.protocol.networks import SMALL_BLOCK_SECONDS, USDC_TOKEN
-from hlevm.protocol.units import UINT64_MAX
+from hlevm.protocol.compose import Allow
+from hlevm.protocol.networks import PUBLIC, USDC_TOKEN
 
-Reply = TypeVar("Reply")
+SETTINGS_SECONDS = 300
+"""For how long an account's mode and signers may pass a check unasked. A refusal always asks again."""
+
+_SETTINGS = queries.UserAbstraction, queries.UserToMultiSigSigners
+
+log = logging.getLogger("hlevm.check")
 
 
 @dataclass(frozen=True)
@@ -26,14 +39,22 @@ class Verdict:
     passed: tuple[str, ...] = ()
     unknown: tuple[str, ...] = ()
     """What could still go wrong, since it cannot be read in advance."""
+    warnings: tuple[str, ...] = ()
+    """What looks wrong, though not surely enough to refuse."""
 
     @property
     def notes(self) -> list[str]:
-        """What is unknown, in sentences."""
-        return [f"Not checked: {doubt}." for doubt in self.unknown]
+        """The warnings and what is unknown, in sentences."""
+        return [f"Warning: {one}" for one in self.warnings] + [f"Not checked: {one}." for one in self.unknown]
 
     def to_dict(self) -> dict[str, Any]:
-        return {"passed": list(self.passed), "unknown": list(self.unknown)}
+        return {"passed": list(self.passed), "unknown": list(self.unknown), "warnings": list(self.warnings)}
+
+
+def announce(verdict: Verdict | None) -> None:
+    """Tell the user of a write that is about to go out. Python prints these unless logging is set up."""
+    for warning in verdict.warnings if verdict else ():
+        log.warning("Warning: %s", warning)
 
 
 def fault_of(check: Callable[..., object], *arguments: object) -> Refused | None:
@@ -47,78 +68,104 @@ def fault_of(check: Callable[..., object], *arguments: object) -> Refused | None
     return None
 
 
-class Review:
-    """`deposited_wei` gives what the same transaction bridges of a token, or None if there is no telling."""
+def _rule_names(allow: object) -> tuple[str, ...]:
+    names = tuple(allow) if isinstance(allow, Collection) and not isinstance(allow, str) else (allow,)
+    for name in names:
+        if not isinstance(name, str) or name not in RULES | GUARDS:
+            raise UnknownName("rule to allow called", name, RULES | GUARDS)
+    return tuple(map(str, names))
 
-    def __init__(
-        self, ctx: Context, sender: str, deposited_wei: Callable[[Token], int | None] | None = None
-    ) -> None:
+
+class Review:
+    def __init__(self, ctx: View, sender: str, allow: Allow = ()) -> None:
         self.ctx = ctx
         self.sender = sender
+        self.allowed = _rule_names(allow)
         self.passed: list[str] = []
         self.unknown: list[str] = []
-        self._deposited_wei = deposited_wei
-        self._replies: dict[wire.Precompile[Any], Any] = {}
+        self.warnings: list[str] = []
+        self.actors: set[str] = set()
+        """Those who send an action in the transaction."""
+        self.new_code: dict[str, bytes] = {}
+        """Of a contract that the transaction deploys."""
+        self.source = Source(ctx.rpc, self._ask)
+        self._is_excusing = False
+        self._recalled: list[queries.Query[Any]] = []
 
     @property
     def verdict(self) -> Verdict:
-        return Verdict(tuple(dict.fromkeys(self.passed)), tuple(dict.fromkeys(self.unknown)))
+        return Verdict(*(tuple(dict.fromkeys(each)) for each in (self.passed, self.unknown, self.warnings)))
 
-    def begin(self, *calls: wire.Precompile[Any]) -> None:
-        """Make an action's reads in one batch, and refuse a sender that Core does not know."""
-        self.load(wire.CoreUserExists(self.sender), *calls)
-        accounts.check_exists(self.sender, self.exists(self.sender))
-        self.passed.append("the sender is activated")
+    @cached_property
+    def base_fee(self) -> int:
+        return self.ctx.rpc.base_fee()
 
-    def load(self, *calls: wire.Precompile[Any]) -> None:
-        if missing := [call for call in dict.fromkeys(calls) if call not in self._replies]:
-            self._replies.update(zip(missing, self.ctx.read.many(missing), strict=True))
-
-    def __getitem__(self, call: wire.Precompile[Reply]) -> Reply:
-        self.load(call)
-        if isinstance(reply := self._replies[call], PrecompileError):
-            raise reply
-        return cast(Reply, reply)
-
-    def get(self, call: wire.Precompile[Reply]) -> Reply | None:
-        """None if the read fails, as it does for what does not exist."""
+    @contextmanager
+    def before_sending(self) -> Iterator[None]:
+        """Inside it, a rule that is allowed or only assumed warns, and any other names its override."""
+        self._is_excusing = True
         try:
-            return self[call]
-        except NoPrecompiles:
+            with judged_by(self.excuses):
+                yield
+        except Refused as error:
+            if "rule" in error.facts:
+                error.remedy = f'{error.remedy} To send it anyway, pass allow="{error.rule}".'.strip()
+                error.args = (f"{error.reason} {error.remedy}",)
             raise
-        except PrecompileError:
-            return None
+        finally:
+            self._is_excusing = False
+
+    def excuses(self, error: Refused) -> bool:
+        if not self._is_excusing:
+            return False
+        if error.rule in self.allowed:
+            self.warnings.append(f"{error.reason} You allowed this.")
+            return True
+        # The devnet applies what it assumes, so there the rule is a certainty.
+        if error.grade == "assumed" and self.ctx.network.name in PUBLIC:
+            self.warnings.append(f"{error.reason} It is only assumed that the network has this rule.")
+            return True
+        return False
+
+    def doubt_settings(self) -> None:
+        """Ask again for those that earlier checks left."""
+        for query in self._recalled:
+            self.ctx.cache.settings.pop(query, None)
+            self.source.forget(query)
+
+    def begin(self) -> None:
+        """Refuse a sender that Core does not know."""
+        accounts.check_exists(self.sender, self.exists(self.sender))
 
     def exists(self, user: str) -> bool:
-        return self[wire.CoreUserExists(user)]
+        return self.source.read(wire.CoreUserExists(user))
 
-    def free_wei(self, user: str, token: Token) -> int:
-        """Of the spot balance. Core credits a transaction's deposits before it runs its actions."""
-        balance = self[wire.SpotBalance(user, token.index)]
-        deposited_wei = self._deposited_wei(self.with_link(token)) if self._deposited_wei else 0
-        if deposited_wei != 0:
-            self.unknown.append("whether the call's own deposits reach the spot balance that it spends")
-        return UINT64_MAX if deposited_wei is None else balance.total_wei - balance.hold_wei + deposited_wei
+    def code(self, address: str) -> bytes:
+        if address in self.new_code:
+            return self.new_code[address]
+        return self.ctx.rpc.code(address) if self.source.read(evm.account(address)).code_size else b""
 
     def with_link(self, token: Token) -> Token:
         """The token with the link that it has now. The list of markets may be older than the link."""
         if token.index in (USDC_TOKEN, self.ctx.network.hype_token):
             return token
-        info = self[wire.TokenInfo(token.index)]
+        info = self.source.read(wire.TokenInfo(token.index))
         if info.evm_contract == addresses.ZERO:
             return replace(token, evm_contract=None, erc20=None, evm_extra_wei_decimals=None)
         return as_linked(token, info.evm_contract.lower(), info.evm_extra_wei_decimals)
 
-    def is_unified(self, user: str) -> bool:
-        """Whether all the account's money is under spot. No precompile shows the mode."""
-        return self.ctx.info.user_abstraction(user) in transfers.UNIFIED_MODES
-
     def check_owns(self, sub_account: str) -> None:
-        listed = self.ctx.info.sub_accounts(self.sender) or []
+        listed = self.source.ask(queries.SubAccounts(self.sender)) or []
         if sub_account not in {one.sub_account_user for one in listed}:
             raise Refused(f"{sub_account} is not a sub-account of {self.sender}.", sub_account=sub_account)
-        self.passed.append("the sub-account is the sender's")
 
-    def next_block_ms(self) -> int:
-        """By the node's clock, which need not be this machine's."""
-        return (self.ctx.rpc.block_timestamp() + SMALL_BLOCK_SECONDS) * 1000
+    def _ask(self, query: queries.Query[Any]) -> Any:
+        if not isinstance(query, _SETTINGS):
+            return self.ctx.info.ask(query)
+        settings, now = self.ctx.cache.settings, self.ctx.clock.now()
+        if (kept := settings.get(query)) and 0 <= now - kept[0] < SETTINGS_SECONDS:
+            self._recalled.append(query)
+            return kept[1]
+        answer = self.ctx.info.ask(query)
+        settings[query] = now, answer
+        return answer

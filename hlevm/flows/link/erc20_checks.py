@@ -5,9 +5,11 @@ from contextlib import suppress
 import eth_abi
 
 from hlevm.core.rules import bridge
-from hlevm.errors import PrecompileError, Refused, RpcError
+from hlevm.errors import PrecompileError, Refused
 from hlevm.evm import artifacts, erc20
 from hlevm.evm.calls import Call
+from hlevm.evm.replies import EvmFailure, NotSupported
+from hlevm.flows.check.review import log
 from hlevm.flows.context import Context
 from hlevm.protocol import abi, addresses
 from hlevm.protocol.networks import TRANSACTION_GAS
@@ -57,15 +59,16 @@ def _try_route(ctx: Context, contract: str, route: list[str], amount: int) -> tu
     """The first sender whose transfer goes wrong, and what it delivers: None if it reverts."""
     data = abi.call("probe(address,address[],uint256,uint256)", contract, route[1:], amount, _PAYOUT_GAS)
     overrides = {who: {"code": "0x" + artifacts.builtin("TransferProbe").runtime.hex()} for who in route}
-    with suppress(RpcError):
+    with suppress(NotSupported, EvmFailure):
         if reply := ctx.rpc.data("eth_call", Call(route[0], data).to_rpc(route[0]), "latest", overrides):
             hops, succeeded, received = eth_abi.decode(["uint256", "bool", "uint256"], reply)
             return None if hops == len(route) - 1 else (route[hops], received if succeeded else None)
     # A node without state overrides can show that the first transfer reverts or is refused, and no more.
+    log.warning("Warning: %s is not checked for a fee on transfers, as the node could not try it.", contract)
     try:
         reply = ctx.rpc.data(
             "eth_call", erc20.transfer(contract, route[1], amount).to_rpc(route[0]), "latest"
         )
-    except RpcError:
+    except EvmFailure:
         return route[0], None
     return (route[0], None) if reply == bytes(abi.WORD) else None

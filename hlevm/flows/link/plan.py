@@ -10,7 +10,9 @@ from hlevm.core.rules import bridge, linking
 from hlevm.errors import NetworkError, Refused, Unconfirmed
 from hlevm.evm.calls import Call
 from hlevm.flows import audit
-from hlevm.flows.check.dry_run import DryRun
+from hlevm.flows.check.calls import direct_action
+from hlevm.flows.check.dry_run import dry_run
+from hlevm.flows.check.review import log
 from hlevm.flows.context import Context
 from hlevm.flows.link import erc20_checks
 from hlevm.flows.link.round_trip import Fork, rehearsing, round_trip
@@ -209,8 +211,10 @@ def check_finalizer(ctx: Context, finalizer: Finalizer) -> None:
 
 def _check_finalizes(ctx: Context, call: Call, token: Token, contract: str) -> None:
     """Finalizing another token would confirm whatever request that one has pending."""
-    if (sent := DryRun(ctx, call).actions()) is None:
+    if (trial := dry_run(ctx, call, ctx.address)) is None:
+        log.warning("Warning: the finalizer's call is not checked, as this node takes no state overrides.")
         return
+    sent = filter(None, (direct_action(one, sender) for sender, one in [(ctx.address, call), *trial.calls]))
     decoded = [(one.user, actions.decode(one.payload)) for one in sent]
     finals = [(user, action) for user, action in decoded if isinstance(action, actions.FinalizeEvmContract)]
     if (indices := [action.token for _, action in finals]) != [token.index]:

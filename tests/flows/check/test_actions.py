@@ -26,7 +26,7 @@ def drop(cause, *, certain=False):
 
 
 def order(hl, market="ETH", side="buy", size="0.01", price="2600", **terms):
-    return hl.build.limit_order(market, side, size=size, price=price, **terms)
+    return hl.build.limit_order(market, side, size=size, price=price, cloid=1, **terms)
 
 
 def overwritten(action, word, value):
@@ -131,12 +131,12 @@ def spot_order_without_funds(net, hl):
     return order(hl, "HYPE/USDC", size="3", price="39")
 
 
-@drop("no order 77")
+@drop("no open order 77")
 def cancel_of_nothing(net, hl):
     return hl.build.cancel_by_oid("ETH", 77)
 
 
-@drop("is filled", certain=True)
+@drop("no open order|is filled", certain=True)
 def cancel_of_a_filled_order(net, hl):
     return hl.build.cancel_by_oid("ETH", hl.writer.send(order(hl, price="2700")).oid)
 
@@ -217,7 +217,7 @@ def vault_minimum(net, hl):
     return hl.build.vault_transfer(VAULT, "4.999999", is_deposit=True)
 
 
-@drop("not a vault")
+@drop("no vault at")
 def unknown_vault(net, hl):
     return hl.build.vault_transfer(STRANGER, 5, is_deposit=True)
 
@@ -243,7 +243,7 @@ def delegation_lock(net, hl):
     return hl.build.token_delegate(VALIDATOR, 1, is_undelegate=True)
 
 
-@drop("not a validator")
+@drop("no validator")
 def unknown_validator(net, hl):
     hl.writer.staking_deposit(2)
     return hl.build.token_delegate(STRANGER, 1)
@@ -289,7 +289,7 @@ def no_reserve(net, hl):
     return hl.build.borrow_lend("supply", "PURR", 1)
 
 
-@drop("lending balance")
+@drop("supplied balance has 0 USDC")
 def nothing_supplied(net, hl):
     return hl.build.borrow_lend("withdraw", "USDC", 1)
 
@@ -345,7 +345,7 @@ def test_any_address_can_be_checked_and_nothing_is_sent(devnet, hl):
     with pytest.raises(Refused, match="not activated"):
         hl.check(action, sender=contract)
     devnet.fund(contract, core={"HYPE": 1})
-    assert "the spot balance covers the amount" in hl.check(action, sender=contract).passed
+    assert "Core's rules accept the staking_deposit" in hl.check(action, sender=contract).passed
     assert hl.w3.eth.block_number == block
 
 

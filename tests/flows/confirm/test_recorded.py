@@ -23,9 +23,8 @@ USDC_LINK = f'"{TESTNET.deposit_wallet}", "evm_extra_wei_decimals": -2'
 """Testnet's list of tokens was recorded before its USDC was linked to the deposit wallet."""
 ASSUMED_READS = {
     precompiles.CoreUserExists.address: f"0x{1:064x}",
-    precompiles.SpotBalance.address: f"0x{10**18:064x}{0:0128x}",
 }
-"""These were not recorded: every account exists, and every system address is well stocked."""
+"""This was not recorded: every account exists."""
 
 
 class Replay:
@@ -57,13 +56,15 @@ class Replay:
                 self.block + 100 if number == "latest" else int(number, 16)
             ),
             "eth_getCode": lambda *_: "0x",
+            "eth_getBalance": lambda *_: "0x0",
             "eth_blockNumber": lambda: hex(self.block + 100),
             "eth_getLogs": lambda _: [self.log],
             "eth_call": lambda call, _: self.read(call),
         }
         if method == "eth_call" and "to" not in params[0]:
             return {"error": {"message": "Calls without a recipient are not supported."}}
-        return {"result": answers[method](*params)}
+        result = answers[method](*params)
+        return {"error": {"message": "EVM error: PrecompileError"}} if result is None else {"result": result}
 
     def header(self, number):
         return {
@@ -76,13 +77,17 @@ class Replay:
             return ASSUMED_READS[call["to"]]
         asked = self.effect["chain_id"], call["to"], call["data"]
         rows = recorded.rows("precompile_calls.jsonl")
-        return next(row["output"] for row in rows if (row["chain_id"], row["address"], row["input"]) == asked)
+        found = (row["output"] for row in rows if (row["chain_id"], row["address"], row["input"]) == asked)
+        return next(found, None)
 
     def post(self, _, body):
         kind, answers = json.loads(body)["type"], self.effect["info"]
         if kind in METAS[self.effect["chain_id"]]:
             meta = recorded.load(f"meta/{METAS[self.effect['chain_id']][kind]}")
             return 200, json.dumps(meta.get("response", meta)).replace(OLD_LINK, USDC_LINK).encode()
+        if kind == "spotClearinghouseState":
+            stocked = {"coin": "USDC", "token": 0, "total": "1000000", "hold": "0", "entryNtl": "0"}
+            answers = {kind: {"balances": [stocked]}}
         if kind == "orderStatus" and kind not in answers:
             answers = {kind: {"status": "order", "order": answers["historicalOrders"][0]}}
         return 200, json.dumps(answers.get(kind, [])).encode()

@@ -1,0 +1,241 @@
+"""A mirror of Core that lasts for one check, and the reads that it is going to need."""
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from msgspec.structs import replace
+
+from hlevm.core.state import Core
+from hlevm.core.state.records import Account, Deployment, Dex
+from hlevm.core.state.store import Store
+from hlevm.core.state.trading_records import Prices
+from hlevm.core.trading import markets
+from hlevm.errors import InvalidInput, NotModelled, UnknownName
+from hlevm.evm import erc20
+from hlevm.evm import queries as evm
+from hlevm.evm.replies import NotSupported
+from hlevm.flows.check.review import Review
+from hlevm.flows.check.sends import Send, as_send_asset, owner_of
+from hlevm.mirror import accounts, orders, staking_and_vaults
+from hlevm.mirror.loading import Mirror, e6, once
+from hlevm.mirror.source import Read
+from hlevm.protocol import actions, addresses
+from hlevm.protocol import precompiles as wire
+from hlevm.protocol.actions import MAIN_DEX, Action
+from hlevm.protocol.api import queries
+from hlevm.protocol.assets import Market, Pair, Token
+from hlevm.protocol.logs import ToCore
+from hlevm.protocol.networks import SMALL_BLOCK_SECONDS, USDC_TOKEN
+
+
+class Unreadable(NotModelled):
+    """The network never shows a fact that the model needs. The reason names that fact."""
+
+
+class Sent(NamedTuple):
+    user: str
+    action: Action
+
+
+Request = Sent | ToCore
+
+
+@dataclass(kw_only=True)
+class Facts(Mirror):
+    review: Review
+    actors: set[str] = field(default_factory=set)
+    """Those whose settings matter. Of any other address it is only read whether Core knows it."""
+
+    def market(self, coin: str) -> Market | None:
+        with suppress(UnknownName):
+            return found if isinstance(found := self.review.ctx.markets.market(coin), Market) else None
+        return None
+
+
+class _Evm(NamedTuple):
+    review: Review
+
+    def has_code(self, address: str) -> bool:
+        return self.review.source.read(evm.account(address)).code_size > 0
+
+    def storage(self, address: str, slot: int) -> int:
+        return self.review.ctx.rpc.storage(address, slot)
+
+    def next_base_fee(self) -> int:
+        return self.review.base_fee
+
+
+def expect(review: Review, requests: Sequence[Request]) -> None:
+    """Have one request make the reads. One that is missed here costs another request, and nothing else."""
+    review.source.want([evm.account(review.sender)])
+    for request in requests:
+        with suppress(InvalidInput):  # the check of its form says what is wrong
+            review.source.want(_reads(review, request))
+
+
+def mirror(review: Review, requests: Sequence[Request], *, is_exact: bool) -> Core:
+    """Core as it will be in the next block, if nothing else happens."""
+    ctx, actors = review.ctx, set()
+    for user, action in (request for request in requests if isinstance(request, Sent)):
+        actors |= {user, owner_of(action, user) if isinstance(action, actions.SendAsset) else user}
+    # A check may not count on Core's delay to outlast a lock, so here it only sets the order.
+    core = Core(Store(), ctx.network, dataclasses.replace(ctx.rules, action_delay_ms=0), _Evm(review))
+    facts = Facts(core, review.source, review=review, actors=actors, is_exact=is_exact)
+    core.time.value = (review.source.read(evm.account(review.sender)).timestamp + SMALL_BLOCK_SECONDS) * 1000
+    _list_spot(facts, requests)
+    _attach(facts, requests)
+    return core
+
+
+def named_tokens(review: Review, request: Request) -> list[Token]:
+    """With the links that the list of markets has."""
+    named: int | None
+    if isinstance(request, ToCore):
+        index = addresses.system_token(request.system_address)
+        named = review.ctx.network.hype_token if index is None else index
+    else:
+        named = getattr(request.action, "token", None)
+    with suppress(UnknownName):
+        return [] if named is None else [review.ctx.markets.token(named)]
+    return []
+
+
+def _reads(review: Review, request: Request) -> Iterator[Read[Any]]:
+    ctx, user = review.ctx, request.user
+    yield from (wire.CoreUserExists(user), evm.account(user), _vault_read(user))
+    tokens = named_tokens(review, request)
+    for token in tokens:
+        yield wire.TokenInfo(token.index)
+    priced = {ctx.network.hype_token, *(token.index for token in tokens)}
+    for pair in ctx.markets.pairs():
+        if pair.base.index in priced and pair.quote.index == USDC_TOKEN:
+            yield wire.SpotPx(pair.index)
+    match request:
+        case Sent(_, actions.SpotSend() | actions.SendAsset() as send):
+            yield from _send_reads(review, user, send)
+        case Sent(_, actions.LimitOrder(asset)) if isinstance(market := ctx.markets.market(asset), Market):
+            yield from _price_reads(market)
+            yield from (wire.Delegations(user), wire.DelegatorSummary(user))  # staking lowers the fees
+            yield from [] if isinstance(market, Pair) else [wire.Position2(user, market.index)]
+        case Sent(_, actions.VaultTransfer(vault)):
+            yield from (_vault_read(vault), wire.CoreUserExists(vault))
+        case Sent(_, actions.TokenDelegate() | actions.StakingDeposit() | actions.StakingWithdraw()):
+            yield from (wire.Delegations(user), wire.DelegatorSummary(user))
+        case Sent(_, actions.BorrowLend(_, index)):
+            yield wire.BorrowLendReserveState(index)
+        case Sent(_, actions.AddApiWallet(wallet)):
+            yield wire.CoreUserExists(wallet)
+        case Sent(_, actions.OutcomeOperation(outcome=outcome)):
+            yield wire.OutcomeStatus(outcome)
+
+
+def _send_reads(review: Review, user: str, action: Send) -> Iterator[Read[Any]]:
+    send, network = as_send_asset(action), review.ctx.network
+    for address in (send.destination, owner_of(send, user)):
+        yield from (wire.CoreUserExists(address), evm.account(address), _vault_read(address))
+    if addresses.is_system(send.destination) and (contract := review.ctx.markets.token(send.token).erc20):
+        yield erc20.balance_of(contract, network.evm_reserve(send.token))
+
+
+def _price_reads(market: Market) -> list[wire.Precompile[int]]:
+    if isinstance(market, Pair):
+        return [wire.SpotPx(market.index)]
+    return [wire.MarkPx(market.index), wire.OraclePx(market.index)]
+
+
+def _vault_read(address: str) -> wire.UserVaultEquity:
+    """It fails for what is not a vault."""
+    return wire.UserVaultEquity(address, address)
+
+
+def _list_spot(facts: Facts, requests: Sequence[Request]) -> None:
+    core, review = facts.core, facts.review
+    linked = [review.with_link(token) for request in requests for token in named_tokens(review, request)]
+    core.tokens.update({token.index: token for token in (*review.ctx.markets.tokens(), *linked)})
+    core.pairs.update({pair.index: pair for pair in review.ctx.markets.pairs()})
+    quotes = {USDC_TOKEN, *(pair.quote.index for pair in core.pairs.values())}
+    core.deployments.update({one: Deployment(is_trading=True, is_quote=one in quotes) for one in core.tokens})
+    facts.source_tokens.update(core.tokens)
+
+
+def _attach(facts: Facts, requests: Sequence[Request]) -> None:
+    core = facts.core
+    for part in (accounts, orders, staking_and_vaults):
+        part.attach(facts)
+    finalized = {
+        request.action.token
+        for request in requests
+        if isinstance(request, Sent) and isinstance(request.action, actions.FinalizeEvmContract)
+    }
+
+    def touch_deployment(token: int) -> None:
+        if token in finalized:
+            raise Unreadable("which contract and decimals the pending request names, if there is one")
+
+    def touch_vault(address: str) -> None:
+        if addresses.is_system(address):
+            return
+        if facts.is_exact or facts.source.try_read(_vault_read(address)) is not None:
+            staking_and_vaults.load_vault(facts, address)
+
+    core.deployments.on_touch = touch_deployment
+    core.vaults.on_touch = touch_vault
+    core.accounts.on_touch = lambda user: _account(facts, user)
+    core.dexes.on_touch = lambda index: _dex(facts, index)
+    core.perps.on_touch = lambda index: _perp(facts, index)
+    core.trading.prices.on_touch = lambda asset: _price(facts, asset)
+    if facts.is_exact:
+        core.trading.total_volumes.on_touch = lambda user: _volume(facts, user)
+    _dex(facts, MAIN_DEX)
+
+
+@once
+def _account(facts: Facts, user: str) -> None:
+    source, core = facts.source, facts.core
+    if user not in facts.actors:
+        if facts.review.exists(user):
+            core.accounts[user] = Account(has_sent=True)
+    # A node that lags may not know of an activation yet.
+    elif facts.review.exists(user) or (facts.is_exact and accounts.standing(source, user).user_exists):
+        is_free = not core.rules.first_send_pays_activation
+        has_sent = is_free or accounts.standing(source, user).user_has_sent_tx
+        core.accounts[user] = replace(accounts.settings(source, user), has_sent=has_sent)
+
+
+@once
+def _dex(facts: Facts, index: int) -> None:
+    listed = facts.review.ctx.markets
+    with suppress(UnknownName):
+        dex = Dex(index=index, name=listed.dex_name(index), collateral_token=listed.collateral(index).index)
+        facts.core.dexes[index] = dex
+        facts.source_dexes.add(index)
+
+
+@once
+def _perp(facts: Facts, index: int) -> None:
+    with suppress(UnknownName):
+        perp = facts.core.perps[index] = facts.review.ctx.markets.perp(index)
+        _dex(facts, perp.dex)
+
+
+@once
+def _price(facts: Facts, asset: int) -> None:
+    market = markets.market(facts.core, asset)
+    if mark_e8 := facts.marks_e8.get(asset):
+        facts.core.trading.prices[asset] = Prices(mark_e8, mark_e8)
+        return
+    with suppress(NotSupported):  # a devnet may have no price for it
+        read_e8 = [
+            (facts.source.try_read(call) or 0) * markets.px_unit_e8(market) for call in _price_reads(market)
+        ]
+        if all(read_e8):
+            facts.core.trading.prices[asset] = Prices(read_e8[0], read_e8[-1])
+
+
+@once
+def _volume(facts: Facts, user: str) -> None:
+    if user in facts.actors:
+        facts.core.trading.total_volumes[user] = e6(facts.source.ask(queries.UserRateLimit(user)).cum_vlm)

@@ -1,0 +1,31 @@
+"""The rules that only a check has. Core itself lets these writes through, or knows nothing of them."""
+
+from hlevm.core.rules import sources
+from hlevm.core.rules.grades import Grade, Rule
+from hlevm.protocol import actions
+
+GUARDS: dict[str, "Guard"] = {}
+
+
+class Guard(Rule):
+    """It is no part of the model, and so has its row in docs/checking.md."""
+
+    def __init__(self, name: str, grade: Grade, source: str) -> None:
+        self.name, self.grade, self.source = name, grade, source
+        GUARDS[name] = self
+
+
+ROUTE = Guard("route", "documented", sources.TRANSFERS)
+DUST = Guard("dust", "documented", sources.TRANSFERS)
+PAYOUT = Guard("payout", "documented", sources.TRANSFERS)
+RECIPIENT = Guard("recipient", "documented", sources.CORE_WRITER)
+MALFORMED = Guard("malformed", "documented", sources.CORE_WRITER)
+NO_CONTRACT = Guard("no_contract", "documented", "https://ethereum.github.io/yellowpaper/paper.pdf")
+UNTRIED = Guard("untried", "documented", sources.CORE_WRITER)
+FIRST_SEND_FEE = Guard("first_send_fee", "measured", sources.HYPER_VYPER)
+
+KINDS = {
+    kind: Guard(kind, "documented", sources.CORE_WRITER)
+    for kind in ("to_core", *(action.kind for action in actions.BY_ID.values()))
+}
+"""A refusal by a rule that has no name of its own goes by the kind of what it refuses."""

@@ -1,0 +1,112 @@
+"""The whole check of some deposits and actions: their form, the model of Core, and what the model lacks."""
+
+from collections.abc import Sequence
+
+from hlevm.core import funds
+from hlevm.core.rules import linking, transfers
+from hlevm.core.state import Core
+from hlevm.errors import Refused
+from hlevm.flows.check import bridging, facts, guards
+from hlevm.flows.check.actions import check_current, check_form
+from hlevm.flows.check.facts import Request, Sent
+from hlevm.flows.check.review import Review, Verdict
+from hlevm.flows.check.sends import Send, as_send_asset, owner_of
+from hlevm.flows.check.simulation import simulate
+from hlevm.flows.context import View
+from hlevm.mirror.accounts import standing
+from hlevm.protocol import actions, addresses
+from hlevm.protocol import precompiles as wire
+from hlevm.protocol.actions import Action, LendOperation
+from hlevm.protocol.api import queries
+from hlevm.protocol.compose import Allow
+from hlevm.protocol.logs import ToCore
+from hlevm.protocol.networks import USDC_TOKEN
+
+_ACTIVE_OUTCOME = 1
+
+
+def check(ctx: View, action: Action | bytes | str, sender: str, allow: Allow = ()) -> Verdict:
+    """Raise `Refused` if Core would drop this action or payload from `sender`, or lose funds by it."""
+    review = Review(ctx, sender, allow)
+    with review.before_sending():
+        check_action(review, action if isinstance(action, Action) else actions.decode(action))
+    return review.verdict
+
+
+def check_action(review: Review, action: Action) -> Core:
+    return check_requests(review, [Sent(review.sender, action)])
+
+
+def check_requests(review: Review, requests: Sequence[Request]) -> Core:
+    """Those of one transaction. Returns Core as they would leave it."""
+    facts.expect(review, requests)
+    sent = [request for request in requests if isinstance(request, Sent)]
+    review.actors.update(user for user, _ in sent)
+    deposits = [one for one in requests if isinstance(one, ToCore) and bridging.is_credited(review, one)]
+    for user, action in sent:
+        check_current(action)
+        with guards.KINDS[action.kind]:
+            check_form(review, action, user)
+    core = simulate(review, [*deposits, *sent])
+
+    payouts = []
+    for user, action in sent:
+        with guards.KINDS[action.kind]:
+            _check_unmodelled(review, action)
+        if isinstance(action, Send):
+            send = as_send_asset(action)
+            payouts += bridging.check_destination(review, owner_of(send, user), send)
+            _check_first_send(review, core, user, send)
+    bridging.check_payouts(review, payouts, deposits)
+    return core
+
+
+@guards.FIRST_SEND_FEE
+def _check_first_send(review: Review, core: Core, user: str, send: actions.SendAsset) -> None:
+    """USDC that went to the EVM has cost the activation fee, which the model does not charge by default."""
+    usdc, owner = core.usdc, owner_of(send, user)
+    if (send.token, send.destination) != (USDC_TOKEN, usdc.system_address):
+        return
+    if core.rules.first_send_pays_activation or standing(review.source, owner).user_has_sent_tx:
+        return
+    fee_wei, left_wei = transfers.activation_fee_wei(usdc), funds.free_wei(core, owner, send.source_dex, usdc)
+    review.unknown.append(f"whether Core charges {usdc.show(fee_wei)} for the account's first send")
+    if left_wei >= fee_wei:
+        return
+    problem = (
+        f"An account's first send has been seen to cost {usdc.show(fee_wei)} on top of the amount, "
+        f"and this one leaves {usdc.show(left_wei)}."
+    )
+    if user == review.sender:
+        raise Refused(problem, f"Leave {usdc.show(fee_wei)} on Core.", fee=usdc.from_wei(fee_wei))
+    review.warnings.append(f"{problem} Core may drop it, unless {owner} is sent more first.")
+
+
+def _check_unmodelled(review: Review, action: Action) -> None:
+    """What the network tells and the model does not hold, and what neither can say."""
+    source, unknown = review.source, review.unknown
+    match action:
+        case actions.LimitOrder():
+            unknown.append("how prices and the book move while Core delays the order")
+            unknown.append("the oracle's band, and the caps on positions, open interest and open orders")
+        case actions.VaultTransfer(is_deposit=False):
+            unknown.append("how the equity moves while Core delays the withdrawal")
+        case actions.TokenDelegate(validator, _, False):
+            jailed = (one.validator for one in source.ask(queries.ValidatorSummaries()) if one.is_jailed)
+            if validator in jailed:
+                review.warnings.append(f"The validator {validator} is jailed, so the stake earns nothing.")
+        case actions.SetAbstraction():
+            review.ctx.cache.settings.clear()
+        case actions.FinalizeEvmContract(index):
+            linking.check_unlinked(review.with_link(review.ctx.markets.token(index)))
+        case actions.BorrowLend(LendOperation.WITHDRAW, index, wei):
+            if pool := source.try_read(wire.BorrowLendReserveState(index)):
+                transfers.check_free(review.ctx.markets.token(index), wei, pool.balance_wei, "reserve")
+        case actions.OutcomeOperation(operation, _, outcome):
+            is_of_one = operation != actions.OutcomeOperationKind.MERGE_QUESTION
+            found = source.try_read(wire.OutcomeStatus(outcome)) if is_of_one else None
+            if found and found.status != _ACTIVE_OUTCOME:
+                raise Refused(f"The outcome {outcome} is not active.", outcome=outcome)
+        case actions.SpotSend(destination) | actions.SendAsset(destination):
+            if addresses.is_system(destination):
+                unknown.append("whether the chain's queue toward the EVM has room")
