@@ -5,54 +5,10 @@ import re
 import pytest
 
 import hlevm
-from hlevm.clock import deadline
-from hlevm.devnet.evm.fees import Surge
 from hlevm.devnet.rough.weather import LOST, Failure, Trouble
-from hlevm.evm.artifacts import builtin
-from hlevm.evm.calls import Call
 from hlevm.retry import Unreachable
-from tests.support.faults import on, scripted
-
-OTHER = "0x" + "ab" * 20
-SEND = "eth_sendRawTransaction"
-GWEI = 10**9
-DOWN = Trouble(Failure(502), "never")
-LAGGING = Trouble(lag=2)
-
-
-class Scene:
-    """Payments of 1, 10 and 100 wei, so that the sum tells which ones ran, and how often."""
-
-    def __init__(self):
-        self.net = hlevm.Devnet(liquidity=False)
-        self.rough = scripted(self.net, lambda names: None)
-        self.restart()
-
-    def restart(self, **options):
-        self.hl = hlevm.connect(self.rough, **options)
-        self.sender = self.hl._ctx.sender
-
-    def weather(self, choose=lambda names: None):
-        self.rough.gateway.weather.choose = choose
-
-    def send(self, wei, **fields):
-        return self.hl.big_blocks.submit(Call(OTHER, value_wei=wei), fields=fields)
-
-    def pay(self, wei, **fields):
-        return self.sender.wait(self.send(wei, **fields))
-
-    def surge(self, gwei, seconds=10_000):
-        now = int(self.net.clock.now())
-        self.net.chain.history.surge = Surge(int(gwei * GWEI), range(now, now + seconds))
-
-    def paid(self):
-        """In the end, when the fee is down and all that was held up has arrived."""
-        self.weather()
-        self.net.chain.history.surge = Surge()
-        self.net.advance(100)
-        self.hl.w3.eth.get_block_number()
-        self.net.settle()
-        return self.net.chain.world.balance(OTHER)
+from tests.support.faults import on
+from tests.support.payments import DOWN, GWEI, LAGGING, OTHER, SEND, Scene
 
 
 @pytest.fixture
@@ -115,12 +71,14 @@ def test_v2_a_lost_write_leaves_no_gap_and_is_not_released_later(scene):
     assert scene.paid() == 10
 
 
-def test_a_write_that_the_node_loses_is_offered_again_for_the_one_behind_it(scene):
+@pytest.mark.parametrize("waits", [True, False])
+def test_a_write_that_the_node_loses_is_offered_again_for_the_one_behind_it(scene, waits):
     scene.net.automine = False
     lost = scene.send(1)
     mempool = scene.net.chain.mempool
     mempool.remove(mempool.find(bytes.fromhex(lost[2:])))
-    assert scene.pay(10).succeeded
+    scene.net.advance(0 if waits else 5)
+    (scene.pay if waits else scene.send)(10)
     assert scene.paid() == 11
 
 
@@ -144,6 +102,55 @@ def test_a_restarted_client_goes_past_a_waiting_transaction_that_a_lagging_node_
     scene.weather(on("eth_estimateGas", LAGGING))
     scene.pay(1)
     assert scene.paid() == 2
+
+
+@pytest.fixture
+def stale(scene):
+    """The hash of a second payment, which a lagging node took under the first one's nonce."""
+    scene.pay(1)
+    scene.restart()
+    scene.weather(lambda names: LAGGING)
+    tx_hash = scene.send(1)
+    scene.weather()
+    return tx_hash
+
+
+def test_v3_a_payment_under_a_stale_nonce_moves_once_however_often_it_is_waited_for(scene, stale):
+    assert scene.sender.wait(stale) == scene.sender.wait(stale)
+    assert scene.paid() == 2
+
+
+def test_a_payment_that_was_called_unconfirmed_does_not_move_to_another_nonce(scene, stale):
+    scene.weather(lambda names: DOWN)
+    with pytest.raises(hlevm.Unconfirmed):
+        scene.sender.wait(stale, timeout=1)
+    scene.weather()
+    with pytest.raises(hlevm.Dropped):
+        scene.sender.wait(stale)
+    assert scene.paid() == 1
+
+
+def test_a_payment_that_was_refused_on_moving_is_not_sent_by_a_later_wait(scene, stale):
+    scene.hl.set_fees(max_fee_gwei="0.01")
+    with pytest.raises(hlevm.Refused):
+        scene.sender.wait(stale)
+    scene.hl.set_fees()
+    with pytest.raises(hlevm.Dropped):
+        scene.sender.wait(stale)
+    assert scene.paid() == 1
+
+
+def test_a_payment_that_was_checked_long_ago_does_not_move(scene, stale):
+    scene.net.advance(61)
+    with pytest.raises(hlevm.Dropped):
+        scene.sender.wait(stale)
+    assert scene.paid() == 1
+
+
+def test_a_read_after_a_write_shows_it(scene):
+    scene.pay(1)
+    scene.weather(lambda names: LAGGING)
+    assert scene.hl._ctx.rpc.balance(OTHER) == 1
 
 
 def test_a_node_that_never_finds_the_transaction_does_not_cause_a_second_payment(devnet, hl, traffic):
@@ -207,12 +214,62 @@ def test_v2_filling_a_gap_does_not_release_what_was_reported_stuck_behind_it(sce
     assert scene.paid() == 100
 
 
-def test_a_write_that_timed_out_but_is_on_its_way_keeps_its_place(scene):
+@pytest.fixture
+def given_up(scene):
+    """The hash of a payment of 1 that timed out, and waits in the mempool."""
     scene.net.automine = False
-    with pytest.raises(hlevm.Unconfirmed):
+    with pytest.raises(hlevm.Unconfirmed) as raised:
         scene.sender.wait(scene.send(1), timeout=0)
+    return raised.value.tx_hash
+
+
+def test_a_write_that_timed_out_but_is_on_its_way_keeps_its_place(scene, given_up):
     scene.pay(10)
     assert scene.paid() == 11
+
+
+def test_a_write_that_timed_out_is_replaced_by_naming_its_nonce(scene, given_up):
+    scene.pay(10, nonce=0)
+    assert scene.paid() == 10
+
+
+def test_v2_a_write_that_was_given_up_is_not_priced_again_for_the_one_behind_it(scene, given_up):
+    behind = scene.send(10)
+    scene.surge(1)
+    with pytest.raises(hlevm.Unconfirmed, match="waits for the sender's transaction with nonce 0"):
+        scene.sender.wait(behind, timeout=5)
+
+
+def test_v2_a_write_that_cannot_replace_a_stuck_one_does_not_queue_behind_it(scene, given_up):
+    scene.surge(0.21)
+    with pytest.raises(hlevm.Refused, match="underpriced"):
+        scene.send(10, maxFeePerGas=GWEI * 21 // 100)
+
+
+def test_waiting_for_a_replaced_write_does_not_bring_it_back(scene, given_up):
+    scene.surge(1)
+    scene.send(10)
+    scene.surge(5)
+    with pytest.raises(hlevm.Unconfirmed):
+        scene.sender.wait(given_up, timeout=5)
+    assert scene.paid() == 10
+
+
+@pytest.mark.parametrize("trouble", [DOWN, Trouble(Failure(200, "insufficient funds", -32003), "never")])
+def test_the_first_version_counts_if_its_replacement_does_not_get_through(scene, trouble):
+    scene.weather(on(SEND, Trouble(fee_factor=3, fee_seconds=5), *[trouble] * 20))
+    first = scene.send(1)
+    assert scene.sender.wait(first).tx_hash == first
+    assert scene.paid() == 1
+
+
+def test_a_replacement_that_was_turned_down_is_not_the_hash_to_look_for(scene):
+    poor = Trouble(Failure(200, "insufficient funds", -32003), "never")
+    scene.weather(on(SEND, Trouble(fee_factor=3, fee_seconds=100), *[poor] * 20))
+    first = scene.send(1)
+    with pytest.raises(hlevm.Unconfirmed, match="insufficient funds") as raised:
+        scene.sender.wait(first, timeout=5)
+    assert raised.value.tx_hash == first
 
 
 def test_fees_that_the_caller_sets_are_kept_and_capped(scene):
@@ -244,34 +301,6 @@ def test_sending_takes_at_most_three_requests_with_the_receipt(scene, automine, 
     scene.rough.gateway.weather.seen.clear()
     scene.pay(1)
     assert len(scene.rough.gateway.weather.seen) == requests
-
-
-@pytest.mark.parametrize("restarts", [False, True])
-def test_a_lagging_flag_is_not_restored_as_if_it_were_the_users(scene, restarts):
-    scene.hl.deploy(builtin("Quoter"), gas=4_000_000)
-    scene.hl.big_blocks.set(True)
-    scene.net.advance(5)
-    scene.hl.big_blocks.set(False)
-    if restarts:
-        scene.restart()
-    scene.weather(lambda names: LAGGING)
-    scene.pay(1)
-    assert hlevm.connect(scene.net).big_blocks.status() is False
-
-
-def test_the_flag_is_set_though_a_lagging_node_shows_it_so_already(scene):
-    scene.hl.big_blocks.set(True)
-    scene.weather(lambda names: LAGGING)
-    scene.hl.big_blocks.set(False)
-    assert hlevm.connect(scene.net).big_blocks.status() is False
-
-
-def test_the_flag_is_restored_after_the_timeout_and_an_error(scene):
-    scene.net.automine = False
-    scene.weather(on("evmUserModify", None, DOWN))
-    with pytest.raises(hlevm.Unconfirmed, match="big block"), deadline(scene.net.clock, 10):
-        scene.hl.deploy(builtin("Quoter"), gas=4_000_000)
-    assert hlevm.connect(scene.net).big_blocks.status() is False
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -1,0 +1,48 @@
+"""A client behind a gateway whose troubles a test chooses."""
+
+import hlevm
+from hlevm.devnet.evm.fees import Surge
+from hlevm.devnet.rough.weather import Failure, Trouble
+from hlevm.evm.calls import Call
+from tests.support.faults import scripted
+
+OTHER = "0x" + "ab" * 20
+SEND = "eth_sendRawTransaction"
+GWEI = 10**9
+DOWN = Trouble(Failure(502), "never")
+LAGGING = Trouble(lag=2)
+
+
+class Scene:
+    """Payments of 1, 10 and 100 wei, so that the sum tells which ones ran, and how often."""
+
+    def __init__(self):
+        self.net = hlevm.Devnet(liquidity=False)
+        self.rough = scripted(self.net, lambda names: None)
+        self.restart()
+
+    def restart(self, **options):
+        self.hl = hlevm.connect(self.rough, **options)
+        self.sender = self.hl._ctx.sender
+
+    def weather(self, choose=lambda names: None):
+        self.rough.gateway.weather.choose = choose
+
+    def send(self, wei, **fields):
+        return self.hl.big_blocks.submit(Call(OTHER, value_wei=wei), fields=fields)
+
+    def pay(self, wei, **fields):
+        return self.sender.wait(self.send(wei, **fields))
+
+    def surge(self, gwei, seconds=10_000):
+        now = int(self.net.clock.now())
+        self.net.chain.history.surge = Surge(int(gwei * GWEI), range(now, now + seconds))
+
+    def paid(self):
+        """In the end, when the fee is down and all that was held up has arrived."""
+        self.weather()
+        self.net.chain.history.surge = Surge()
+        self.net.advance(100)
+        self.hl.w3.eth.get_block_number()
+        self.net.settle()
+        return self.net.chain.world.balance(OTHER)
