@@ -6,10 +6,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
+from hlevm.api.exchange import lookup
 from hlevm.api.exchange.orders import raw_statuses, unless_all_failed
 from hlevm.api.session import Face, Time, milliseconds
 from hlevm.api.steps import Steps, operation
-from hlevm.errors import InvalidInput, Refused
+from hlevm.errors import InvalidInput, Refused, Unconfirmed
 from hlevm.protocol import addresses, keys, signing
 from hlevm.protocol.addresses import AddressLike
 from hlevm.protocol.api import message
@@ -128,9 +129,12 @@ class Sender(Face):
 
     def _send_signed(self, action: Action[R]) -> Steps[tuple[SignedAction, R]]:
         signed = yield from self._sign(action)
-        return signed, (
-            yield from self._delivery.submit(signed, self._signer.address, self._options.stale_at)
-        )
+        since_ms = self._session.now_ms
+        try:
+            result = yield from self._delivery.submit(signed, self._signer.address, self._options.stale_at)
+        except Unconfirmed as doubt:
+            result = yield from lookup.reply(self._delivery, self._actor(), doubt, since_ms)
+        return signed, result
 
     def _sign(self, action: Action[Any], nonce: int | None = None) -> Steps[SignedAction]:
         signer, session, options = self._signer, self._session, self._options
