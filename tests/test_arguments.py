@@ -25,6 +25,8 @@ KEY = "4c0883a69102937d6231471b5dbb6204fe5129617082792ae468d01a3f362318"
         ("dex", lambda hl: hl.to_evm("USDC", 1, dex=False)),
         ("name", lambda hl: hl.exchange.approve_agent(STRANGER, 7)),
         ("allow", lambda hl: hl.to_evm("HYPE", 1, allow=True)),
+        ("via_ir", lambda hl: hlevm.compile("Token.sol", via_ir="no")),
+        ("usdc_deposit_activates", lambda hl: hlevm.Rules(usdc_deposit_activates="no")),
         ("liquidity", lambda hl: hlevm.Devnet(liquidity="false")),
     ],
 )

@@ -10,6 +10,7 @@ from hlevm.archive import layout, optional_imports, stores, streams
 from hlevm.archive.blocks import Block
 from hlevm.archive.stores import Store
 from hlevm.archive.streams import Location
+from hlevm.arguments import checked
 from hlevm.errors import InvalidInput
 
 _NUMBERED = re.compile(r"([1-9][0-9]{0,9})\.rmp(\.lz4)?")
@@ -47,6 +48,7 @@ class Source:
             yield from read_from(self.stores(chunk), layout.within(chunk, self.blocks))
 
 
+@checked
 def read_blocks(
     source: Location, first: int | None = None, last: int | None = None, *, skip_missing: bool = False
 ) -> Iterator[Block]:

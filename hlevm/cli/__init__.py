@@ -1,6 +1,7 @@
 """The `hlevm` command. Each subcommand is a module, imported only when it is run."""
 
 import errno
+import re
 from importlib import import_module
 from typing import Any
 
@@ -52,7 +53,7 @@ class Commands(click.Group):
             try:
                 return super().invoke(ctx)
             except HlevmError as error:
-                output.error(str(error))
+                output.error(re.sub(r'allow="(\w+)"\.$', r"--allow \1.", str(error)))
                 ctx.exit(UNCONFIRMED if isinstance(error, Unconfirmed) else REFUSED)
             except click.UsageError as error:
                 error.message = hide_keys(error.message)

@@ -172,5 +172,5 @@ def _with_options(callback: Callback, options: Sequence[Callable[[Callback], Cal
 
 
 allowing = click.option(
-    "--allow", metavar="RULE", multiple=True, help='Go on past the refusal that names allow="RULE".'
+    "--allow", metavar="RULE", multiple=True, help="Go on past a refusal that names this rule."
 )

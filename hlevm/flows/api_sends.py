@@ -16,18 +16,14 @@ from hlevm.protocol.compose import SendOptions
 
 
 def watch_send(ctx: View, user: str, send: ApiSend, options: SendOptions) -> Callable[[int], object] | None:
-    """Returns what waits for the payout, given the action's nonce. With a mere view, nothing does."""
-    timeout = seconds(options.get("timeout", CONFIRM_SECONDS))
-    verdict = (
-        check_send(ctx, user, send, options.get("allow", ())) if options.get("check", True) else Verdict()
-    )
+    """Returns what waits for the payout, given the action's nonce. The asyncio client has only a view."""
+    timeout, allow = seconds(options.get("timeout", CONFIRM_SECONDS)), options.get("allow", ())
+    verdict = check_send(ctx, user, send, allow) if options.get("check", True) else Verdict()
     announce(verdict)
-    with_data = isinstance(send, SendToEvmWithData)
-    if isinstance(send, UsdSend) or not (
-        isinstance(send, SendToEvmWithData) or addresses.is_system(send.destination)
-    ):
+    if isinstance(send, UsdSend) or not isinstance(ctx, Context) or not options.get("wait", True):
         return None
-    if not (options.get("wait", True) and isinstance(ctx, Context)):
+    with_data = isinstance(send, SendToEvmWithData)
+    if not (isinstance(send, SendToEvmWithData) or addresses.is_system(send.destination)):
         return None
     token = ctx.markets.token(send.token)
     wei = token.to_wei(send.amount)

@@ -81,7 +81,7 @@ class BigBlocks:
 
     def check_available(self) -> None:
         """Refuse if this address cannot switch."""
-        if not self._read.core_user_exists():
+        if not self._read.core_user_exists(self._sender.address):
             address = self._sender.address
             raise Refused(
                 f"A transaction of over {SMALL_BLOCK_GAS:,} gas needs a big block, and only an address that "

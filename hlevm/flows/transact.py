@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from hlevm.clock import seconds
+from hlevm.clock import deadline, seconds
 from hlevm.errors import InvalidInput
 from hlevm.evm.calls import Call, overrides
 from hlevm.flows.check.calls import check_call, foresee
@@ -47,5 +47,6 @@ def transact(
     verdict, foreseen = check_call(ctx, call, allow) if check else (None, foresee(ctx, call))
     before = prepare(ctx, foreseen, checked=check)
     announce(verdict)
-    receipt = Receipt(ctx, call, ctx.blocks.submit(call, gas, fields), verdict, before)
-    return receipt.wait(timeout) if wait else receipt
+    with deadline(ctx.clock, timeout if wait else None):
+        receipt = Receipt(ctx, call, ctx.blocks.submit(call, gas, fields), verdict, before)
+        return receipt.wait(timeout) if wait else receipt

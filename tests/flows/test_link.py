@@ -201,3 +201,10 @@ def test_an_erc20_whose_supply_is_all_on_the_evm_is_tried_both_ways(devnet, hl, 
     others = hl.deploy(*slot_token(kite, hl.address, holder=stranger, fault=fault))
     refused(hl, traffic, others, "stopped at the round trip", rehearse=True)
     assert hl.link("KITE", hl.deploy(*slot_token(kite, holder=stranger)), rehearse=True).proof
+
+
+def test_k1_an_error_of_the_node_does_not_hide_a_fee_on_transfers(hl, kite, traffic):
+    token, errors = hl.deploy(*slot_token(kite, hl.address, fault=4)), [{"code": -32603, "message": "busy"}]
+    traffic.answers["eth_call"] = lambda params: len(params) > 2 and errors and {"error": errors.pop()}
+    refused(hl, traffic, token, "delivers")
+    assert errors == []

@@ -6,9 +6,11 @@ documents is a constant beside its rule; what it does not is a field of `Rules`.
 
 from dataclasses import dataclass
 
+from hlevm.arguments import all_checked
 from hlevm.protocol import precompiles
 
 
+@all_checked
 @dataclass(frozen=True, kw_only=True)
 class Rules:
     """Behaviour that was measured by others or is assumed. `Devnet(rules=...)` takes other values."""

@@ -10,6 +10,7 @@ from pathlib import Path
 from types import EllipsisType
 from typing import Any
 
+from hlevm.arguments import checked
 from hlevm.errors import CompileError, InvalidInput, UnknownName
 from hlevm.evm import artifacts, builds
 from hlevm.evm.artifacts import Artifact
@@ -79,6 +80,7 @@ class Contracts(Mapping[str, Artifact]):
         return f"<Contracts {', '.join(self)}>"
 
 
+@checked
 def compile(
     *paths: str | os.PathLike[str],
     solc: str | os.PathLike[str] | None = None,

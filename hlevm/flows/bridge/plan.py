@@ -6,7 +6,7 @@ from decimal import Decimal
 from typing import Any, ClassVar
 
 from hlevm.arguments import checked
-from hlevm.clock import seconds
+from hlevm.clock import deadline, seconds
 from hlevm.flows.check.review import Verdict, announce
 from hlevm.flows.confirm import CONFIRM_SECONDS, TransferEffect
 from hlevm.flows.context import Context
@@ -43,8 +43,10 @@ class TransferPlan(ABC):
         return replace(self._replan(), remainder=self.remainder)._announce_and_send(wait, timeout)
 
     def _announce_and_send(self, wait: bool, timeout: float) -> TransferEffect:
+        timeout = seconds(timeout)
         announce(self.verdict)
-        return self._send(wait, seconds(timeout))
+        with deadline(self.ctx.clock, timeout if wait else None):
+            return self._send(wait, timeout)
 
     @abstractmethod
     def _replan(self) -> "TransferPlan":

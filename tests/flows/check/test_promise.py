@@ -14,7 +14,7 @@ from hlevm.core.rules.grades import RULES
 from hlevm.errors import InvalidInput, Lost, Refused
 from hlevm.evm.calls import Call
 from hlevm.flows.bridge import plan_to_core
-from hlevm.flows.check import bytecode, check
+from hlevm.flows.check import Review, bytecode, check
 from hlevm.flows.check.calls import check_call
 from hlevm.flows.check.guards import GUARDS, KINDS
 from hlevm.protocol import addresses
@@ -256,6 +256,21 @@ def test_a_remembered_setting_never_refuses(devnet):
         hl.check(move)
     other.exchange.user_set_abstraction("disabled")
     assert hl.check(move).passed
+
+
+def test_a_node_that_has_not_seen_an_activation_refuses_nothing(hl, monkeypatch):
+    monkeypatch.setattr(Review, "exists", lambda review, user: False)
+    assert hl.check(hl.build.staking_deposit(1)).passed
+
+
+def test_a_balance_is_exact_to_the_wei_though_the_api_prints_floats(devnet, asked):
+    hl = wallet(devnet, core={"HYPE": "900000000.00000001"})
+    asked.edits["spotClearinghouseState"] = lambda state: {
+        "balances": [{**held, "total": repr(float(held["total"]) + 1e-7)} for held in state["balances"]]
+    }
+    assert hl.check(hl.build.staking_deposit("900000000.00000001")).passed
+    with pytest.raises(Refused, match=r"short by 0\.00000001 HYPE"):
+        hl.check(hl.build.staking_deposit("900000000.00000002"))
 
 
 def test_facts_that_cannot_be_read_neither_pass_nor_refuse(hl, asked):

@@ -8,7 +8,17 @@ from hlevm.protocol import addresses
 from hlevm.protocol.actions import MAIN_DEX, SPOT_DEX
 from hlevm.protocol.addresses import CORE_WRITER, HYPE_SYSTEM, checksum
 from tests.support.contracts import artifact
-from tests.support.scenes import STRANGER, VAULT, erc20, relay, relayed, statuses
+from tests.support.scenes import (
+    STRANGER,
+    VAULT,
+    deploy_kite,
+    erc20,
+    force_link,
+    register_kite,
+    relay,
+    relayed,
+    statuses,
+)
 
 HYPE = 10**18
 AGENT = "0x" + "cd" * 20
@@ -220,3 +230,30 @@ def test_k8_calldata_for_an_address_without_code(hl):
     with pytest.raises(Refused, match=r'no contract.*allow="no_contract"'):
         hl.transact(call)
     assert hl.transact(call, allow="no_contract").status == 1
+
+
+def test_a_node_that_ignores_overrides_has_not_checked_the_call(devnet, hl, contract, traffic, caplog):
+    ask = type(devnet.provider).make_request
+    traffic.answers["eth_call"] = lambda params: ask(devnet.provider, "eth_call", params[:2])
+    hl.transact(relayed(contract, hl.build.staking_deposit(1)))
+    assert "The call is not checked" in caplog.text
+
+
+def test_a_deposit_of_a_token_that_was_linked_after_it_was_listed_is_seen(devnet, hl, contract):
+    issuer = hlevm.connect(devnet)
+    kite = register_kite(issuer, {None: 100})
+    token = deploy_kite(issuer, contract.address, 100)
+    assert not hl.markets.token("KITE").is_linked
+    force_link(issuer, kite, token.address.lower())
+    deposit = token.address, 0, token.encode_abi("transfer", [checksum(kite.system_address), 5 * HYPE])
+    back = CORE_WRITER, 0, hl.build.spot_send(kite.system_address, "KITE", 5).calldata()
+    assert statuses(hl.transact(contract.functions.relay([deposit, back])).effects) == ["applied"] * 2
+
+
+def test_a_timeout_bounds_the_approval_too(devnet, hl, traffic):
+    devnet.fund(hl.address, evm={"USDC": 5})
+    traffic.answers["eth_getTransactionReceipt"] = lambda _: {"result": None}
+    start = devnet.clock.now()
+    with pytest.raises(hlevm.Unconfirmed):
+        hl.to_core("USDC", 5, timeout=3)
+    assert devnet.clock.now() - start < 10
