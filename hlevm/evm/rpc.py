@@ -15,7 +15,6 @@ from hlevm.clock import Clock, attempts
 from hlevm.errors import NetworkError, RpcError
 from hlevm.evm import replies
 from hlevm.evm.replies import INVALID_REQUEST, TooMuch
-from hlevm.evm.replies import METHOD_NOT_FOUND as METHOD_NOT_FOUND
 from hlevm.protocol import abi
 from hlevm.protocol.networks import MAX_LOG_BLOCKS, SMALL_BLOCK_SECONDS
 from hlevm.retry import DEFAULT_PATIENCE, Definite, Patience

@@ -82,7 +82,10 @@ def overdue(write: Outgoing, waited: float) -> Unconfirmed:
     if isinstance(write.error, RpcError) and is_rejection(write.error):
         details.append(write.error.reason)
     if write.is_underpriced:
-        details.append("Until the fee falls, this client's next transaction takes its place.")
+        details.append(
+            "If you raise the cap with hl.set_fees(), this client's next transaction takes its place. "
+            "One from another client or command would wait behind it, and both would run."
+        )
     what = f"was sent, and no receipt was seen within {waited:.0f} s"
     return unconfirmed(write.tx_hash, what, *details, nonce=write.nonce, base_fee_wei=write.base_fee)
 

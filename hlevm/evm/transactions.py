@@ -15,7 +15,6 @@ from hlevm.evm.outgoing import Outgoing, Request
 from hlevm.evm.reverts import ErrorDecoder
 from hlevm.evm.rpc import LAG_SECONDS, Rpc
 from hlevm.evm.survey import Survey
-from hlevm.evm.survey import gas_limit as gas_limit
 from hlevm.protocol import addresses
 from hlevm.protocol.keys import Signer
 from hlevm.protocol.networks import (
@@ -64,7 +63,7 @@ class Sender:
 
     def gas_for(self, call: Call, given: int | None = None) -> int:
         """The gas to declare: what was given, or else the estimate with its margin."""
-        return gas_limit(self.estimate(call)) if given is None else survey.checked_gas(given)
+        return survey.gas_limit(self.estimate(call)) if given is None else survey.checked_gas(given)
 
     def fee_cap(self, *, big: bool = False) -> int:
         """The most that one unit of gas may cost. The balance must cover it for all the declared gas."""

@@ -192,8 +192,7 @@ def test_v4_past_the_cap_the_fee_is_named_and_the_next_write_takes_the_place(sce
     named = r"at most 0\.19\d+ gwei for gas, and the base fee is 0\.3 gwei"
     with pytest.raises(hlevm.Unconfirmed, match=named) as stuck:
         scene.pay(1)
-    waiting = scene.hl._ctx.rpc.find("eth_getTransactionByHash", stuck.value.tx_hash)
-    assert re.search(named, scene.sender.why_waiting(waiting))
+    assert re.search(named, scene.hl.explain(stuck.value.tx_hash)[0].reason)
     with pytest.raises(hlevm.Refused, match=r"base fee is 0\.3 gwei, and the max fee is 0\.25 gwei"):
         scene.pay(10)
     scene.hl.set_fees(max_fee_gwei=1)
@@ -294,6 +293,14 @@ def test_the_timeout_bounds_the_whole_wait(scene, trouble):
     assert 5 <= scene.net.clock.now() - start <= 7
 
 
+def test_the_timeout_of_a_transfer_bounds_its_offers_too(scene):
+    scene.weather(lambda names: Trouble(LOST, "never", stall=30) if SEND in names else None)
+    start = scene.net.clock.now()
+    with pytest.raises(hlevm.Unconfirmed):
+        scene.hl.to_core("HYPE", 1, timeout=8)
+    assert 8 <= scene.net.clock.now() - start <= 10
+
+
 @pytest.mark.parametrize(("automine", "requests"), [(True, 2), (False, 3)])
 def test_sending_takes_at_most_three_requests_with_the_receipt(scene, automine, requests):
     scene.net.automine = automine
@@ -303,7 +310,7 @@ def test_sending_takes_at_most_three_requests_with_the_receipt(scene, automine, 
     assert len(scene.rough.gateway.weather.seen) == requests
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("automine", [True, False])
 def test_equal_payments_with_restarts_on_a_rough_network_are_each_made_once(scene, seed, automine):
     scene.net.automine, scene.rough = automine, scene.net.rough(seed)

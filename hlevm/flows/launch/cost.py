@@ -5,7 +5,7 @@ from decimal import Decimal
 
 from hlevm.core.rules import accounts, bridge, hip1, transfers
 from hlevm.errors import Refused
-from hlevm.evm.transactions import gas_limit
+from hlevm.evm.survey import gas_limit
 from hlevm.flows.context import Context
 from hlevm.flows.launch import backing
 from hlevm.flows.launch.faults import Faults
