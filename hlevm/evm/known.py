@@ -11,10 +11,10 @@ from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from typing import Any, Protocol
 
-from eth_hash.auto import keccak
 from eth_utils import abi_to_signature
 
 from hlevm.evm.builds import Build
+from hlevm.protocol.abi import selector as selector_of
 
 Entry = Mapping[str, Any]
 """A function, an event or an error of an ABI."""
@@ -85,6 +85,10 @@ def entries(kind: str, selector: bytes, owner: Contract | None = None) -> Iterat
     return iter(sorted(found, key=lambda entry: not (owner and entry in owner.abi)))
 
 
+def signature(entry: Entry) -> str:
+    whole: Any = {"type": "function", "inputs": [], **entry}
+    return str(abi_to_signature(whole))
+
+
 def _key(entry: Any) -> tuple[str, bytes]:
-    typed: Any = {"type": "function", "inputs": [], **entry}
-    return typed["type"], keccak(abi_to_signature(typed).encode())[:4]
+    return entry.get("type", "function"), selector_of(signature(entry))

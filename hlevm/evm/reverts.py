@@ -7,6 +7,7 @@ import eth_abi
 from eth_abi.exceptions import DecodingError
 from eth_utils import abi_to_signature, get_abi_input_types
 
+from hlevm.evm import known
 from hlevm.protocol import abi
 
 _PANICS = {
@@ -19,10 +20,14 @@ _PANICS = {
     0x41: "too much memory",
 }
 
-_BUILT_IN = [
-    {"type": "error", "name": "Error", "inputs": [{"name": "reason", "type": "string"}]},
-    {"type": "error", "name": "Panic", "inputs": [{"name": "code", "type": "uint256"}]},
-]
+_STANDARD = {
+    abi.selector(f"{name}({kind})"): {
+        "type": "error",
+        "name": name,
+        "inputs": [{"name": field, "type": kind}],
+    }
+    for name, field, kind in (("Error", "reason", "string"), ("Panic", "code", "uint256"))
+}
 
 
 class Revert(NamedTuple):
@@ -40,11 +45,10 @@ class Revert(NamedTuple):
 
 
 class ErrorDecoder:
-    """Knows the custom errors of every ABI that it has been shown."""
+    """Knows the custom errors of every ABI that it has been shown, and of every known contract."""
 
     def __init__(self) -> None:
         self._errors: dict[bytes, Any] = {}
-        self.learn(_BUILT_IN)
 
     def learn(self, contract_abi: Iterable[Mapping[str, Any]]) -> None:
         entry: Any
@@ -52,18 +56,30 @@ class ErrorDecoder:
             if entry.get("type") == "error":
                 self._errors[abi.selector(abi_to_signature(entry))] = entry
 
-    def decode(self, data: bytes) -> Revert | None:
-        if (entry := self._errors.get(data[:4])) is None:
-            return None
-        try:
-            values = eth_abi.decode(get_abi_input_types(entry), data[4:])
-        except (DecodingError, OverflowError, UnicodeDecodeError):
-            return None
-        names = (item.get("name") or f"_{position}" for position, item in enumerate(entry["inputs"]))
-        return Revert(entry["name"], dict(zip(names, values, strict=True)))
+    def decode(self, data: bytes, source: known.Contract | None = None) -> Revert | None:
+        """`source` is the contract that reverted, whose names for the arguments come first."""
+        entry = self._errors.get(data[:4]) or next(known.entries("error", data[:4], source), None)
+        return standard(data) or _decoded(entry, data)
 
-    def describe(self, data: bytes) -> str:
-        return str(self.decode(data) or (f"the unknown error 0x{data[:132].hex()}" if data else "no reason"))
+    def describe(self, data: bytes, source: known.Contract | None = None) -> str:
+        unknown = f"the unknown error 0x{data[:132].hex()}" if data else "no reason"
+        return str(self.decode(data, source) or unknown)
+
+
+def standard(data: bytes) -> Revert | None:
+    """A reason or a panic, which are all that a node can read."""
+    return _decoded(_STANDARD.get(data[:4]), data)
+
+
+def _decoded(entry: Any, data: bytes) -> Revert | None:
+    if entry is None:
+        return None
+    try:
+        values = eth_abi.decode(get_abi_input_types(entry), data[4:])
+    except (DecodingError, OverflowError, UnicodeDecodeError):
+        return None
+    names = (item.get("name") or f"_{position}" for position, item in enumerate(entry["inputs"]))
+    return Revert(entry["name"], dict(zip(names, values, strict=True)))
 
 
 def _show(value: object) -> str:

@@ -6,6 +6,7 @@ transactions, and last Core takes their logs.
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import partial
 
 from msgspec.structs import replace
 
@@ -14,10 +15,20 @@ from hlevm.core.state import Core
 from hlevm.core.state.records import Status
 from hlevm.core.state.store import Cell, Table
 from hlevm.devnet.evm import precompiles, stray_transfers, system_transactions
+from hlevm.devnet.evm.filters import Filters
 from hlevm.devnet.evm.history import BlockHistory
 from hlevm.devnet.evm.machine import Machine
 from hlevm.devnet.evm.mempool import Mempool
-from hlevm.devnet.evm.records import Block, InvalidTransaction, Receipt, Transaction, block_seconds
+from hlevm.devnet.evm.recorder import Recorder
+from hlevm.devnet.evm.records import (
+    Block,
+    Call,
+    InvalidTransaction,
+    Outcome,
+    Receipt,
+    Transaction,
+    block_seconds,
+)
 from hlevm.devnet.evm.world import World
 from hlevm.errors import HlevmError, OutOfRange
 from hlevm.protocol.networks import DAY_MS
@@ -39,7 +50,11 @@ class Chain:
         self.machine = Machine(
             world, core.network.chain_id, precompiles.table(core, self._start_of_block), history.block_hash
         )
+        self.recorder = Recorder(self.machine)
+        self.filters = Filters()
         self.automine = True
+        self.block_interval: int | None = None
+        """The seconds between the blocks of a node's timer, 0 while that is stopped, and None without one."""
         self.wall_time: Callable[[], int] | None = None
         """If set, a block that a transaction causes gets this time, and does not add a second of its own."""
         self.listeners: list[Callable[[Block], None]] = []
@@ -81,7 +96,8 @@ class Chain:
     def submit(self, transaction: Transaction) -> None:
         big = self.uses_big_blocks(transaction.sender)
         with self.core.store.atomic():
-            self.mempool.add(transaction, big, self.history.head.timestamp)
+            self.mempool.add(transaction, big, self.history.head.timestamp, self.history.least_fee)
+            self.filters.tell(transaction)
             if self._opened_at is not None:
                 self._join_open_block(transaction, big)
             elif self.automine:
@@ -169,9 +185,15 @@ class Chain:
         block = self.history.next_block(
             big, timestamp, b"".join(each.transaction.hash for each in self.mempool)
         )
-        delivered = system_transactions.begin_block(self.core, self.world, self.machine, block)
+        delivered = system_transactions.begin_block(
+            self.core, self.world, partial(self._pay_out, block), block
+        )
         self.history.put(replace(block, system_transactions=delivered))
         self._fill()
+
+    def _pay_out(self, block: Block, call: Call) -> Outcome:
+        self.recorder.ran(outcome := self.machine.run(call, block))
+        return outcome
 
     def _fill(self) -> None:
         block = self.history.head
@@ -181,6 +203,7 @@ class Chain:
     def _include(self, transaction: Transaction, block: Block) -> Block:
         gas_price = transaction.effective_gas_price(block.base_fee)
         outcome = self.machine.run(transaction.call, block, gas_price)
+        self.recorder.mined(transaction.hash, outcome)
         for loss in stray_transfers.find(outcome, self.world, self.core.network):
             self._record(transaction, "to_core", "lost", loss)
         if outcome.not_modelled:
@@ -227,6 +250,7 @@ class Chain:
         logs = [("0x" + each.transaction.hash.hex(), log) for each in receipts for log in each.logs]
         blocks.apply_logs(self.core, logs)
         self.history.seal()
+        self.filters.tell(self.history.head)
         for listener in self.listeners:
             listener(self.history.head)
 

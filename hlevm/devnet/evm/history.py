@@ -23,11 +23,17 @@ class BlockHistory:
         self._stored = Groups[None, int, Block](store, "evm.blocks")
         self._latest = Table[str, Block](store, "evm.latest")
         self.surge = fees.Surge()
+        self._store = store
+        self._chosen_fees: dict[int, int] = {}
 
     @property
     def head(self) -> Block:
         small, big = self._latest["small"], self._latest.get("big")
         return big if big and big.number > small.number else small
+
+    @property
+    def first(self) -> Block:
+        return next(self._stored.between(None, None, None))
 
     def start(self, number: int, timestamp: int, base_fee: int = fees.MIN_BASE_FEE) -> None:
         self.put(
@@ -53,8 +59,20 @@ class BlockHistory:
         )
 
     def base_fee(self, big: bool, timestamp: int) -> int:
+        if (chosen := self._chosen_fees.get(self.head.number)) is not None:
+            return chosen
         fee = fees.base_fee_at(self._latest.get(_size(big)), timestamp)
         return max(fee, self.surge.base_fee) if timestamp in self.surge.seconds else fee
+
+    def set_next_base_fee(self, fee: int) -> None:
+        """The blocks after that one go on from it by the usual rule."""
+        self._store.write(self._chosen_fees, self.head.number, fee)
+
+    @property
+    def least_fee(self) -> int:
+        """The lowest base fee that a block may come to have."""
+        chosen = self._chosen_fees.get(self.head.number)
+        return fees.MIN_BASE_FEE if chosen is None else min(chosen, fees.MIN_BASE_FEE)
 
     def put(self, block: Block) -> None:
         """Add the next block, or write the head again with more in it."""

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import msgspec
 
 from hlevm.core.state.store import Store, Table
-from hlevm.devnet.evm.fees import MIN_BASE_FEE
 from hlevm.devnet.evm.records import InvalidTransaction, Transaction, gas_limit
 from hlevm.devnet.evm.world import World
 from hlevm.protocol.networks import DAY_MS, NONCE_WINDOW, REPLACEMENT_BUMP_PERCENT
@@ -33,8 +32,8 @@ class Mempool:
         """In order of arrival."""
         return iter(sorted(self._waiting.values(), key=lambda waiting: waiting.arrival))
 
-    def add(self, transaction: Transaction, big: bool, timestamp: int) -> None:
-        self._check(transaction, big)
+    def add(self, transaction: Transaction, big: bool, timestamp: int, least_fee: int) -> None:
+        self._check(transaction, big, least_fee)
         arrival = max((waiting.arrival + 1 for waiting in self._waiting.values()), default=0)
         self._waiting[transaction.sender, transaction.nonce] = Waiting(transaction, big, timestamp, arrival)
 
@@ -70,7 +69,7 @@ class Mempool:
         sender = transaction.sender
         return transaction.nonce == self._world.nonce(sender) and cost <= self._world.balance(sender)
 
-    def _check(self, transaction: Transaction, big: bool) -> None:
+    def _check(self, transaction: Transaction, big: bool, least_fee: int) -> None:
         if transaction.chain_id not in (None, self._chain_id):
             raise InvalidTransaction("invalid chain ID")
         if len(transaction.input) > MAX_INPUT_BYTES:
@@ -79,7 +78,7 @@ class Mempool:
             raise InvalidTransaction("exceeds block gas limit")
         if transaction.tip_cap > transaction.fee_cap:
             raise InvalidTransaction("max priority fee per gas higher than max fee per gas")
-        if transaction.fee_cap < MIN_BASE_FEE:
+        if transaction.fee_cap < least_fee:
             raise InvalidTransaction("max fee per gas less than block base fee")
         self._check_nonce(transaction)
         transaction.call.check(self._world.balance(transaction.sender), transaction.fee_cap)

@@ -31,12 +31,16 @@ class Call(msgspec.Struct, frozen=True, kw_only=True):
         gas += sum(2400 + 1900 * len(slots) for _, slots in self.access_list)
         return gas if self.to else gas + 32_000
 
+    @property
+    def creation_code_gas(self) -> int:
+        """Charged as the code starts (EIP-3860)."""
+        return 0 if self.to else 2 * -(-len(self.data) // 32)
+
     def check(self, balance: int, gas_price: int) -> None:
         """Refuse a call that could not start."""
-        creation_code = 0 if self.to else len(self.data)
-        if creation_code > MAX_CREATION_CODE:
+        if not self.to and len(self.data) > MAX_CREATION_CODE:
             raise InvalidTransaction("max initcode size exceeded")
-        if self.gas < self.upfront_gas + 2 * -(-creation_code // 32):  # EIP-3860
+        if self.gas < self.upfront_gas + self.creation_code_gas:
             raise InvalidTransaction("intrinsic gas too low")
         if balance < (cost := self.gas * gas_price + self.value):
             raise InvalidTransaction(
@@ -70,9 +74,23 @@ class Transaction(SignedTransaction, frozen=True, kw_only=True, omit_defaults=Tr
         return self.gas_price or self.max_priority_fee_per_gas or 0
 
 
+class Run(msgspec.Struct, frozen=True):
+    """A call, and all that it looked at as it ran. That is enough to run it again, with a tracer."""
+
+    call: Call
+    block: "Block"
+    gas_price: int = 0
+    create_at: str | None = None
+    found: Changes = {}
+    """What it read of the world."""
+    replies: dict[tuple[bytes, bytes], tuple[int, bytes] | None] = {}
+    """What Core's precompiles answered, by their address and input."""
+
+
 class Outcome(msgspec.Struct, frozen=True, kw_only=True):
     """The result of a call. Nothing of it holds until `changes` are applied to the world."""
 
+    run: Run
     error: str | None
     """As reth names it: Revert, OutOfGas, PrecompileError and so on."""
     output: bytes

@@ -1,22 +1,25 @@
 """Transfers from Core, delivered as system transactions. They pay no fee and leave no receipt."""
 
+from collections.abc import Callable
+
 from hlevm.core import blocks
 from hlevm.core.state import Core
 from hlevm.core.state.records import ToEvm
 from hlevm.devnet import losses
 from hlevm.devnet.evm import senders
-from hlevm.devnet.evm.machine import Machine
-from hlevm.devnet.evm.records import Block, InvalidTransaction, Transaction
+from hlevm.devnet.evm.records import Block, Call, InvalidTransaction, Outcome, Transaction
 from hlevm.devnet.evm.world import World
 
 
-def begin_block(core: Core, world: World, machine: Machine, block: Block) -> tuple[Transaction, ...]:
+def begin_block(
+    core: Core, world: World, run: Callable[[Call], Outcome], block: Block
+) -> tuple[Transaction, ...]:
     """Bring Core up to the block, and run all that it has queued."""
     transactions = []
 
     def deliver(transfer: ToEvm) -> str | None:
         transactions.append(_transaction(transfer, world.nonce(transfer.sender), core.network.chain_id))
-        return _run(transfer, transactions[-1], world, machine, block)
+        return _run(transfer, transactions[-1], world, run)
 
     blocks.begin(core, block.timestamp, deliver)
     return tuple(transactions)
@@ -42,7 +45,7 @@ def _transaction(transfer: ToEvm, nonce: int, chain_id: int) -> Transaction:
 
 
 def _run(
-    transfer: ToEvm, transaction: Transaction, world: World, machine: Machine, block: Block
+    transfer: ToEvm, transaction: Transaction, world: World, run: Callable[[Call], Outcome]
 ) -> str | None:
     """Why the funds did not arrive, or None if they did."""
     call = transaction.call
@@ -51,7 +54,7 @@ def _run(
         return why
     try:
         call.check(call.value, 0)
-        outcome = machine.run(call, block)
+        outcome = run(call)
     except InvalidTransaction as error:
         return f"The transfer could not run: {error.reason}."
     del outcome.changes["nonce", call.sender]

@@ -8,13 +8,11 @@ from hlevm.devnet.evm.records import Block, Call, Outcome, Transaction
 from hlevm.devnet.rpc import params, views
 from hlevm.devnet.rpc.dispatch import REJECTED, REVERTED, failure
 from hlevm.errors import InvalidInput
+from hlevm.evm import reverts
 from hlevm.evm.fees import FEE_HEADROOM
-from hlevm.evm.reverts import ErrorDecoder
 from hlevm.protocol import addresses
 from hlevm.protocol.networks import BIG_BLOCK_GAS
 from hlevm.protocol.transactions import Access
-
-_STANDARD_ERRORS = ErrorDecoder()
 
 
 def parse_call(fields: dict[str, Any]) -> Call:
@@ -32,16 +30,28 @@ def parse_call(fields: dict[str, Any]) -> Call:
     )
 
 
-def succeed(chain: Chain, call: Call, block: Block) -> Outcome:
-    """Try a call, free of charge, and raise what reth would answer if it fails."""
+def context(chain: Chain, block: str | int | bytes) -> Block:
+    return chain.pending_block() if block == "pending" else chain.history.head
+
+
+def check(chain: Chain, call: Call) -> None:
     call.check(call.value and chain.world.balance(call.sender), 0)
-    outcome = chain.machine.run(call, block)
+
+
+def attempt(chain: Chain, call: Call, block: Block) -> Outcome:
+    """Run a call, free of charge."""
+    check(chain, call)
+    return chain.machine.run(call, block)
+
+
+def succeed(outcome: Outcome) -> Outcome:
+    """Raise what reth would answer for a call that failed."""
     if outcome.not_modelled:
         raise outcome.not_modelled
     if outcome.error == "Revert":
         raise failure(REVERTED, _revert_message(outcome.output), views.data(outcome.output))
     if outcome.error == "OutOfGas":
-        raise failure(REJECTED, f"out of gas: gas required exceeds allowance: {call.gas}")
+        raise failure(REJECTED, f"out of gas: gas required exceeds allowance: {outcome.run.call.gas}")
     if outcome.error:
         raise failure(REJECTED, f"EVM error: {outcome.error}")
     return outcome
@@ -49,7 +59,9 @@ def succeed(chain: Chain, call: Call, block: Block) -> Outcome:
 
 def estimate(chain: Chain, call: Call) -> int:
     block = chain.pending_block()
-    return needed_gas(chain.machine, call, block, succeed(chain, call, block))
+    if (outcome := attempt(chain, call, block)).error:  # otherwise the transaction itself follows
+        chain.recorder.ran(outcome)
+    return needed_gas(chain.machine, call, block, succeed(outcome))
 
 
 def complete(chain: Chain, fields: dict[str, Any]) -> Transaction:
@@ -93,5 +105,5 @@ def _access(value: Any, what: str) -> Access:
 
 
 def _revert_message(output: bytes) -> str:
-    revert = _STANDARD_ERRORS.decode(output)
+    revert = reverts.standard(output)
     return f"execution reverted: {revert.arguments.get('reason', revert)}" if revert else "execution reverted"

@@ -5,10 +5,10 @@ from typing import Annotated, Any
 import msgspec
 
 from hlevm.devnet.controls import Controls
-from hlevm.devnet.rpc import params
+from hlevm.devnet.rpc import params, state, views
 from hlevm.devnet.rpc.dispatch import method
-from hlevm.devnet.rpc.params import Address, Balance, Data, Fields, Flag, Json, Quantity, Small
-from hlevm.errors import UnknownName
+from hlevm.devnet.rpc.params import Address, Balance, Data, Fields, Flag, Hash, Json, Quantity, Small
+from hlevm.errors import Refused, UnknownName
 
 _FUND_KEYS = ("core", "perp", "evm")
 
@@ -63,6 +63,56 @@ def set_automine(net: Controls, enabled: Flag) -> None:
 @method("anvil_getAutomine", "hardhat_getAutomine")
 def get_automine(net: Controls) -> bool:
     return net.automine
+
+
+@method("evm_setIntervalMining", "anvil_setIntervalMining")
+def set_interval_mining(net: Controls, seconds: Small) -> None:
+    """As on anvil, transactions then wait for the timer, and with 0 for `evm_mine`."""
+    set_block_interval(net, seconds)
+    net.automine = False
+
+
+def set_block_interval(net: Controls, seconds: int) -> None:
+    if net.chain.block_interval is None:
+        raise Refused("This devnet has no timer.", "Use `hlevm node`, or let time pass with advance().")
+    net.chain.block_interval = seconds
+
+
+@method("anvil_setNextBlockBaseFeePerGas", "hardhat_setNextBlockBaseFeePerGas")
+def set_next_base_fee(net: Controls, fee: Small) -> None:
+    net.chain.check_closed()
+    net.chain.history.set_next_base_fee(fee)
+
+
+@method("anvil_dropTransaction", "hardhat_dropTransaction")
+def drop_transaction(net: Controls, tx_hash: Hash) -> bool:
+    if waiting := net.chain.mempool.find(tx_hash):
+        net.chain.mempool.remove(waiting)
+    return waiting is not None
+
+
+@method("anvil_metadata", "hardhat_metadata")
+def metadata(net: Controls) -> dict[str, Any]:
+    """Ignition forgets its deployments when `instanceId` changes, which it does with each new chain."""
+    history = net.chain.history
+    return {
+        "clientVersion": state.client_version(net),
+        "chainId": net.network.chain_id,
+        "instanceId": views.data(history.first.hash),
+        "latestBlockNumber": history.head.number,
+        "latestBlockHash": views.data(history.head.hash),
+    }
+
+
+@method("anvil_setCoinbase", "hardhat_setCoinbase", "anvil_setPrevRandao", "hardhat_setPrevRandao")
+@method("evm_setBlockGasLimit")
+def set_what_is_fixed(net: Controls, value: Json) -> None:
+    raise Refused("The coinbase, prevrandao and gas limits are fixed: no one can choose them on HyperEVM.")
+
+
+@method("anvil_reset", "hardhat_reset")
+def reset(net: Controls, options: Json = None) -> None:
+    raise Refused("The devnet cannot start again while it runs.", "Use evm_snapshot and evm_revert.")
 
 
 @method("anvil_setBalance", "hardhat_setBalance")

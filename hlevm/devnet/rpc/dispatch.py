@@ -23,14 +23,16 @@ PARSE_ERROR = -32700
 Handler = TypeVar("Handler", bound=Callable[..., Any])
 
 
-class _Method:
+class Method:
     """A function of the devnet and of parameters that are each annotated with their parser."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
         self._parameters = list(inspect.signature(function).parameters.values())[1:]
 
-    def __call__(self, net: Controls, given: list[Any]) -> Any:
+    def __call__(self, net: Controls, given: Any) -> Any:
+        if not isinstance(given := [] if given is None else given, list):
+            raise InvalidInput("The parameters must be a list.")
         if len(given) > len(self._parameters):
             raise InvalidInput(f"This method takes at most {len(self._parameters)} parameters.")
         arguments = {}
@@ -43,12 +45,16 @@ class _Method:
         return self._function(net, **arguments)
 
 
-METHODS: dict[str, _Method] = {}
+METHODS: dict[str, Method] = {}
+_NOT_STRICT: set[str] = set()
 
 
-def method(*names: str) -> Callable[[Handler], Handler]:
+def method(*names: str, strict: bool = True) -> Callable[[Handler], Handler]:
+    """With `strict=False`, a strict node lacks the method, as the public endpoint does."""
+
     def declare(function: Handler) -> Handler:
-        METHODS.update(dict.fromkeys(names, _Method(function)))
+        METHODS.update(dict.fromkeys(names, Method(function)))
+        _NOT_STRICT.update(() if strict else names)
         return function
 
     return declare
@@ -59,11 +65,9 @@ def failure(code: int, message: str, data: str | None = None) -> RpcError:
 
 
 def call(net: Controls, name: str, params: Any) -> Any:
-    if name not in METHODS:
+    if name not in METHODS or (net.is_strict and name in _NOT_STRICT):
         raise failure(METHOD_NOT_FOUND, "Method not found")
-    if not isinstance(params, list | None):
-        raise InvalidInput("The parameters must be a list.")
-    return METHODS[name](net, params or [])
+    return METHODS[name](net, params)
 
 
 Caller = Callable[[Controls, str, Any], Any]

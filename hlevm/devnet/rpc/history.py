@@ -1,5 +1,6 @@
 """The methods that read blocks, transactions, receipts and logs."""
 
+from collections.abc import Callable
 from typing import Annotated, Any
 
 from hlevm.devnet.controls import Controls
@@ -78,6 +79,16 @@ def get_receipt(net: Controls, tx_hash: Hash) -> Any:
 
 @method("eth_getLogs")
 def get_logs(net: Controls, log_filter: Fields) -> list[dict[str, Any]]:
+    matching = log_matcher(net, log_filter)
+    return [
+        log
+        for block in net.chain.history.busy_blocks(*_log_range(net, log_filter))
+        for log in matching(block)
+    ]
+
+
+def log_matcher(net: Controls, log_filter: dict[str, Any]) -> Callable[[Block], list[dict[str, Any]]]:
+    """Gives those logs of a block that have the filter's addresses and topics."""
     emitters = set(_alternatives(log_filter.get("address"), "address", params.address))
     topics = params.each(log_filter.get("topics", []), "topics", _topic_choices)
     if len(topics) > MAX_TOPICS:
@@ -90,14 +101,11 @@ def get_logs(net: Controls, log_filter: Fields) -> list[dict[str, Any]]:
             not wanted or topic in wanted for wanted, topic in zip(topics, log["topics"], strict=False)
         )
 
-    history = net.chain.history
-    return [
-        log
-        for block in history.busy_blocks(*_log_range(net, log_filter))
-        for receipt in history.receipts_of(block)
-        for log in views.logs(receipt, block)
-        if matches(log)
-    ]
+    def matching(block: Block) -> list[dict[str, Any]]:
+        receipts = net.chain.history.receipts_of(block)
+        return [log for receipt in receipts for log in views.logs(receipt, block) if matches(log)]
+
+    return matching
 
 
 def _alternatives(value: Any, what: str, parse: params.Parser[Any]) -> list[Any]:

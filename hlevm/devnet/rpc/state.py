@@ -90,9 +90,11 @@ def get_transaction_count(net: Controls, address: Address, block: BlockId = "lat
 
 @method("eth_call")
 def call(net: Controls, transaction: Fields, block: BlockId = "latest", overrides: Overrides = None) -> str:
-    context = net.chain.pending_block() if block == "pending" else net.chain.history.head
     with net.chain.world.supposing(overrides or {}):
-        return views.data(calls.succeed(net.chain, calls.parse_call(transaction), context).output)
+        outcome = calls.attempt(net.chain, calls.parse_call(transaction), calls.context(net.chain, block))
+    if not overrides:  # with them it is a dry run, such as the client makes before each transaction
+        net.chain.recorder.ran(outcome)
+    return views.data(calls.succeed(outcome).output)
 
 
 @method("eth_estimateGas")
@@ -111,7 +113,7 @@ def send_raw_transaction(net: Controls, transaction: Data) -> str:
 @method("eth_sendTransaction")
 def send_transaction(net: Controls, transaction: Fields) -> str:
     sender = calls.parse_call(transaction).sender
-    key = accounts.private_keys().get(sender)
+    key = None if sender in net.impersonated else accounts.private_keys().get(sender)
     if key is None and sender not in net.impersonated:
         raise InvalidTransaction("unknown account", "Impersonate it, or use eth_sendRawTransaction.")
     filled = calls.complete(net.chain, transaction)

@@ -33,6 +33,7 @@ def follow(net: Devnet, report: Report) -> None:
         report(f"api    {handled.kind}{sender} {result}", bool(handled.errors))
         report_outcomes()
 
+    net.chain.recorder.console = lambda line: report(f"log    {line}", False)
     net.chain.listeners.append(on_block)
     net.transport.exchange.listeners.append(on_action)
 

@@ -6,10 +6,11 @@ effect one at a time without a lock.
 
 import asyncio
 import errno
+import itertools
 import logging
 import os
 import socket
-from collections.abc import AsyncIterator, Callable, Iterable
+from collections.abc import AsyncIterator, Iterable
 from contextlib import AsyncExitStack, asynccontextmanager
 from http import HTTPStatus
 
@@ -21,6 +22,7 @@ from hlevm.devnet import rpc
 from hlevm.devnet.api import bodies
 from hlevm.devnet.devnet import Devnet
 from hlevm.devnet.rough.gateway import Reply
+from hlevm.devnet.rpc import hardhat
 from hlevm.devnet.server.autosave import Autosave
 from hlevm.devnet.server.origins import Origins
 from hlevm.devnet.server.quotas import Quotas, RateLimited
@@ -61,13 +63,15 @@ class Node:
         self._quotas = Quotas(clock or SystemClock()) if strict else None
         self.gateway = None if rough is None else net.rough(rough).gateway
         self._block_time = block_time
-        self._tick: Callable[[], None] = net.mine
+        self._wall: WallClock | None = None
+        net.chain.block_interval = None if block_time is None else 1
         if block_time == networks.SMALL_BLOCK_SECONDS:
-            wall = WallClock(net.chain, clock or SystemClock())
-            net.chain.wall_time, self._tick = wall.now, wall.catch_up
-            wall.catch_up()
+            self._wall = WallClock(net.chain, clock or SystemClock())
+            net.chain.wall_time = self._wall.now
+            self._wall.catch_up()
         self._keeper = saver
         self.sockets = Sockets(net, self._quotas, self._save)
+        net.is_strict = strict
         net.max_log_blocks = networks.MAX_LOG_BLOCKS if strict else None
 
     @asynccontextmanager
@@ -91,6 +95,8 @@ class Node:
         app.router.add_post("/{path:(evm/?)?}", self._rpc)
         app.router.add_post("/{path:info|exchange}", self._api)
         app.router.add_get("/ws", self.sockets.serve)
+        if not self._quotas:
+            app.router.add_get("/{path:(evm/?)?}", self.sockets.serve_rpc)
         return app
 
     async def _listen(self, runner: web.AppRunner, port: int) -> str:
@@ -104,16 +110,26 @@ class Node:
     async def _mine_every(self, seconds: float) -> None:
         loop = asyncio.get_running_loop()
         due = loop.time()
-        while True:
+        for tick in itertools.count(1):
             due = max(due + seconds, loop.time())
             await asyncio.sleep(due - loop.time())
             try:
-                self._tick()
+                self._mine_if_due(tick)
                 self.sockets.publish()
             except Exception as error:  # the next block may do better, as when a fork's upstream is back
                 log.exception("The block failed: %s", error)
             if self._keeper:
                 self._keeper.save_now_and_then()
+
+    def _mine_if_due(self, tick: int) -> None:
+        if not (interval := self._net.chain.block_interval) or tick % interval:
+            return
+        if self._wall is None:
+            self._net.mine(interval=interval)
+        elif interval == 1:
+            self._wall.catch_up()
+        else:
+            self._wall.mine_one()
 
     @web.middleware
     async def _guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
@@ -138,7 +154,9 @@ class Node:
         body = await _read(request)
         if self._quotas:
             self._quotas.admit_rpc()
-        reply = self.gateway.post("evm", body) if self.gateway else Reply(*rpc.post(self._net, body))
+        is_hardhat = request.headers.get(hdrs.USER_AGENT, "").startswith(hardhat.USER_AGENT)
+        call = hardhat.call if is_hardhat else rpc.call
+        reply = self.gateway.post("evm", body) if self.gateway else Reply(*rpc.post(self._net, body, call))
         return await self._respond(request, reply, JSON)
 
     async def _api(self, request: web.Request) -> web.Response:

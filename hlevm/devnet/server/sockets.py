@@ -3,7 +3,7 @@
 import asyncio
 import logging
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import closing, suppress
 from typing import Any
 
 from aiohttp import WSCloseCode, WSMsgType, web
@@ -12,6 +12,7 @@ from hlevm.devnet.api import bodies
 from hlevm.devnet.api.session import Session, error
 from hlevm.devnet.devnet import Devnet
 from hlevm.devnet.server.quotas import Quotas, RateLimited
+from hlevm.devnet.server.rpc_socket import RpcSession
 from hlevm.protocol.api import limits
 from hlevm.protocol.api.subscriptions import WEB_DATA2_WARNING, Subscription, WebData2
 
@@ -21,7 +22,7 @@ _CLOSE_SECONDS = 1
 
 
 class _Connection:
-    def __init__(self, request: web.Request, session: Session) -> None:
+    def __init__(self, request: web.Request, session: Session | RpcSession) -> None:
         self.session = session
         self.socket = web.WebSocketResponse(
             max_msg_size=bodies.MAX_BYTES, compress=False, timeout=_CLOSE_SECONDS
@@ -71,7 +72,14 @@ class Sockets:
     async def serve(self, request: web.Request) -> web.WebSocketResponse:
         if self._quotas:
             self._quotas.admit_socket(len(self._connections))
-        connection = _Connection(request, Session(self._net.core, self._net.transport.post, self._admit))
+        return await self._serve(request, Session(self._net.core, self._net.transport.post, self._admit))
+
+    async def serve_rpc(self, request: web.Request) -> web.WebSocketResponse:
+        with closing(RpcSession(self._net)) as session:
+            return await self._serve(request, session)
+
+    async def _serve(self, request: web.Request, session: Session | RpcSession) -> web.WebSocketResponse:
+        connection = _Connection(request, session)
         await connection.socket.prepare(request)
         self._connections.add(connection)
         writer = asyncio.create_task(connection.write(limits.SOCKET_IDLE_SECONDS if self._quotas else None))
@@ -95,7 +103,7 @@ class Sockets:
     async def close(self) -> None:
         await asyncio.gather(*(each.close(WSCloseCode.GOING_AWAY, b"") for each in self._connections))
 
-    def _replies(self, session: Session, text: str) -> list[str]:
+    def _replies(self, session: Session | RpcSession, text: str) -> list[str]:
         try:
             if self._quotas:
                 self._quotas.admit_message()
@@ -109,5 +117,6 @@ class Sockets:
         if isinstance(subscription, WebData2):
             logging.getLogger("hlevm.node").warning(WEB_DATA2_WARNING)
         if self._quotas:
-            active = [each for connection in self._connections for each in connection.session.feeds]
+            sessions = (connection.session for connection in self._connections)
+            active = [each for session in sessions if isinstance(session, Session) for each in session.feeds]
             self._quotas.admit_subscription(subscription, active)

@@ -39,3 +39,12 @@ class WallClock:
             chain.mine()  # which heeds a timestamp that was set for the next block
         if chain.history.head.timestamp < due:
             chain.run_until(due * 1000)
+
+    def mine_one(self) -> None:
+        """One small block for all the seconds since the last, and a big one if a transaction waits for it."""
+        chain, due = self._chain, self.now()
+        if chain.next_timestamp() < due:
+            chain.set_next_timestamp(due)
+        chain.mine()
+        if chain.mempool.ready(big=True):
+            chain.mine(big=True)

@@ -97,15 +97,16 @@ def compile(
     """
     sources = gather(_solidity_files(paths), [remappings] if isinstance(remappings, str) else remappings)
     compiler = find(sources, solc)
+    via_ir = sources.profile.via_ir if via_ir is None else via_ir
     settings: dict[str, Any] = {
         **sources.profile.other_settings,
         **_evm_version(sources.profile, compiler),
-        "optimizer": _optimizer(sources.profile, optimizer_runs),
+        "optimizer": _optimizer(sources.profile, optimizer_runs, via_ir),
         "libraries": _libraries(sources, libraries or {}),
         "remappings": sorted(sources.aliases),
         "outputSelection": {"*": {"*": _OUTPUTS}},
     }
-    if sources.profile.via_ir if via_ir is None else via_ir:
+    if via_ir:
         settings["viaIR"] = True
     if not solc and sources.profile.version not in (None, compiler.version):
         log.warning(
@@ -153,7 +154,7 @@ def _evm_version(profile: Profile, compiler: Solc) -> dict[str, str]:
     return {"evmVersion": wanted or "cancun"}
 
 
-def _optimizer(profile: Profile, runs: int | EllipsisType | None) -> dict[str, Any]:
+def _optimizer(profile: Profile, runs: int | EllipsisType | None, via_ir: bool) -> dict[str, Any]:
     optimizer: dict[str, Any] = {"enabled": runs is not None, "runs": runs or 0}
     if runs is ...:
         runs = _DEFAULT_RUNS if profile.optimizer_runs is None else profile.optimizer_runs
@@ -161,6 +162,8 @@ def _optimizer(profile: Profile, runs: int | EllipsisType | None) -> dict[str, A
     details = profile.details if optimizer["enabled"] else {}
     if optimizer["enabled"] and os.environ.get(COVERAGE_VARIABLE):
         details |= {"deduplicate": False, "inliner": False}
+        if via_ir:  # only the step that keeps the stack shallow enough
+            details["yulDetails"] = {"optimizerSteps": "u"}
     return optimizer | {"details": details} if details else optimizer
 
 

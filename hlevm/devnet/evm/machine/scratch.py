@@ -10,7 +10,7 @@ from typing import Any
 from eth_hash.auto import keccak
 
 from hlevm.core.state.store import Store
-from hlevm.devnet.evm.records import Block
+from hlevm.devnet.evm.records import Run
 from hlevm.devnet.evm.world import Changes, Slot, World
 from hlevm.errors import NotModelled
 from hlevm.protocol.abi import WORD
@@ -26,11 +26,12 @@ class Scratch:
     def __init__(
         self,
         world: World,
-        block: Block,
+        run: Run,
         chain_id: int,
         precompiles: Mapping[Any, Any],
         block_hash: Callable[[int], bytes],
     ) -> None:
+        block = run.block
         self.block_number = block.number
         self.timestamp = block.timestamp
         self.gas_limit = block.gas_limit
@@ -42,8 +43,11 @@ class Scratch:
         self.slots_read: list[Slot] = []
         self.saw_gas = False
         self.not_modelled: NotModelled | None = None
+        self.replies = run.replies
+        self.steps: object = None
 
         self._world = world
+        self._found = run.found
         self._block_hash = block_hash
         self._warm: dict[bytes | tuple[bytes, int], bool] = {}
         self._transient: dict[tuple[bytes, int], bytes] = {}
@@ -53,7 +57,12 @@ class Scratch:
 
     def _get(self, column: str, key: str | Slot) -> Any:
         value = self.changes.get((column, key))
-        return self._world.get(column, key) if value is None else value
+        return self._original(column, key) if value is None else value
+
+    def _original(self, column: str, key: str | Slot) -> Any:
+        if (value := self._found.get((column, key))) is None:
+            value = self._found[column, key] = self._world.get(column, key)
+        return value
 
     def _set(self, column: str, key: str | Slot, value: int | bytes) -> None:
         self._write(self.changes, (column, key), value)
@@ -111,7 +120,7 @@ class Scratch:
     def get_storage(self, address: bytes, slot: int, from_journal: bool = True) -> int:
         key = (_text(address), slot)
         if not from_journal:
-            return int(self._world.get("storage", key))
+            return int(self._original("storage", key))
         self.slots_read.append(key)
         return int(self._get("storage", key))
 

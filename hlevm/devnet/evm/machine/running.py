@@ -1,0 +1,112 @@
+"""Runs one call, and runs it again to trace it."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, cast
+
+from eth import exceptions
+from eth.vm.forks.cancun.computation import CANCUN_PRECOMPILES
+from eth.vm.forks.cancun.transaction_context import CancunTransactionContext
+from eth.vm.message import Message
+from eth_typing import Address
+
+from hlevm.devnet.evm.machine.computation import Computation, Precompile, charging, error_name, to_log
+from hlevm.devnet.evm.machine.scratch import Scratch
+from hlevm.devnet.evm.machine.steps import Stepped, Steps
+from hlevm.devnet.evm.machine.tracing import Traced, frame_of
+from hlevm.devnet.evm.records import Block, Call, Outcome, Run
+from hlevm.devnet.evm.world import World
+from hlevm.evm.tracing.frames import Frame
+from hlevm.protocol import addresses
+
+_MAX_REFUND_QUOTIENT = 5  # EIP-3529
+
+
+class Machine:
+    def __init__(
+        self,
+        world: World,
+        chain_id: int,
+        precompiles: Mapping[str, Precompile],
+        block_hash: Callable[[int], bytes],
+    ) -> None:
+        self._world = world
+        self._chain_id = chain_id
+        self._block_hash = block_hash
+        own = {_address(address): charging(function) for address, function in precompiles.items()}
+        self._precompiles = {**CANCUN_PRECOMPILES, **own}
+
+    def run(self, call: Call, block: Block, gas_price: int = 0, *, create_at: str | None = None) -> Outcome:
+        """Run a call that has passed `Call.check`, fees and nonce included. The world is not changed."""
+        return self._run(Run(call, block, gas_price, create_at), Computation)[0]
+
+    def trace(self, run: Run) -> Frame:
+        """The calls of a run, however the world has changed since."""
+        outcome, computation = self._run(run, Traced)
+        root = frame_of(computation, "CALL" if run.call.to else "CREATE")
+        root.gas -= run.call.creation_code_gas
+        root.gas_used = outcome.gas_used
+        return root
+
+    def step_through(self, run: Run, steps: Steps) -> Outcome:
+        """Fill `steps` with the instructions of a run."""
+        return self._run(run, Stepped, steps)[0]
+
+    def _run(self, run: Run, kind: type[Computation], steps: Steps | None = None) -> tuple[Outcome, Any]:
+        call, block, gas_price = run.call, run.block, run.gas_price
+        state = Scratch(self._world, run, self._chain_id, self._precompiles, self._block_hash)
+        state.steps = steps
+        sender = _address(call.sender)
+        created = (
+            None if call.to else run.create_at or addresses.created(call.sender, state.get_nonce(sender))
+        )
+        state.delta_balance(sender, -call.gas * gas_price)
+        state.increment_nonce(sender)
+
+        computation = _compute(kind, state, call, gas_price, created)
+
+        gas_spent = call.gas - computation.get_gas_remaining()
+        gas_used = gas_spent - min(computation.get_gas_refund(), gas_spent // _MAX_REFUND_QUOTIENT)
+        state.delta_balance(sender, (call.gas - gas_used) * gas_price)
+        state.delta_balance(state.coinbase, gas_used * max(gas_price - block.base_fee, 0))
+        for account in computation.get_accounts_for_deletion():
+            state.delete_account(account)
+        outcome = Outcome(
+            run=run,
+            error=error_name(computation),
+            output=computation.output,
+            gas_used=gas_used,
+            gas_spent=gas_spent,
+            logs=tuple(to_log(*entry) for entry in computation.get_log_entries()),
+            created=created,
+            changes=state.changes,
+            slots_read=state.slots_read,
+            not_modelled=state.not_modelled,
+            depends_on_gas=state.saw_gas or bool(computation.children),
+        )
+        return outcome, computation
+
+
+def _compute(kind: type[Computation], state: Scratch, call: Call, gas_price: int, created: str | None) -> Any:
+    sender, target = _address(call.sender), _address(call.to or created or "")
+    for address in (sender, target):
+        state.mark_address_warm(address)
+    for listed, slots in call.access_list:
+        state.mark_address_warm(_address(listed))
+        for slot in slots:
+            state.mark_storage_warm(_address(listed), int.from_bytes(slot))
+
+    gas = call.gas - call.upfront_gas
+    context = CancunTransactionContext(gas_price, sender)
+    if call.to:
+        message = Message(gas, target, sender, call.value, call.data, state.get_code(target))
+        return kind.apply_message(cast(Any, state), message, context)
+    message = Message(gas, Address(b""), sender, call.value, b"", call.data, create_address=target)
+    if not state.has_code_or_nonce(target):
+        return kind.apply_create_message(cast(Any, state), message, context)
+    collision = kind(state, message, context)
+    collision.error = exceptions.ContractCreationCollision()
+    return collision
+
+
+def _address(text: str) -> Address:
+    return Address(addresses.to_bytes(text))

@@ -1,0 +1,42 @@
+"""Keeps what it takes to trace the latest transactions, and prints what contracts log to the console.
+
+Nothing is traced as it first runs. A run that someone asks about is run again from what it read.
+"""
+
+from collections.abc import Callable
+from typing import ClassVar
+
+from hlevm.devnet.evm.machine import Machine
+from hlevm.devnet.evm.records import Outcome, Run
+from hlevm.evm.tracing import console
+
+MAX_TRANSACTIONS = 10_000
+
+Observer = Callable[[Machine, Outcome, bool], None]
+"""Is told of each run that counts, and whether it was a user's transaction."""
+
+
+class Recorder:
+    observers: ClassVar[list[Observer]] = []
+    """Of every devnet in the process, so that a report covers those that tests make themselves."""
+
+    def __init__(self, machine: Machine) -> None:
+        self._machine = machine
+        self.transactions: dict[bytes, Run] = {}
+        """By their hashes, the oldest first."""
+        self.console: Callable[[str], None] = print
+
+    def mined(self, tx_hash: bytes, outcome: Outcome) -> None:
+        self.transactions.pop(tx_hash, None)  # it may have run before, on a branch that was reverted
+        self.transactions[tx_hash] = outcome.run
+        if len(self.transactions) > MAX_TRANSACTIONS:
+            del self.transactions[next(iter(self.transactions))]
+        self.ran(outcome, is_transaction=True)
+
+    def ran(self, outcome: Outcome, *, is_transaction: bool = False) -> None:
+        """For a run that someone asked for, and not for those that only prepare another."""
+        if ("code", console.ADDRESS) in outcome.run.found:
+            for line in console.lines(self._machine.trace(outcome.run)):
+                self.console(line)
+        for observer in self.observers:
+            observer(self._machine, outcome, is_transaction)

@@ -1,0 +1,1 @@
+"""What a transaction did inside: its calls, their lines in the source, and why one failed."""
