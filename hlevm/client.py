@@ -38,6 +38,7 @@ from hlevm.flows.explain import explain
 from hlevm.flows.launch import Launch, LaunchPlan, Progress, plan_launch
 from hlevm.flows.launch.journal import beside
 from hlevm.flows.link import Finalizer, Link, LinkPlan, plan_link
+from hlevm.flows.trace import Trace, trace
 from hlevm.flows.transact import transact
 from hlevm.flows.web3_signing import make_web3
 from hlevm.flows.whype import Whype
@@ -193,11 +194,17 @@ class Client:
         *arguments: object,
         value: Amount = 0,
         gas: int | None = None,
+        libraries: Mapping[str, AddressLike] | None = None,
         check: bool = True,
         allow: Allow = (),
     ) -> Contract:
-        """Deploy a contract, in a big block only if it needs one. `value` is in HYPE."""
-        plan = self.plan_deploy(artifact, *arguments, value=value, gas=gas, check=check, allow=allow)
+        """Deploy a contract, in a big block only if it needs one.
+
+        `value` is in HYPE. `libraries` gives the external libraries that it calls, by name.
+        """
+        plan = self.plan_deploy(
+            artifact, *arguments, value=value, gas=gas, libraries=libraries, check=check, allow=allow
+        )
         return self.contract(plan._send().contract_address or addresses.ZERO, plan.artifact)
 
     def plan_deploy(
@@ -206,10 +213,11 @@ class Client:
         *arguments: object,
         value: Amount = 0,
         gas: int | None = None,
+        libraries: Mapping[str, AddressLike] | None = None,
         check: bool = True,
         allow: Allow = (),
     ) -> DeployPlan:
-        loaded = artifacts.load(artifact)
+        loaded = artifacts.load(artifact, libraries)
         return plan_deploy(self._ctx, loaded, arguments, value=value, gas=gas, check=check, allow=allow)
 
     def transact(
@@ -232,6 +240,10 @@ class Client:
     def explain(self, tx_hash: str | bytes) -> list[Effect]:
         """The actions and transfers of anyone's transaction, each with what became of it."""
         return explain(self._ctx, tx_hash)
+
+    def trace(self, tx_hash: str | bytes) -> Trace:
+        """A mined transaction's calls, reads and actions, and what Core did. Print it to see the tree."""
+        return trace(self._ctx, tx_hash)
 
     def to_core(
         self,
@@ -398,9 +410,9 @@ class _Fork:
     """A throwaway copy of a network, on which anyone can act without a key."""
 
     def __init__(self, endpoints: Endpoints) -> None:
-        from hlevm.devnet.devnet import Devnet
+        from hlevm.devnet.devnet import for_rehearsal
 
-        self._devnet = Devnet.fork(endpoints)
+        self._devnet = for_rehearsal(endpoints)
         self.fund = self._devnet.fund
 
     def client(self, address: AddressLike) -> Client:

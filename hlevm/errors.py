@@ -110,7 +110,13 @@ class Unconfirmed(HlevmError):
 
 
 class Reverted(HlevmError):
-    """The EVM reverted. `data` is the revert data, and `tx_hash` is set if a transaction was mined."""
+    """The EVM reverted. `data` is the revert data, and `tx_hash` is set if a transaction was mined.
+
+    On a node that traces, `where` holds the chain of calls with their lines.
+    """
+
+    def __str__(self) -> str:
+        return "\n".join(filter(None, (super().__str__(), self.facts.get("where"))))
 
 
 class WouldRevert(Reverted, Refused):

@@ -22,6 +22,7 @@ COMMANDS = {
     "info": "Ask the HyperCore API.",
     "send": "Check, send and confirm a CoreWriter action.",
     "explain": "Say what Core did about a transaction.",
+    "trace": "Print the calls inside a transaction.",
     "deploy": "Deploy a contract, in a big block if need be.",
     "remappings": "Show forge where the Solidity library is.",
     "big-blocks": "Show or switch the big-block flag.",

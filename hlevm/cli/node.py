@@ -29,6 +29,9 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
     "--meta", "metas", type=_FILE, multiple=True, help="List the markets of a saved meta or spotMeta."
 )
 @click.option("--state", type=_FILE, help="Keep the chain in this file across restarts.")
+@click.option(
+    "--chain-id", type=int, help="31337 unless given. What is signed can be replayed on that chain."
+)
 @click.option("--strict", is_flag=True, help="Apply the public endpoints' rate and size limits.")
 @click.option(
     "--rough",
@@ -49,6 +52,7 @@ def command(
     fork: str | None,
     metas: Sequence[Path],
     state: Path | None,
+    chain_id: int | None,
     strict: bool,
     rough: int | None,
     origins: Sequence[str],
@@ -70,7 +74,7 @@ def command(
         if state:
             state = state.resolve()
             stack.enter_context(autosave.locked(state))
-        net = _devnet(fork, metas, state, liquidity=not no_liquidity, history=history)
+        net = _devnet(fork, metas, state, chain_id, liquidity=not no_liquidity, history=history)
         saver = autosave.Autosave(net, state) if state else None
         node = Node(net, host=host, strict=strict, rough=rough, allow_origins=origins, saver=saver)
         if rough is not None:
@@ -83,19 +87,31 @@ def command(
 
 
 def _devnet(
-    fork: str | None, metas: Sequence[Path], state: Path | None, *, liquidity: bool, history: bool
+    fork: str | None,
+    metas: Sequence[Path],
+    state: Path | None,
+    chain_id: int | None,
+    *,
+    liquidity: bool,
+    history: bool,
 ) -> "Devnet":
     from hlevm.devnet import price_history
     from hlevm.devnet.devnet import Devnet
+    from hlevm.protocol.networks import LOCAL_CHAIN_ID
 
+    chosen = LOCAL_CHAIN_ID if chain_id is None else chain_id
     if fork:
-        return Devnet.fork(fork)
+        return Devnet.fork(fork, chain_id=chosen)
     if state is None or not state.exists():
-        net = Devnet(metas=metas, liquidity=liquidity, start=time.time())
+        net = Devnet(metas=metas, liquidity=liquidity, start=time.time(), chain_id=chosen)
         if history:
             price_history.make_up(net.core)
         return net
     net = Devnet.load(state)
+    if chain_id not in (None, net.network.chain_id):
+        raise click.UsageError(
+            f"{state} holds a chain with the id {net.network.chain_id}, which cannot change."
+        )
     output.progress(f"Going on from block {net.chain.history.head.number} of {state}.")
     if metas or history or not liquidity:
         output.progress(

@@ -1,6 +1,7 @@
 """From the name or URL of a network to its endpoints, clock and constants."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Protocol, runtime_checkable
 from urllib.parse import urlsplit
@@ -12,11 +13,12 @@ from hlevm.api.client import Api
 from hlevm.api.transport import HttpTransport, Transport
 from hlevm.clock import Clock, SystemClock
 from hlevm.errors import InvalidInput, UnknownName
+from hlevm.evm import replies
 from hlevm.evm.http import HttpProvider
 from hlevm.evm.rpc import Rpc
 from hlevm.protocol.api.meta import SpotMeta
 from hlevm.protocol.networks import DEVNET, PUBLIC, USDC_TOKEN, Network
-from hlevm.retry import DEFAULT_PATIENCE, Patience
+from hlevm.retry import DEFAULT_PATIENCE, Definite, Patience
 
 if TYPE_CHECKING:
     from eth_account.signers.base import BaseAccount
@@ -70,7 +72,7 @@ def resolve(
     rate_limit: bool | None = None,
     patience: Patience = DEFAULT_PATIENCE,
 ) -> Endpoints:
-    """Only the URL of a node takes a request, to learn whose indices it has."""
+    """Only the URL of a node takes requests, to learn its chain id and whose indices it has."""
     if isinstance(target, str):
         if target in PUBLIC:
             return _over_http(PUBLIC[target], rpc_url, api_url, rate_limit, patience)
@@ -122,8 +124,19 @@ def _identified(node: Endpoints) -> Endpoints:
     """A node that forks testnet has testnet's indices and addresses."""
     token_id = usdc_token_id(node.spot_meta())
     source = next((network for network in PUBLIC.values() if network.usdc_token_id == token_id), DEVNET)
-    network = replace(source.local(), rpc_url=node.network.rpc_url, api_url=node.network.api_url)
+    network = replace(
+        source.local(_chain_id(node)), rpc_url=node.network.rpc_url, api_url=node.network.api_url
+    )
     return replace(node, network=network)
+
+
+def _chain_id(node: Endpoints) -> int:
+    """Only hlevm's own node is believed. A real network must be connected to by its name."""
+    with suppress(Definite):
+        version, chain_id = node.rpc().batch([("web3_clientVersion",), ("eth_chainId",)])
+        if str(version).startswith("hlevm/"):
+            return replies.number(chain_id, "eth_chainId")
+    return DEVNET.chain_id
 
 
 def usdc_token_id(meta: SpotMeta) -> str | None:

@@ -1,6 +1,9 @@
 """The markets of a new devnet: a few of mainnet's, with their real indices, ids and addresses."""
 
 from decimal import Decimal
+from typing import Any
+
+from msgspec.structs import replace
 
 from hlevm.protocol.api.meta import (
     EvmContract,
@@ -12,7 +15,7 @@ from hlevm.protocol.api.meta import (
     TokenMeta,
 )
 from hlevm.protocol.assets import Perp
-from hlevm.protocol.networks import MAINNET
+from hlevm.protocol.networks import MAINNET, USDC_TOKEN, Network
 
 PRICES = {
     "BTC": "100000",
@@ -64,6 +67,21 @@ SPOT_META = SpotMeta(
         for index, (name, full_name, sz_decimals, wei_decimals, token_id) in _TOKENS.items()
     ],
 )
+
+
+def spot_meta(network: Network) -> SpotMeta:
+    """The same markets, with HYPE and USDC where that network has them."""
+    hype, wallet = network.hype_token, EvmContract(network.deposit_wallet, _LINKS[USDC_TOKEN][1])
+    changes: dict[int, dict[str, Any]] = {
+        USDC_TOKEN: {"token_id": network.usdc_token_id, "evm_contract": wallet},
+        MAINNET.hype_token: {"token_id": network.hype_token_id, "index": hype},
+    }
+    hype_pair = PairMeta(tokens=(hype, USDC_TOKEN), name=f"@{network.hype_pair}", index=network.hype_pair)
+    return SpotMeta(
+        universe=[hype_pair if pair.index == MAINNET.hype_pair else pair for pair in SPOT_META.universe],
+        tokens=[replace(token, **changes.get(token.index, {})) for token in SPOT_META.tokens],
+    )
+
 
 PERPS = [
     Perp(index=0, name="BTC", sz_decimals=5, max_leverage=40, margin_table_id=56),

@@ -102,7 +102,7 @@ def _list_tokens(core: Core, spot_meta: SpotMeta) -> None:
 
 def _open_markets(core: Core, saved: Sequence[SpotMeta | Meta], *, house: bool) -> None:
     """Saved lists do not say which index a HIP-3 dex has, so they are numbered in the order given."""
-    spot_meta = defaults.SPOT_META
+    spot_meta = defaults.spot_meta(core.network)
     by_name = {"": defaults.MARGIN_TABLES}
     for meta in saved:
         if isinstance(meta, SpotMeta):

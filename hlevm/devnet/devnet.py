@@ -1,5 +1,6 @@
 """A whole local Hyperliquid: new, forked or loaded, with its JSON-RPC and API faces."""
 
+import logging
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -22,11 +23,15 @@ from hlevm.devnet.rough.weather import Weather
 from hlevm.devnet.rpc.provider import LocalProvider
 from hlevm.errors import InvalidInput, OutOfRange, Refused
 from hlevm.protocol import networks
-from hlevm.protocol.networks import Network
+from hlevm.protocol.networks import LOCAL_CHAIN_ID, Network
 
 START = 1_767_225_600
 """2026-01-01 00:00 UTC."""
 LATEST_START = 10**10
+MAX_CHAIN_ID = 2**53 - 1
+"""JavaScript's wallets hold it in a float."""
+
+log = logging.getLogger("hlevm.devnet")
 
 
 @all_checked
@@ -34,7 +39,8 @@ class Devnet(Controls):
     """HyperEVM and HyperCore in this process. It has no threads, and the same calls give the same chain.
 
     `liquidity=False` leaves the books empty. `metas` are saved answers to `meta` and `spotMeta`, whose
-    markets replace the default ones. `start` is the unix time of the first block.
+    markets replace the default ones. `start` is the unix time of the first block. With testnet's
+    `chain_id` its HYPE and USDC are where testnet has them.
     """
 
     def __init__(
@@ -44,13 +50,15 @@ class Devnet(Controls):
         liquidity: bool = True,
         metas: Iterable[saved_metas.MetaLike] = (),
         start: float = START,
+        chain_id: int = LOCAL_CHAIN_ID,
     ) -> None:
         if not 0 < start <= LATEST_START:
             raise OutOfRange("The start time", start, 1, LATEST_START, "It is in seconds.")
         if isinstance(metas, str | os.PathLike | Mapping):
             raise InvalidInput('metas must be a list, as in metas=["meta.json"].')
         listed = [saved_metas.read(meta) for meta in metas]
-        self._assemble(networks.DEVNET, rules or Rules())
+        like = networks.TESTNET if chain_id == networks.TESTNET.chain_id else networks.DEVNET
+        self._assemble(_with_chain_id(like, chain_id), rules or Rules())
         self.chain.history.start(0, int(start))
         core_genesis.create(
             self.core, int(start) * 1000, list(accounts.private_keys()), metas=listed, house=liquidity
@@ -73,6 +81,7 @@ class Devnet(Controls):
         rpc_url: str | None = None,
         api_url: str | None = None,
         rules: Rules | None = None,
+        chain_id: int = LOCAL_CHAIN_ID,
     ) -> Self:
         """A devnet that loads another network's state as it is first touched, and never writes to it.
 
@@ -82,11 +91,15 @@ class Devnet(Controls):
         source = forking.Source.open(network, rpc_url, api_url)
         inherited = network.core.rules if isinstance(network, Devnet) else Rules()
         net = cls.__new__(cls)
-        net._assemble(source.network.local(), rules or inherited)
-        net._fork = forking.attach(net.chain, source)
+        fork = net._attach(source, _with_chain_id(source.network, chain_id), rules or inherited)
         if isinstance(network, str) and network in networks.PUBLIC:
-            net._fund_accounts(net._fork)
+            net._fund_accounts(fork)
         return net
+
+    def _attach(self, source: forking.Source, network: Network, rules: Rules) -> forking.Fork:
+        self._assemble(network, rules)
+        self._fork = forking.attach(self.chain, source)
+        return self._fork
 
     def _fund_accounts(self, fork: forking.Fork) -> None:
         """What these addresses have on a public network is of no use: anyone may have changed it."""
@@ -101,6 +114,7 @@ class Devnet(Controls):
         state = statefile.read(Path(path))
         net = cls.__new__(cls)
         net._assemble(state.network, state.rules)
+        _warn_of_replay(state.network.chain_id)
         statefile.restore(Path(path), state, net.store)
         nonces.resume(net.clock, {signer: list(net.core.nonces[signer]) for signer in net.core.nonces})
         return net
@@ -128,3 +142,28 @@ class Devnet(Controls):
     def rpc(self, request: Any) -> Any:
         """Answer a decoded JSON-RPC request or batch."""
         return rpc.answer(self, request)
+
+
+def for_rehearsal(connection: forking.Connection) -> Devnet:
+    """A fork on which contracts see the source's chain id. That is safe only because no one signs on it."""
+    net, source = Devnet.__new__(Devnet), forking.Source.open(connection, None, None)
+    net._attach(source, source.network.local(source.network.chain_id), Rules())
+    return net
+
+
+def _with_chain_id(like: Network, chain_id: int) -> Network:
+    if type(chain_id) is not int or not 0 < chain_id <= MAX_CHAIN_ID:
+        raise OutOfRange("The chain id", repr(chain_id), 1, MAX_CHAIN_ID)
+    _warn_of_replay(chain_id)
+    return like.local(chain_id)
+
+
+def _warn_of_replay(chain_id: int) -> None:
+    if chain_id != LOCAL_CHAIN_ID:
+        names = (name for name, network in networks.PUBLIC.items() if network.chain_id == chain_id)
+        log.warning(
+            "This devnet has the chain id %s, so anyone who sees a transaction or a permit that is signed "
+            "for it can replay that on %s. Sign only with keys that hold nothing there.",
+            chain_id,
+            next(names, "any other chain with that id"),
+        )

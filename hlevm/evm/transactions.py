@@ -6,7 +6,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from hlevm.clock import Clock, attempts, deadline, time_left
-from hlevm.errors import HlevmError, NetworkError, Refused, Reverted, RpcError, Unconfirmed
+from hlevm.errors import HlevmError, NetworkError, Refused, RpcError, Unconfirmed
 from hlevm.evm import fees, outgoing, setbacks, survey
 from hlevm.evm.calls import Call, EvmReceipt
 from hlevm.evm.fees import Fees, Price
@@ -15,6 +15,7 @@ from hlevm.evm.outgoing import Outgoing, Request
 from hlevm.evm.reverts import ErrorDecoder
 from hlevm.evm.rpc import LAG_SECONDS, Rpc
 from hlevm.evm.survey import Survey
+from hlevm.evm.tracing import diagnosis
 from hlevm.protocol import addresses
 from hlevm.protocol.keys import Signer
 from hlevm.protocol.networks import (
@@ -59,7 +60,9 @@ class Sender:
     def estimate(self, call: Call) -> int:
         """The gas that a call uses, or `WouldRevert` with the contract's own error."""
         with self._refusing(call):
-            return self._rpc.number(*survey.estimation(call, self.address))
+            gas = self._rpc.number(*survey.estimation(call, self.address))
+        diagnosis.warn_of_burned_gas(self._rpc, call, self.address, gas)
+        return gas
 
     def gas_for(self, call: Call, given: int | None = None) -> int:
         """The gas to declare: what was given, or else the estimate with its margin."""
@@ -71,7 +74,10 @@ class Sender:
 
     def survey(self, call: Call, gas: int | None, *, flag: bool = False) -> Survey:
         with self._refusing(call):
-            return survey.take(self._rpc, self.address, call, gas, flag=flag)
+            found = survey.take(self._rpc, self.address, call, gas, flag=flag)
+        if gas is None:
+            diagnosis.warn_of_burned_gas(self._rpc, call, self.address, found.gas)
+        return found
 
     def broadcast(
         self,
@@ -104,8 +110,7 @@ class Sender:
             write = self._write(tx_hash)
             receipt = self._see_through(write) if write else self._watch(tx_hash)
         if not receipt.succeeded:
-            reason = f"The transaction {receipt.tx_hash} reverted after using {receipt.gas_used:,} gas."
-            raise Reverted(reason, "Nothing but its fee was spent.", tx_hash=receipt.tx_hash, data=b"")
+            raise diagnosis.reverted(self._rpc, receipt, self.errors)
         return receipt
 
     def why_waiting(self, transaction: Mapping[str, Any]) -> str:
@@ -318,4 +323,5 @@ class Sender:
         message = error.message.lower()
         if "revert" not in message and ("insufficient funds" in message or "outoffunds" in message):
             return setbacks.too_poor(self.address, self._rpc.balance(self.address), call.value_wei)
-        return setbacks.refusal(error, call, self.errors)
+        traced = error.is_evm_failure and diagnosis.would_revert(self._rpc, call, self.address, self.errors)
+        return traced or setbacks.refusal(error, call, self.errors)

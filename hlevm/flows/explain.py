@@ -11,7 +11,7 @@ from hlevm.flows.context import Context
 
 def explain(ctx: Context, tx_hash: str | bytes) -> list[Effect]:
     """One entry for each action and transfer. A transaction that asks nothing of Core gives none."""
-    wanted = _parse_hash(tx_hash)
+    wanted = parse_hash(tx_hash)
     receipt = ctx.sender.receipt(wanted)
     if receipt and (effects := _on_core(ctx, receipt)):
         return effects
@@ -45,7 +45,7 @@ def _on_core(ctx: Context, receipt: EvmReceipt) -> list[Effect]:
     return Inquiry(ctx, receipt).look() + unlogged.strays(ctx, receipt)
 
 
-def _parse_hash(value: object) -> str:
+def parse_hash(value: object) -> str:
     text = bytes(value).hex() if isinstance(value, bytes) else str(value).strip().lower().removeprefix("0x")
     if not re.fullmatch(r"[0-9a-f]{64}", text):
         raise InvalidInput("A transaction hash is 0x followed by 64 hex digits.")

@@ -14,18 +14,21 @@ from hlevm.evm import replies
 from hlevm.evm.calls import Call, overrides
 from hlevm.evm.rpc import only_reads
 from hlevm.flows.context import Context
+from hlevm.flows.web3_eth import OldBlocks, fit
 from hlevm.protocol import addresses
 from hlevm.retry import Definite
 
 
 def make_web3(ctx: Context, address: str | None) -> Web3:
     """web3's other default middleware would cost requests for ENS and gas, which the rate limit counts."""
+    old_blocks = OldBlocks(ctx.rpc)
 
     class Signing(Web3Middleware):
         def wrap_make_request(self, make_request: MakeRequestFn) -> MakeRequestFn:
             def send(method: RPCEndpoint, params: Any) -> RPCResponse:
                 if only_reads(method):
-                    return _read(ctx, method, partial(make_request, method, params))
+                    read = partial(_read, ctx, method, partial(make_request, method, params))
+                    return old_blocks.guarded([(method, params)], read)
                 if method != "eth_sendTransaction" or not self._must_sign(params[0]):
                     return make_request(method, params)
                 given = params[0]
@@ -38,7 +41,8 @@ def make_web3(ctx: Context, address: str | None) -> Web3:
         def wrap_make_batch_request(self, make_batch_request: MakeBatchRequestFn) -> MakeBatchRequestFn:
             def send(requests: list[tuple[RPCEndpoint, Any]]) -> Any:
                 once = partial(make_batch_request, requests)
-                return ctx.rpc.retried(once) if all(only_reads(method) for method, _ in requests) else once()
+                is_read = all(only_reads(method) for method, _ in requests)
+                return old_blocks.guarded(requests, partial(ctx.rpc.retried, once) if is_read else once)
 
             return send
 
@@ -55,6 +59,7 @@ def make_web3(ctx: Context, address: str | None) -> Web3:
                 return False
 
     w3 = Web3(ctx.rpc.provider, middleware=[(AttributeDictMiddleware, "attrdict"), (Signing, "hlevm")])
+    fit(w3.eth, ctx.rpc)
     if address:
         w3.eth.default_account = addresses.checksum(address)
     return w3

@@ -17,6 +17,8 @@ REPLACEMENT_BUMP_PERCENT = 10
 MAX_LOG_BLOCKS = 50
 """The widest range that the public RPC accepts in eth_getLogs."""
 
+LOCAL_CHAIN_ID = 31337
+
 USDC_TOKEN = 0
 
 MINUTE_MS = 60_000
@@ -59,12 +61,12 @@ class Network:
         """Who holds, on the EVM, what circulates on Core."""
         return self.deposit_wallet if token_index == USDC_TOKEN else self.system_address(token_index)
 
-    def local(self) -> "Network":
-        """A devnet with this network's indices and addresses. Nothing signed for it is valid on mainnet."""
+    def local(self, chain_id: int = LOCAL_CHAIN_ID) -> "Network":
+        """A devnet with this network's indices and addresses. Its API signatures are never mainnet's."""
         return replace(
             self,
             name="local",
-            chain_id=31337,
+            chain_id=chain_id,
             rpc_url="http://127.0.0.1:8545/evm",
             api_url="http://127.0.0.1:8545",
             signs_as_mainnet=False,

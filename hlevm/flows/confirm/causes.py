@@ -89,7 +89,7 @@ def _not_modelled(search: Search) -> Effect | None:
         except NotSupported:
             return []
 
-    if search.ctx.network.chain_id != DEVNET.chain_id:
+    if search.ctx.network.name != DEVNET.name:
         return None
     for drop in search.sources.once("drops", listed):
         if (drop["status"], drop["user"], drop["action"]) == (
