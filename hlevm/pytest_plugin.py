@@ -1,11 +1,11 @@
-"""The pytest fixtures `devnet` and `hl`.
+"""The pytest fixtures `devnet` and `hl`, and the reports of gas and coverage.
 
-pytest loads this in every project that has hlevm installed, so it imports nothing until a fixture is used.
+pytest loads this in every project that has hlevm installed, so it imports nothing until one of them is used.
 """
 
 import functools
 from collections.abc import Generator, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 import pytest
@@ -14,8 +14,61 @@ if TYPE_CHECKING:
     from hlevm.client import Client
     from hlevm.devnet.devnet import Devnet
 
+TRACES = 3
+TRACE_LINES = 60
+"""A test that fails shows its last transactions, each up to this length."""
+
 _DEVNET = pytest.StashKey["Devnet"]()
-_CLIENT = pytest.StashKey["Client"]()
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    group = parser.getgroup("hlevm")
+    group.addoption("--hlevm-gas", action="store_true", help="Report the gas of each contract's functions.")
+    group.addoption("--hlevm-cov", action="store_true", help="Report which lines of Solidity ran.")
+    group.addoption(
+        "--hlevm-lcov", metavar="FILE", default="lcov.info", help="Where --hlevm-cov writes lcov."
+    )
+
+
+def pytest_configure(config: pytest.Config) -> None:
+    if config.getoption("hlevm_gas") or config.getoption("hlevm_cov"):
+        config.pluginmanager.register(_Reports(config), "hlevm-reports")
+
+
+class _Reports:
+    """Under xdist each worker gathers its own, and the controller adds them up."""
+
+    def __init__(self, config: pytest.Config) -> None:
+        from hlevm.devnet.evm.recorder import Recorder
+        from hlevm.evm.compiler.build import COVERAGE_VARIABLE
+        from hlevm.reports import Coverage, GasReport
+
+        self._config = config
+        self._reports: dict[str, GasReport | Coverage] = {}
+        patch = pytest.MonkeyPatch()
+        config.add_cleanup(patch.undo)
+        if config.getoption("hlevm_gas"):
+            self._reports["gas"] = GasReport()
+        if config.getoption("hlevm_cov"):
+            self._reports["coverage"] = Coverage(config.invocation_params.dir, config.getoption("hlevm_lcov"))
+            patch.setenv(COVERAGE_VARIABLE, "1")
+        observers = [report.observe for report in self._reports.values()]
+        patch.setattr(Recorder, "observers", [*Recorder.observers, *observers])
+
+    def pytest_sessionfinish(self) -> None:
+        if (output := getattr(self._config, "workeroutput", None)) is not None:
+            output["hlevm"] = {name: report.export() for name, report in self._reports.items()}
+
+    @pytest.hookimpl(optionalhook=True)
+    def pytest_testnodedown(self, node: Any) -> None:
+        for name, exported in getattr(node, "workeroutput", {}).get("hlevm", {}).items():
+            self._reports[name].merge(exported)
+
+    def pytest_terminal_summary(self, terminalreporter: Any) -> None:
+        for name, report in () if hasattr(self._config, "workeroutput") else self._reports.items():
+            terminalreporter.section(f"hlevm {name}")
+            for line in report.finish():
+                terminalreporter.line(line)
 
 
 @pytest.fixture(scope="session")
@@ -35,12 +88,11 @@ def devnet(hlevm_devnet: "Devnet", request: pytest.FixtureRequest) -> Iterator["
 
 
 @pytest.fixture
-def hl(devnet: "Devnet", request: pytest.FixtureRequest) -> "Client":
+def hl(devnet: "Devnet") -> "Client":
     """A client of `devnet` that signs as its first account."""
     from hlevm.client import connect
 
-    client = request.node.stash[_CLIENT] = connect(devnet)
-    return client
+    return connect(devnet)
 
 
 @pytest.hookimpl(wrapper=True, tryfirst=True)
@@ -68,15 +120,17 @@ def _judged(item: pytest.Item) -> Iterator[None]:
     """Fail a test that passes despite a drop, and give a test that fails the likely causes."""
     __tracebackhide__ = True
     net = item.stash[_DEVNET]
+    first_block = net.chain.history.head.number + 1
     try:
         yield
     except Exception as error:
-        for note in filter(None, (_decoded_revert(item, error), _drop_report(net))):
+        for note in filter(None, (_decoded_revert(error), _drop_report(net), _traces(net, first_block))):
             error.add_note(note)
         raise
     net.settle()  # an order waits before Core judges it
     if report := _drop_report(net):
-        pytest.fail(f"{report}\nIf that is meant, use `with devnet.expect_drop(match=...)`.", pytrace=False)
+        remedy = "If that is meant, use `with devnet.expect_drop(match=...)`."
+        pytest.fail(f"{report}\n{remedy}\n{_traces(net, first_block)}".strip(), pytrace=False)
 
 
 @contextmanager
@@ -112,10 +166,36 @@ def _drop_report(net: "Devnet") -> str:
     return "\n".join(["HyperCore did not do all that this test sent:", *lines]) if lines else ""
 
 
-def _decoded_revert(item: pytest.Item, error: Exception) -> str:
-    """web3 shows a custom error as hex, and the client knows the errors of the contracts that it has seen."""
+def _traces(net: "Devnet", first_block: int) -> str:
+    """Of the transactions whose actions were dropped, or else of the test's last calls."""
+    from hlevm.client import connect
+    from hlevm.errors import HlevmError
+
+    history = net.chain.history
+    receipts = (
+        each
+        for block in history.busy_blocks(first_block, history.head.number)
+        for each in history.receipts_of(block)
+    )
+    calls = ["0x" + each.transaction.hash.hex() for each in receipts if not (each.created and each.success)]
+    dropping = {drop.tx_hash for drop in net.unexpected_drops}
+    lines = []
+    for tx_hash in ([each for each in calls if each in dropping] or calls)[-TRACES:]:
+        with suppress(HlevmError):  # the test's own error matters more
+            tree = str(connect(net).trace(tx_hash)).split("\n")
+            cut = [f"({len(tree) - TRACE_LINES:,} more lines)"] if len(tree) > TRACE_LINES else []
+            lines += [f"Trace of {tx_hash}:", *(f"  {line}" for line in tree[:TRACE_LINES] + cut)]
+    return "\n".join(lines)
+
+
+def _decoded_revert(error: Exception) -> str:
+    """web3 shows a custom error as hex. A call through `hl.w3` has a note already."""
     from web3.exceptions import ContractCustomError
 
-    if not (isinstance(error, ContractCustomError) and isinstance(error.data, str) and _CLIENT in item.stash):
+    from hlevm.evm.reverts import ErrorDecoder
+
+    if not (isinstance(error, ContractCustomError) and isinstance(error.data, str)) or hasattr(
+        error, "__notes__"
+    ):
         return ""
-    return f"The call reverted with {item.stash[_CLIENT].errors.describe(bytes.fromhex(error.data[2:]))}."
+    return f"The call reverted with {ErrorDecoder().describe(bytes.fromhex(error.data[2:]))}."

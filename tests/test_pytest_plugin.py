@@ -1,9 +1,14 @@
 """The plugin, as the tests of a project see it. Each runs a pytest session inside this one."""
 
+import os
+import re
 import subprocess
 import sys
 
 import pytest
+
+from hlevm.evm import known
+from tests.support.bugs import FOLDER, at
 
 pytest_plugins = ["pytester"]
 
@@ -99,3 +104,93 @@ def test_loading_the_plugin_imports_nothing_heavy():
     code = "import sys, hlevm.pytest_plugin; print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     assert not loaded & {"web3", "eth", "eth_abi", "eth_account", "msgspec", "hypothesis", "solcx"}
+
+
+BUGS = """
+from tests.support.bugs import FOLDER
+
+@pytest.fixture(scope="session")
+def deployed():
+    net = hlevm.Devnet()
+    return net, hlevm.connect(net).deploy(hlevm.compile(FOLDER / "Bugs.sol")["Bugs"])
+
+@pytest.fixture(scope="session")
+def hlevm_devnet(deployed):
+    return deployed[0]
+
+@pytest.fixture
+def bugs(deployed):
+    return deployed[1].functions
+"""
+
+
+def test_a_failing_test_shows_its_trace_and_its_console(run):
+    source = """
+from hlevm.protocol import abi
+
+def test_wrong(hl, bugs):
+    hl.transact(bugs.say(abi.call("log(string,uint256)", "count %s", 3), False))
+    hl.transact(bugs.nested(9))
+    assert bugs.count().call() == 2
+
+def test_dropped(hl, bugs):
+    hl.transact(bugs.trade(1), check=False, wait=False)
+"""
+    run(BUGS + source).stdout.fnmatch_lines(
+        [
+            "*Trace of 0x*",
+            f"*Inner.check(amount=9)*{at('nested')}*",
+            "*Captured stdout call*",
+            "count 3",
+            "*CoreWriter: move 0.000001 USDC from spot to perp*",
+            "*Core: dropped.*",
+        ]
+    )
+
+
+def test_the_reports_of_gas_and_coverage(run, pytester, monkeypatch):
+    monkeypatch.setattr(known, "_contracts", {})
+    source = """
+@pytest.mark.parametrize("amount", [5, 6])
+def test_nested(hl, bugs, amount):
+    print("gas", hl.transact(bugs.nested(amount)).gasUsed)
+
+def test_others(hl, bugs):
+    hl.transact(bugs.swallow(9999))
+    bugs.firstError(0).call()
+    with pytest.raises(hlevm.Reverted):
+        hl.transact(bugs.secondError(1))
+    with pytest.raises(hlevm.Reverted):
+        hl.transact(bugs.bare(2))
+"""
+    result = run(BUGS + source, "--hlevm-gas", "--hlevm-cov", "-s")
+    result.assert_outcomes(passed=3)
+    gas = f"{int(re.search('gas ([0-9]+)', result.stdout.str())[1]):,}"
+    result.stdout.re_match_lines(
+        [
+            r"Bugs +\(deployment\) +1 +[\d, ]+$",
+            rf"Bugs +nested\(uint256\) +2 +{gas} +{gas} +{gas}$",
+            r"Bugs +swallow\(uint32\) .* needs a big block",
+            r"\S+/Bugs\.sol +\d+ +\d+ +\d+% +25, 37-",
+        ]
+    )
+    hits = {}
+    for kind, _, value in (line.partition(":") for line in (pytester.path / "lcov.info").read_text().split()):
+        if kind == "SF":
+            file = (pytester.path / value).resolve().relative_to(FOLDER.parents[2]).as_posix()
+        elif kind == "DA":
+            hits[f"{file}:{value.split(',')[0]}"] = int(value.split(",")[1])
+    expected = {"nested": 2, "_atLeast": 2, "secondError": 1, "bare 2": 1, "swallow": 1}
+    expected |= {"firstError": 0, "reason 3": 0, "tell": 0, "half": 0}
+    assert {mark: hits[at(mark)] for mark in expected} == expected
+    assert not any("CoreRead" in line for line in hits)
+    assert "HLEVM_COVERAGE" not in os.environ
+
+
+def test_the_reports_of_xdist_workers_are_added_up(pytester):
+    test = "@pytest.mark.parametrize('n', range(4))\ndef test_wrap(hl, n):\n    hl.whype.wrap(1)"
+    pytester.makepyfile(PRELUDE + test)
+    result = pytester.runpytest_subprocess(
+        "-p", "no:ape_test", "-p", "no:pytest_ethereum", "-n2", "--hlevm-gas"
+    )
+    result.stdout.re_match_lines([r"WHYPE +deposit\(\) +4 "])

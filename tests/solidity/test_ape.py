@@ -45,11 +45,11 @@ def run(project, tmp_path):
         "NO_PROXY": "127.0.0.1",
     }
 
-    def run(*command):
+    def run(*command, status=0):
         done = subprocess.run(
             command, cwd=project, env=environment, capture_output=True, text=True, check=False
         )
-        assert done.returncode == 0, done.stdout + done.stderr
+        assert done.returncode == status, done.stdout + done.stderr
         return done.stdout
 
     return run
@@ -109,15 +109,32 @@ def test_this_repository_compiles_tests_and_runs_its_scripts(project, run, hl, m
     assert hl.deploy(manifest["contractTypes"]["Quoter"]).functions.oraclePrice(0).call() == 1_000_000
 
 
+DROPPING = """
+def test_unexpected(project, accounts):
+    accounts[0].deploy(project.Saver).moveToPerp(1, sender=accounts[0])
+
+def test_expected(project, accounts, devnet):
+    with devnet.expect_drop():
+        test_unexpected(project, accounts)
+"""
+
+
 def test_a_users_project_as_the_docs_give_it(project, run):
     pages = "".join((ROOT / "docs" / name).read_text() for name in ("ape.md", "contracts.md"))
     blocks = {
         "ape-config.yaml": 'yaml title="ape-config.yaml"',
         "contracts/Saver.sol": 'solidity title="contracts/Saver.sol"',
+        "conftest.py": 'python notest title="conftest.py"',
         "tests/test_saver.py": "python notest",
     }
     for name, info in blocks.items():
         (project / name).parent.mkdir(exist_ok=True)
         (project / name).write_text(pages.partition(f"```{info}\n")[2].partition("```")[0])
 
-    assert "1 passed" in run(APE, "test", "-p", "no:pytest_ethereum")
+    (project / "tests/test_drop.py").write_text(DROPPING)
+
+    printed = run(APE, "test", "-p", "no:pytest_ethereum", "--gas", status=1)
+
+    assert "1 failed, 2 passed" in printed
+    assert re.search(r"(?s)_ test_unexpected _.*usd_class_transfer of 0x\w+ was dropped", printed)
+    assert re.search(r"(?s)Saver Gas.*moveToPerp +\d", printed)

@@ -4,7 +4,7 @@ Ape imports this for any network, so the annotations that would load the devnet 
 """
 
 from abc import abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import nullcontext
 from typing import Any, NoReturn, cast
 
@@ -21,6 +21,7 @@ from ape.exceptions import (
 )
 from ape.types import AddressType, BlockID, ContractCode, SnapshotID
 from ape_ethereum.provider import Web3Provider
+from ape_ethereum.trace import TraceApproach, TransactionTrace
 from ape_ethereum.transactions import DynamicFeeTransaction, StaticFeeTransaction
 from hexbytes import HexBytes
 from web3 import Web3
@@ -54,13 +55,6 @@ class HyperEVMProvider(Web3Provider):
     def max_gas(self) -> int:
         """The latest block may be a big one, and "max" should not ask for another."""
         return SMALL_BLOCK_GAS
-
-    @property
-    def supports_tracing(self) -> bool:
-        return False
-
-    def get_transaction_trace(self, transaction_hash: str, **kwargs: Any) -> NoReturn:
-        raise APINotImplementedError("HyperEVM nodes do not trace transactions.")
 
     def estimate_gas_cost(self, txn: TransactionAPI, block_id: BlockID | None = None) -> int:
         """Allowed a big block's gas and no price, a transaction is judged by its code alone."""
@@ -105,6 +99,13 @@ class RemoteProvider(HyperEVMProvider):
     def default_account(self) -> AccountAPI:
         return select_account()
 
+    @property
+    def supports_tracing(self) -> bool:
+        return False
+
+    def get_transaction_trace(self, transaction_hash: str, **kwargs: Any) -> NoReturn:
+        raise APINotImplementedError("HyperEVM nodes do not trace transactions.")
+
     def _connect(self, signer: ApeSigner | None) -> "hlevm.Client":
         settings = self.network.config
         return hlevm.connect(
@@ -137,6 +138,24 @@ class DevnetProvider(HyperEVMProvider, TestProviderAPI):
 
     def default_account(self) -> AccountAPI:
         return cast(AccountAPI, self.account_manager.test_accounts[0])
+
+    @property
+    def supports_tracing(self) -> bool:
+        return True
+
+    def get_transaction_trace(self, transaction_hash: str, **kwargs: Any) -> TransactionTrace:
+        """Not from Ape's cache: after a snapshot is restored, the same transaction may run otherwise."""
+        options = {"call_trace_approach": TraceApproach.GETH_CALL_TRACER, **kwargs}
+        return TransactionTrace(transaction_hash=transaction_hash, **options)
+
+    def stream_request(
+        self, method: str, params: Iterable[Any], iter_path: str = "result.item"
+    ) -> Iterator[Any]:
+        """Ape streams long answers over HTTP, which this provider does not have."""
+        items = {"result": self.make_request(method, params)}
+        for key in iter_path.split(".")[:-1]:
+            items = items[key]
+        return iter(items)
 
     @property
     def auto_mine(self) -> bool:

@@ -96,3 +96,16 @@ def test_the_public_networks_are_declared(networks):
 def test_another_ecosystem_has_no_client(networks):
     with networks.ethereum.local.use_provider("test"), pytest.raises(ProviderError, match="hyperevm:local"):
         ape_hlevm.connect()
+
+
+def test_traces(project, owner, staker, capsys):
+    quoter = owner.deploy(project.Quoter)
+    assert quoter.oraclePrice.transact(0, sender=owner).return_value == 1_000_000
+
+    receipt = staker.stake(sender=owner, value="10 ether")
+    receipt.show_trace()
+    receipt.show_gas_report()
+    printed = capsys.readouterr().out
+    assert "Staker.stake()" in printed
+    assert "Staker Gas" in printed
+    assert next(receipt.trace.get_raw_frames())["op"] == "PUSH1"
