@@ -57,8 +57,9 @@ class Devnet(Controls):
         if isinstance(metas, str | os.PathLike | Mapping):
             raise InvalidInput('metas must be a list, as in metas=["meta.json"].')
         listed = [saved_metas.read(meta) for meta in metas]
-        like = networks.TESTNET if chain_id == networks.TESTNET.chain_id else networks.DEVNET
-        self._assemble(_with_chain_id(like, chain_id), rules or Rules())
+        like = networks.TESTNET if chain_id == networks.TESTNET.chain_id else networks.MAINNET
+        network = networks.DEVNET if chain_id == LOCAL_CHAIN_ID else _with_chain_id(like, chain_id)
+        self._assemble(network, rules or Rules())
         self.chain.history.start(0, int(start))
         core_genesis.create(
             self.core, int(start) * 1000, list(accounts.private_keys()), metas=listed, house=liquidity
