@@ -42,7 +42,8 @@ def explain(ctx: Context, tx_hash: str | bytes) -> list[Effect]:
 
 def _on_core(ctx: Context, receipt: EvmReceipt) -> list[Effect]:
     ctx.rpc.saw_block(receipt.block_number)
-    return Inquiry(ctx, receipt).look() + unlogged.strays(ctx, receipt)
+    strays = unlogged.strays(ctx, receipt) or unlogged.traced_strays(ctx, receipt)
+    return Inquiry(ctx, receipt).look() + strays
 
 
 def parse_hash(value: object) -> str:

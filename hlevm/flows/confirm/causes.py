@@ -22,7 +22,8 @@ _NO_TRACE = "Core shows no trace of it"
 def certain_drop(search: Search, action: Action) -> Effect | None:
     """A fault of form holds at any time, and an account that does not exist today never did."""
     review = search.sources.once(("review", search.user), lambda: Review(search.ctx, search.user))
-    if (fault := fault_of(check_form, review, action)) and not _node_lacks_link(search, review, action):
+    fault = fault_of(check_form, review, action)
+    if fault and fault.facts.get("grade") != "assumed" and not _node_lacks_link(search, review, action):
         return search.found("dropped", str(fault))
     # A node that lags may not know of an activation yet, so the API must agree.
     if (fault := fault_of(review.begin)) and not _api_knows(search):

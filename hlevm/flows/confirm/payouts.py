@@ -119,11 +119,13 @@ class Payout:
 
     def _by_todays_state(self, effect: TransferEffect, now: Reading, *, was_measured: bool) -> TransferEffect:
         paid = "It left Core, and a system transaction paid it out."
-        if fault := self._fault(effect):
+        is_plain = self.token.erc20 is None and not now.has_code
+        is_tried = is_plain and self.baseline and not self.baseline.would_fail
+        if not is_tried and (fault := self._fault(effect)):
             return _in_doubt(effect, fault.reason)
         if self.baseline and self.baseline.would_fail:
             return _in_doubt(effect, "It would succeed now, but it failed when it was tried before sending.")
-        if self.token.erc20 is None and not now.has_code:
+        if is_plain:
             return replace(effect, reason=f"{paid} An address without code cannot refuse HYPE.")
         if was_measured:
             return _in_doubt(effect, "It would succeed now, but the balance has not changed by the amount.")

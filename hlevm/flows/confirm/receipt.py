@@ -46,7 +46,11 @@ class Receipt(Mapping[str, Any]):
     def wait(self, timeout: float = CONFIRM_SECONDS) -> Self:
         """Return once Core shows every effect. Raises `Reverted`, `Dropped`, `Lost` or `Unconfirmed`."""
         with deadline(self._ctx.clock, seconds(timeout)):
-            self._evm = self._ctx.sender.wait(self.tx_hash)
+            try:
+                self._evm = self._ctx.sender.wait(self.tx_hash)
+            except Unconfirmed as error:
+                error.facts["receipt"] = self  # whose `wait` goes on from here
+                raise
             return self._wait_for_core(timeout)
 
     def _wait_for_core(self, timeout: float) -> Self:

@@ -17,7 +17,7 @@ def since(ctx: Context, user: str, start_ms: int) -> Iterator[tuple[int, Action]
     """Those that Core may have run for the user since then, each with the earliest time that it can have."""
     for signed, began, answered in list(ctx.exchange._delivery.offered):
         action = _as_action(signed.effective) if round(answered * SECOND_MS) >= start_ms else None
-        if action and user == (signed.vault_address or ctx.address):
+        if action and user == (signed.vault_address or ctx.account()):
             yield round(began * SECOND_MS) - _CLOCK_ERROR_MS, action
 
 

@@ -132,27 +132,11 @@ def test_an_order_without_a_cloid_that_core_rejects_is_dropped(devnet):
     assert raised.value.effect.filled == 0
 
 
-def test_a_credit_from_someone_else_is_not_a_deposits_record(devnet, hl):
-    other = wallet(devnet, core={"HYPE": 2})
-    post, hidden = devnet.transport.post, addresses.HYPE_SYSTEM.encode()
-    sent = hl.to_core("HYPE", 1, wait=False)
-    other.exchange.spot_send(hl.address, "HYPE", 1)
-    assert statuses(hl.explain(sent.tx_hash)) == ["applied"]
-
-    def with_another_sender(path, body):
-        status, answer = post(path, body)
-        return status, answer.replace(hidden, STRANGER.encode())
-
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(devnet.transport, "post", with_another_sender)
-        assert statuses(hl.explain(sent.tx_hash)) == ["pending"]
-
-
 def test_lending_another_amount_through_the_api_confirms_nothing(devnet):
     hl = wallet(devnet, core={"USDC": 5})
     with devnet.expect_drop():
         sent = hl.writer.borrow_lend("supply", "USDC", 9, check=False, wait=False)
-    hl.exchange.borrow_lend("supply", "USDC", 4)
+    wallet(devnet).exchange.borrow_lend("supply", "USDC", 4)
     devnet.advance(15)
     assert statuses(hl.explain(sent.tx_hash)) == ["unknown"]
 

@@ -1,6 +1,7 @@
 """A transfer to the EVM is applied only with the amount that arrived."""
 
 from decimal import Decimal
+from functools import partial
 
 import pytest
 
@@ -8,10 +9,9 @@ import hlevm
 from hlevm.errors import Lost, Unconfirmed
 from hlevm.evm.calls import Call
 from hlevm.flows import confirm
-from hlevm.flows.check import Verdict
 from hlevm.protocol import abi, addresses
-from hlevm.protocol.api.exchange import deploy, transfers
-from hlevm.protocol.logs import RawAction, ToCore
+from hlevm.protocol.api.exchange import deploy
+from hlevm.protocol.logs import ToCore
 from tests.support.contracts import artifact
 from tests.support.scenes import STRANGER, erc20, register_kite, relay, relayed, statuses, wallet
 
@@ -28,13 +28,6 @@ def linked(hl, name, *arguments):
     hl.exchange.send(deploy.FinalizeEvmContract(kite.index, "firstStorageSlot"))
     hl.markets.refresh()
     return hl.markets.token("KITE"), token
-
-
-def foreseen(hl, call, *requests, checked=False):
-    """Send a call, and tell the confirmation what a dry run would."""
-    ctx, call = hl._ctx, Call.of(call)
-    before = confirm.prepare(ctx, requests, checked=checked)
-    return confirm.Receipt(ctx, call, ctx.blocks.submit(call), None, before)
 
 
 def test_v9_hype_that_a_paused_contract_lost_is_not_applied_once_it_is_unpaused(devnet, hl):
@@ -60,9 +53,8 @@ def test_hype_that_comes_with_the_call_does_not_pass_for_the_payout(devnet, hl):
     devnet.fund(contract, core={"HYPE": 2})
     pause = contract.address, 0, contract.encode_abi("pause", [True])
     call = contract.functions.relay([pause, (addresses.CORE_WRITER, 0, send.calldata())])
-    sent = RawAction(contract.address.lower(), send.encode())
     with devnet.expect_drop("reverted"), pytest.raises(Unconfirmed, match="may be lost"):
-        foreseen(hl, call.build_transaction({"value": ONE}), sent, checked=True).wait(3)
+        hl.transact(call, value=1, timeout=3)
 
 
 def test_v9_a_token_that_was_paused_and_is_held_today_is_not_applied(devnet, hl):
@@ -114,28 +106,16 @@ def test_send_to_evm_with_data_gets_a_verdict(devnet, hl, has_function):
     recipe = (
         ("PausableToken", None, 100 * ONE) if has_function else ("SlotToken", hl.address, 18, None, ONE, 0)
     )
-    kite, _ = linked(hl, *recipe)
-    pending = confirm.TransferEffect(
-        kind="to_evm", user=hl.address.lower(), description="send 1 KITE", token="KITE", amount=Decimal(1)
+    _, token = linked(hl, *recipe)
+    send = partial(
+        hl.exchange.send_to_evm_with_data, "KITE", 1, recipient=STRANGER, chain_id=0, gas_limit=200_000
     )
-    arrival = confirm.Arrival(hl._ctx, pending, kite, 10**8, Verdict(), with_data=True)
-    action = transfers.SendToEvmWithData(
-        token=kite.api_name,
-        amount="1",
-        source_dex="spot",
-        destination_recipient=STRANGER,
-        address_encoding="hex",
-        destination_chain_id=0,
-        gas_limit=200_000,
-        data="0x",
-    )
-    signed = hl.exchange.sign(action)
-    hl.exchange.submit(signed)
     if has_function:
-        assert "out of its reserve" in arrival.wait(signed.nonce, 5).reason
+        send()
+        assert token.functions.balanceOf(addresses.checksum(STRANGER)).call() == ONE
     else:
         with devnet.expect_drop(), pytest.raises(Lost, match="coreReceiveWithData"):
-            arrival.wait(signed.nonce, 5)
+            send(check=False)
 
 
 def test_k5_usdc_that_a_contract_pushes_into_the_deposit_wallet_is_lost(devnet, hl):
@@ -155,14 +135,25 @@ def test_k5_usdc_that_a_contract_pushes_into_the_deposit_wallet_is_lost(devnet, 
 
 def test_k5_hype_that_a_contract_sends_to_a_tokens_system_address_is_lost(devnet, hl):
     contract, system = relay(hl), addresses.token_system(1)
-    stray = ToCore(contract.address.lower(), addresses.HYPE_SYSTEM, system, ONE)
-    call = contract.functions.relay([(addresses.checksum(system), ONE, b"")]).build_transaction(
-        {"value": ONE}
-    )
+    devnet.fund(contract, evm={"HYPE": 1})
+    call = contract.functions.relay([(addresses.checksum(system), ONE, b"")])
     with devnet.expect_drop("crosses only"), pytest.raises(Lost, match="send 1 HYPE to 0x20") as raised:
-        foreseen(hl, call, stray).wait()
-    assert statuses(hl.explain(raised.value.tx_hash)) == ["lost"]
-    assert foreseen(hl, contract.functions.relay([]), stray).wait().effects == []
+        hl.transact(call, check=False)
+    for client in (hl, hlevm.connect(devnet)):
+        assert client.explain(raised.value.tx_hash) == [raised.value.effect]
+
+    reverted = contract.functions.relay(
+        [(addresses.checksum(system), 1, b""), (addresses.CORE_WRITER, 0, b"?")]
+    )
+    sent = hl.transact(reverted, value=1, gas=200_000, check=False, wait=False)
+    assert statuses(hlevm.connect(devnet).explain(sent.tx_hash)) == ["dropped"]
+
+
+def test_hype_that_the_dry_run_saw_stray_is_not_lost_if_it_never_went(hl):
+    contract = relay(hl)
+    stray = ToCore(contract.address.lower(), addresses.HYPE_SYSTEM, addresses.token_system(1), ONE)
+    before, call = confirm.prepare(hl._ctx, [stray], checked=False), Call.of(contract.functions.relay([]))
+    assert confirm.Receipt(hl._ctx, call, hl._ctx.blocks.submit(call), None, before).wait().effects == []
 
 
 def test_a_sum_from_escrow_does_not_confirm_a_deposit_that_was_lost(devnet, hl):
@@ -176,3 +167,53 @@ def test_a_sum_from_escrow_does_not_confirm_a_deposit_that_was_lost(devnet, hl):
         lost = late.to_core("KITE", 3, check=False, wait=False)
     hl.exchange.spot_send(late.address, "USDC", 1)
     assert statuses(late.explain(lost.tx_hash)) == ["unknown"]
+
+
+def test_two_payouts_of_a_token_that_keeps_a_fee_cannot_be_told_apart(hl):
+    linked(hl, "SlotToken", hl.address, 18, None, 100 * ONE, TAKES_FEE)
+    hl.to_evm("KITE", 10, check=False, wait=False)
+    with pytest.raises(Unconfirmed, match="has not changed by the amount"):
+        hl.to_evm("KITE", 1, check=False, timeout=2)
+
+
+def test_a_payout_that_no_system_transaction_makes_is_unknown(hl, traffic):
+    traffic.answers["eth_getSystemTxsByBlockNumber"] = lambda _: {"result": []}
+    with pytest.raises(Unconfirmed, match="no system transaction pays it out"):
+        hl.to_evm("HYPE", 1, timeout=2)
+
+
+def test_a_payout_is_pending_until_the_node_has_its_block(devnet, hl):
+    sent = hl.writer.spot_send(addresses.token_system(0), "USDC", 3, wait=False)
+    assert "due in the next EVM block" in hl.explain(sent.tx_hash)[0].reason
+
+
+def test_a_contracts_balance_that_rose_by_more_than_the_payout_proves_nothing(devnet, hl):
+    contract, send = (
+        hl.deploy(artifact("PausableRelay")),
+        hl.build.spot_send(addresses.HYPE_SYSTEM, "HYPE", 1),
+    )
+    devnet.fund(contract, core={"HYPE": 1})
+    pause = contract.address, 0, contract.encode_abi("pause", [True])
+    call = contract.functions.relay([pause, (addresses.CORE_WRITER, 0, send.calldata())])
+    with devnet.expect_drop("reverted"):
+        lost = hl.transact(call, value=2, wait=False)
+    hl.transact(contract.functions.pause(False))
+    assert statuses(hl.explain(lost.tx_hash)) == ["unknown"]
+
+
+def test_hype_that_an_empty_reserve_could_not_pay_is_not_applied_once_it_is_filled(devnet, hl):
+    devnet.provider.make_request("anvil_setBalance", [addresses.HYPE_SYSTEM, "0x0"])
+    with devnet.expect_drop("too little"):
+        lost = hl.writer.spot_send(addresses.HYPE_SYSTEM, "HYPE", 1, check=False, wait=False)
+    devnet.provider.make_request("anvil_setBalance", [addresses.HYPE_SYSTEM, hex(10 * ONE)])
+    assert statuses(hl.explain(lost.tx_hash)) == ["unknown"]
+
+
+def test_a_node_that_lists_the_logs_of_system_transactions_does_not_hide_the_payout(devnet, hl, traffic):
+    def with_system_logs(params):
+        (paid,) = devnet.provider.make_request("eth_getSystemTxsByBlockNumber", ["latest"])["result"]
+        is_incoming = len(params[0]["topics"]) == 3
+        return {"result": [{"transactionHash": paid["hash"], "data": hex(3 * 10**6)}] * is_incoming}
+
+    traffic.answers["eth_getLogs"] = with_system_logs
+    assert "has risen" in hl.to_evm("USDC", 3, timeout=1).reason

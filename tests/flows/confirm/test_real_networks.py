@@ -185,10 +185,10 @@ def test_a_given_timeout_bounds_the_wait_for_the_block_too(devnet, hl):
     with hl.big_blocks():
         receipt = hl.transact({"to": STRANGER}, wait=False)
         start = devnet.clock.now()
-        with pytest.raises(Unconfirmed):
+        with pytest.raises(Unconfirmed) as raised:
             receipt.wait(3)
         assert devnet.clock.now() - start == 3
-        assert receipt.wait().status == 1
+        assert raised.value.receipt.wait().status == 1
     assert devnet.clock.now() - start > 30
 
 

@@ -61,6 +61,8 @@ class Replay:
             "eth_getLogs": lambda _: [self.log],
             "eth_call": lambda call, _: self.read(call),
         }
+        if method not in answers:
+            return {"error": {"code": -32601, "message": "Method not found"}}
         if method == "eth_call" and "to" not in params[0]:
             return {"error": {"message": "Calls without a recipient are not supported."}}
         result = answers[method](*params)
