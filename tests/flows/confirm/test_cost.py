@@ -1,0 +1,60 @@
+"""What a write takes of the public limits, for a client that has written before."""
+
+import pytest
+
+from benchmarks import cost
+from hlevm.core.rules import Rules
+from tests.support.scenes import STRANGER
+
+
+def test_the_common_writes(devnet, hl):
+    devnet.mine(100)
+    costs = {name: cost.cost_of(devnet, write) for name, write in cost.writes(devnet, hl).items()}
+    assert costs == {
+        "HYPE to Core": (5, 24),
+        "HYPE to the EVM": (4, 25),
+        "An order that fills": (5, 32),
+        "A call with one action": (6, 24),
+    }
+    assert all(
+        each.requests <= cost.MOST_REQUESTS and each.weight <= cost.MOST_WEIGHT for each in costs.values()
+    )
+
+
+ACTIONS = {
+    "a resting order": lambda hl: hl.writer.limit_order("ETH", "buy", size="0.01", price=2600),
+    "an order without a cloid": lambda hl: hl.writer.send(
+        hl.build.limit_order("ETH", "buy", size="0.01", price=2700, tif="ioc")
+    ),
+    "a send": lambda hl: hl.writer.spot_send(STRANGER, "USDC", 1),
+    "staking": lambda hl: hl.writer.staking_deposit(1),
+}
+
+
+@pytest.mark.parametrize("write", ACTIONS.values(), ids=ACTIONS)
+def test_other_actions(devnet, hl, write):
+    devnet.mine(100)
+    requests, weight = cost.cost_of(devnet, lambda: write(hl))
+    assert (requests <= cost.MOST_REQUESTS, weight <= cost.MOST_WEIGHT) == (True, True), (requests, weight)
+
+
+def test_an_action_that_pays_out_on_the_evm_is_followed_there_too(devnet, hl):
+    devnet.mine(100)
+    assert cost.cost_of(devnet, lambda: hl.writer.spot_send("0x" + "22" * 20, "HYPE", 1)) == (8, 24)
+
+
+DROPS = {
+    "staking": lambda build: build.staking_withdraw(1),
+    "a send": lambda build: build.spot_send(STRANGER, "USDC", 10**6),
+    "an order": lambda build: build.limit_order("ETH", "buy", size="0.01", price=2600),
+    "an API wallet": lambda build: build.add_api_wallet("0x70997970c51812dc3a010c7d01b50e0d17dc79c8"),
+}
+
+
+@pytest.mark.parametrize("action", DROPS.values(), ids=DROPS)
+def test_a_silent_drop(devnet, hl, monkeypatch, action):
+    monkeypatch.setattr(devnet.core, "rules", Rules(max_delayed_actions=0))
+    with devnet.expect_drop() as drops:
+        weight = cost.cost_of(devnet, lambda: cost.silent_drop(hl, action(hl.build))).weight
+    assert len(drops) == 2
+    assert weight <= cost.MOST_WEIGHT_OF_A_DROP
