@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python
 
-.PHONY: demo test test-web3-8 lint bench artifacts states setup
+.PHONY: demo test test-web3-8 lint bench simulate artifacts states setup
 
 demo: $(VENV)/.runtime
 	$(BIN)/hlevm demo
@@ -26,6 +26,10 @@ lint: setup
 
 bench: $(VENV)/.development $(VENV)-hyper-vyper/.installed
 	HYPER_VYPER_PYTHON=$(VENV)-hyper-vyper/bin/python $(BIN)/python -m benchmarks $(ONLY)
+
+# make simulate runs 20,000 writes, make simulate SEEDS=10 a thousand, and make simulate SEED=7 replays one seed.
+simulate: setup
+	$(BIN)/python -m tests.simulation $(if $(SEED),--replay $(SEED)) $(if $(SEEDS),--seeds $(SEEDS))
 
 $(VENV)-hyper-vyper/.installed: | $(BIN)/uv
 	$(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python $(@D)

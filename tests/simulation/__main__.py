@@ -1,0 +1,36 @@
+"""Run many seeds, or replay one: python -m tests.simulation [--seeds N] [--first N] [--replay SEED]"""
+
+import argparse
+import logging
+import os
+import sys
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+
+import tests.conftest  # noqa: F401  It keeps the run offline.
+from tests.simulation.run import LEAST_DEFINITE, WRITES, definite_share, run
+
+
+def main():
+    parser = argparse.ArgumentParser(description=f"Each seed makes {WRITES} writes on a rough network.")
+    parser.add_argument("--seeds", type=int, default=200, help="how many seeds to run")
+    parser.add_argument("--first", type=int, default=0, help="the first of them")
+    parser.add_argument("--jobs", type=int, default=os.cpu_count(), help="how many to run at once")
+    parser.add_argument("--replay", type=int, metavar="SEED", help="run one seed, and print every write")
+    options = parser.parse_args()
+    is_replay = options.replay is not None
+    seeds = [options.replay] if is_replay else range(options.first, options.first + options.seeds)
+
+    answers, faults = Counter(), 0
+    with ProcessPoolExecutor(options.jobs, initializer=logging.disable) as pool:
+        for result in pool.map(run, seeds):
+            answers, faults = answers + result.answers, faults + len(result.faults)
+            summary = f"seed {result.seed}: {definite_share(result.answers):.0%} definite"
+            print(*(result.story if is_replay else ()), *result.faults, summary, sep="\n", flush=True)
+    counts = ", ".join(f"{count:,} {answer}" for answer, count in answers.most_common())
+    print(f"{answers.total():,} writes: {counts}. {definite_share(answers):.1%} definite, {faults} faults.")
+    sys.exit(bool(faults) or (not is_replay and definite_share(answers) < LEAST_DEFINITE))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,64 @@
+"""The promise, as assertions about one write."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+
+from tests.simulation.writes import Write
+
+DEFINITE = ("applied", "refused", "dropped", "lost")
+
+
+@dataclass
+class Attempt:
+    """What a client was asked, and all that it said about it."""
+
+    account: int
+    write: Write
+    options: dict
+    answer: str = "sent"
+    """One of `DEFINITE`, `unconfirmed`, `failed` for a network's error, or `sent` if it did not wait."""
+    message: str = ""
+    tx_hash: str | None = None
+    reports: list[list] = field(default_factory=list)
+    """The effects that the write gave, and those of each `explain`."""
+
+    def __str__(self):
+        return f"account {self.account}: {self.write.name} {self.options} -> {self.answer} {self.message}"
+
+
+def faults(attempt, facts):
+    """How the promise was broken, given what the devnet finally did for this write."""
+    done = Counter((fact.kind, fact.amount) for fact in facts if fact.status == "applied")
+    asked = Counter(attempt.write.parts)
+    moved = [fact for fact in facts if fact.status != "dropped"]
+    if done - asked:
+        yield "it was applied twice, or with another amount"
+    if attempt.answer == "applied" and done != asked:
+        yield "it was called applied, and was not"
+    # An error that has effects speaks for each of them.
+    is_about_all = attempt.answer in ("refused", "failed") or (
+        attempt.answer == "dropped" and not attempt.reports
+    )
+    if is_about_all and moved:
+        yield "it was called safe to send again, and something moved"
+    if attempt.options.get("check", True) and any(fact.status == "lost" for fact in facts):
+        yield "it passed its check, and lost funds"
+    for effects in attempt.reports:
+        yield from _contradictions(effects, facts)
+
+
+def _contradictions(effects, facts):
+    by_kind = defaultdict(list)
+    for fact in facts:
+        by_kind[fact.kind].append(fact)
+    for effect in effects:
+        left = by_kind[effect.kind if effect.tx_hash else "signed"]
+        fact = left.pop(0) if left else None
+        if effect.status in DEFINITE and effect.status != (fact.status if fact else "dropped"):
+            yield f"{effect!s} The truth is {fact}"
+        elif effect.status == "applied":
+            for name in ("amount", "oid", "filled"):
+                said, true = getattr(effect, name, None), getattr(fact, name)
+                may_trade_on = name == "filled" and getattr(effect, "order_status", "") == "open"
+                if None not in (said, true) and said != true and not may_trade_on:
+                    yield f"{effect!s} Its {name} is {said}, and the truth is {true}"
