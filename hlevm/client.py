@@ -3,6 +3,7 @@
 import os
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, Unpack
@@ -15,6 +16,7 @@ from hlevm.api.client import Api
 from hlevm.arguments import all_checked, checked
 from hlevm.connection.endpoints import Endpoints, InProcess, resolve
 from hlevm.connection.signing_guard import SigningGuard
+from hlevm.core.rules import Rules
 from hlevm.errors import InvalidInput
 from hlevm.evm import artifacts
 from hlevm.evm.artifacts import ArtifactLike
@@ -69,6 +71,7 @@ def connect(
     rate_limit: bool | None = None,
     timeout: float = TIMEOUT_SECONDS,
     retries: int = RETRIES,
+    rules: Rules | None = None,
 ) -> "Client":
     """Connect to "mainnet", "testnet", the URL of `hlevm node`, a `Devnet`, or "local" for a new one.
 
@@ -76,12 +79,14 @@ def connect(
     `account` is whose balances are read by default. With a key, the key is its API wallet.
     `rate_limit` applies the public limits to other hosts too, or with False to none.
     `timeout` is the seconds that one request may take, and `retries` how often it is tried again.
+    `rules` are what checks and rehearsals assume of Core, where that is not documented.
     """
     if network == "local":
         from hlevm.devnet.devnet import Devnet
 
         network = Devnet()
     endpoints = resolve(network, rpc_url, api_url, rate_limit, Patience(timeout, retries))
+    endpoints = replace(endpoints, rules=rules or Rules())
     signing = endpoints.default_key if key is None else key
     return Client(endpoints, None if signing is None else to_signer(signing), account)
 
@@ -133,6 +138,7 @@ class Client:
             exchange=self.exchange,
             sender=sender,
             blocks=self.big_blocks,
+            rules=endpoints.rules,
             account=partial(self._user, None),
             cache=Cache(self._api.session.settings),
         )
@@ -412,12 +418,12 @@ class _Fork:
     def __init__(self, endpoints: Endpoints) -> None:
         from hlevm.devnet.devnet import for_rehearsal
 
-        self._devnet = for_rehearsal(endpoints)
+        self._devnet = for_rehearsal(endpoints, endpoints.rules)
         self.fund = self._devnet.fund
 
     def client(self, address: AddressLike) -> Client:
         self._devnet.impersonate(address)
-        return Client(resolve(self._devnet), Impersonator(address))
+        return Client(replace(resolve(self._devnet), rules=self._devnet.core.rules), Impersonator(address))
 
     def acting_as(self, address: str) -> Context:
         return self.client(address)._ctx

@@ -16,6 +16,7 @@ contract CoreDepositWallet {
     bool public constant paused = false;
 
     uint64 private constant WEI_PER_EVM_UNIT = 100;
+    uint256 private constant FORWARDING_FEE = 0.2e6;
 
     USDC public immutable token;
 
@@ -63,6 +64,15 @@ contract CoreDepositWallet {
         token.transfer(to, amount);
         emit Withdraw(to, amount);
         return true;
+    }
+
+    /// @notice The way to other chains, which Core calls for `sendToEvmWithData`. The real wallet burns the USDC
+    /// through CCTP. The devnet has no other chains, so here it is only burned.
+    /// @param data Empty asks for forwarding on the far side, whose fee comes out of the amount.
+    function coreReceiveWithData(address, bytes32, uint32, uint256 amount, uint64, bytes calldata data) external {
+        require(msg.sender == tokenSystemAddress, "CoreDepositWallet: only the system address pays out");
+        require(data.length != 0 || amount > FORWARDING_FEE, "CoreDepositWallet: the amount must exceed the fee");
+        token.burn(amount);
     }
 
     function enabledDestinationDexes(uint32 dex) public pure returns (bool) {

@@ -21,6 +21,11 @@ contract USDC is DevnetToken("USDC", "USDC", 6), EIP712("USDC", "2") {
 
     event AuthorizationUsed(address indexed authorizer, bytes32 indexed nonce);
 
+    /// @notice For the deposit wallet. On the network only Circle's minters may burn.
+    function burn(uint256 amount) external {
+        _burn(msg.sender, amount);
+    }
+
     function DOMAIN_SEPARATOR() external view returns (bytes32) {
         return _domainSeparatorV4();
     }

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Protocol, runtime_checkable
 from urllib.parse import urlsplit
 
@@ -12,6 +12,7 @@ from hlevm.api import limits
 from hlevm.api.client import Api
 from hlevm.api.transport import HttpTransport, Transport
 from hlevm.clock import Clock, SystemClock
+from hlevm.core.rules import Rules
 from hlevm.errors import InvalidInput, UnknownName
 from hlevm.evm import replies
 from hlevm.evm.http import HttpProvider
@@ -56,6 +57,7 @@ class Endpoints:
     limits: "limits.Limits | None" = None
     default_key: "BaseAccount | None" = None
     patience: Patience = DEFAULT_PATIENCE
+    rules: Rules = field(default_factory=Rules)
 
     def rpc(self) -> Rpc:
         return Rpc(self.provider, self.clock, self.patience)

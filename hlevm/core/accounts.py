@@ -12,7 +12,7 @@ from hlevm.core.rules import sources, transfers
 from hlevm.core.rules.grades import behaviour
 from hlevm.core.state import Core
 from hlevm.core.state.records import Account, Mode
-from hlevm.core.trading import positions
+from hlevm.core.trading import loans, positions, unified
 from hlevm.errors import NotModelled, Refused
 from hlevm.protocol import addresses, units
 from hlevm.protocol.actions import MAIN_DEX, SPOT_DEX
@@ -98,20 +98,42 @@ def reserve_requests(core: Core, user: str, requests: int, destination: str) -> 
 def set_mode(core: Core, sender: str, user: str, mode: Mode) -> None:
     """Becoming unified moves all perp cash to spot, and going back leaves it there."""
     check_own(core, sender, user)
-    if mode == "portfolioMargin":
-        spot_e6 = sum(
-            funds.value(core, core.tokens[token], balance.total_wei, units.USD_DECIMALS)
-            for token, balance in core.spot[user].items()
+    old = get(core, user).mode
+    if mode == old:
+        return
+    if mode in transfers.UNIFIED_MODES or old in transfers.UNIFIED_MODES:
+        rules.check_mode_change(has_exposure=positions.has_exposure(core, user))
+    if "portfolioMargin" in (old, mode) and loans.debt(core, user):
+        raise NotModelled(
+            "The devnet does not model a change to or from portfolio margin with debt.", "Repay it first."
         )
-        rules.check_portfolio_margin(spot_e6 + positions.account_value_e6(core, user, MAIN_DEX))
-    if mode in transfers.UNIFIED_MODES:
-        if positions.has_exposure(core, user) or any(usd_e6 < 0 for usd_e6 in core.cash[user].values()):
-            raise NotModelled("The devnet does not model positions or orders of a unified account.")
-        for dex, usd_e6 in list(core.cash[user].items()):
-            token = core.collateral(dex)
-            balances.add_cash(core, user, dex, -usd_e6)
-            balances.credit(core, user, token, transfers.usd_to_wei(token, usd_e6))
+    if mode == "portfolioMargin":
+        _enter_portfolio_margin(core, user)
+    else:
+        core.portfolios.pop(user, None)
     update(core, user, mode=mode)
+    if core.is_unified(user):
+        for token in unified.tokens_of(core, user):
+            unified.rebalance(core, user, token)
+
+
+def value_e6(core: Core, user: str) -> int:
+    """In USDC: the spot balances, what is supplied less what is owed, and the account on each perp dex."""
+    held = [(core.tokens[index], balance.total_wei) for index, balance in core.spot[user].items()]
+    held += [(core.tokens[index], wei) for index, wei in core.supplied[user].items()]
+    held += [(core.tokens[index], -wei) for index, wei in core.borrowed[user].items()]
+    tokens_e6 = sum(funds.value(core, token, wei, units.USD_DECIMALS) for token, wei in held)
+    return tokens_e6 + sum(positions.account_value_e6(core, user, dex) for dex in core.cash[user])
+
+
+def _enter_portfolio_margin(core: Core, user: str) -> None:
+    """What was supplied goes back to spot, where it goes on earning."""
+    master = get(core, user).master or user
+    rules.check_portfolio_margin(value_e6(core, user), core.trading.total_volumes.get(master, 0))
+    for index, wei in list(core.supplied[user].items()):
+        loans.change_supply(core, user, core.tokens[index], -wei)
+        funds.give(core, user, SPOT_DEX, core.tokens[index], wei)
+    core.portfolios[user] = True
 
 
 def create_sub_account(core: Core, master: str, name: str) -> str:

@@ -7,6 +7,7 @@ from hlevm.core.rules import hip1
 from hlevm.core.state import Core
 from hlevm.core.state.records import Auction
 from hlevm.core.state.store import Cell
+from hlevm.errors import NotModelled
 from hlevm.protocol.api.ledger import DeployGasAuction
 
 
@@ -29,6 +30,8 @@ def price_wei(core: Core, auction: Cell[Auction] | None = None) -> int | None:
 def win(core: Core, user: str, max_gas_wei: int, auction: Cell[Auction] | None = None) -> int:
     """Pay the current price from spot. It is never refunded."""
     price, hype = hip1.check_bid(price_wei(core, auction), max_gas_wei), core.hype
+    if core.has_portfolio_margin(user) and core.borrowed[user]:
+        raise NotModelled("The devnet does not model paying for an auction with HYPE that backs a debt.")
     balances.debit(core, user, hype, price)
     balances.burn(core, hype, price)
     (auction or core.auction).value = replace(current(core, auction), end_wei=price)

@@ -9,22 +9,23 @@ from hlevm.core.rules import transfers
 from hlevm.core.rules.grades import Rule
 from hlevm.core.state import Core
 from hlevm.core.state.records import Balance
+from hlevm.core.state.store import Groups
 from hlevm.errors import Refused
 from hlevm.protocol import units
-from hlevm.protocol.assets import Token
+from hlevm.protocol.assets import OUTCOME_ASSET_BASE, Token
 
 _EMPTY = Balance()
 
 
 def spot(core: Core, user: str, token: Token) -> Balance:
-    return core.spot[user].get(token.index, _EMPTY)
+    return _table(core, token)[user].get(token.index, _EMPTY)
 
 
 def credit(core: Core, user: str, token: Token, wei: int, entry_ntl_e8: int = 0) -> None:
     """`entry_ntl_e8` is what the tokens cost in USD."""
     old = spot(core, user, token)
     new = Balance(old.total_wei + wei, old.hold_wei, old.entry_ntl_e8 + entry_ntl_e8)
-    core.spot.put(user, token.index, new)
+    _table(core, token).put(user, token.index, new)
 
 
 def debit(core: Core, user: str, token: Token, wei: int) -> None:
@@ -33,21 +34,29 @@ def debit(core: Core, user: str, token: Token, wei: int) -> None:
     transfers.check_free(token, wei, old.free_wei)
     if wei:
         left = old.total_wei - wei
-        core.spot.put(
+        _table(core, token).put(
             user, token.index, Balance(left, old.hold_wei, old.entry_ntl_e8 * left // old.total_wei)
         )
+
+
+def change(core: Core, user: str, token: Token, wei: int) -> None:
+    """A credit, or with a minus sign a debit."""
+    if wei > 0:
+        credit(core, user, token, wei)
+    elif wei:
+        debit(core, user, token, -wei)
 
 
 def hold(core: Core, user: str, token: Token, wei: int) -> None:
     """Set part of the free balance aside for an order."""
     old = spot(core, user, token)
     transfers.check_free(token, wei, old.free_wei)
-    core.spot.put(user, token.index, replace(old, hold_wei=old.hold_wei + wei))
+    _table(core, token).put(user, token.index, replace(old, hold_wei=old.hold_wei + wei))
 
 
 def release(core: Core, user: str, token: Token, wei: int) -> None:
     old = spot(core, user, token)
-    core.spot.put(user, token.index, replace(old, hold_wei=old.hold_wei - wei))
+    _table(core, token).put(user, token.index, replace(old, hold_wei=old.hold_wei - wei))
 
 
 @Rule("frozen", "assumed")
@@ -101,3 +110,8 @@ def mint_cash(core: Core, user: str, dex: int, usd_e6: int) -> None:
     token = core.collateral(dex)
     issue(core, token, transfers.usd_to_wei(token, usd_e6))
     add_cash(core, user, dex, usd_e6)
+
+
+def _table(core: Core, token: Token) -> Groups[str, int, Balance]:
+    """The shares of outcomes are balances too, but no list of tokens has them."""
+    return core.shares if token.index >= OUTCOME_ASSET_BASE else core.spot

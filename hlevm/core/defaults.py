@@ -29,7 +29,7 @@ PRICES = {
     "USDT0/USDC": "1",
 }
 QUOTE_TOKENS = ("USDC", "USDT0")
-LENDING_LTV_BPS = {"USDC": 0, "HYPE": 5000, "UBTC": 5000}
+LENDING_LTV_BPS = {"USDC": 0, "USDT0": 0, "HYPE": 6500, "UBTC": 5000}
 
 _TOKENS = {  # index: name, full name, size and wei decimals, id
     0: ("USDC", None, 8, 8, MAINNET.usdc_token_id),

@@ -11,6 +11,7 @@ from hlevm.core import (
     lending,
     linking,
     listings,
+    outcomes,
     sends,
     staking,
     vaults,
@@ -23,12 +24,14 @@ from hlevm.core.rules.transfers import check_not_unified
 from hlevm.core.sends import Transfer
 from hlevm.core.state import Core
 from hlevm.core.trading import exchange as trading
+from hlevm.core.trading import shares
 from hlevm.errors import InvalidInput, NotModelled, Refused
 from hlevm.protocol import abi, units
-from hlevm.protocol.actions import LendOperation, LinkProof
+from hlevm.protocol.actions import LendOperation, LinkProof, OutcomeOperationKind
 from hlevm.protocol.api import message
 from hlevm.protocol.api.exchange import accounts as settings
 from hlevm.protocol.api.exchange import deploy, transfers
+from hlevm.protocol.api.exchange import outcomes as outcome_steps
 from hlevm.protocol.api.exchange.base import Action, UserSigned
 
 Handler = Callable[[Core, str, Any], object]
@@ -44,6 +47,12 @@ _SPOT_DEPLOY_STEPS: dict[type, Handler] = {
     deploy.FreezeUser: deployments.freeze,
     deploy.RevokeFreezePrivilege: deployments.revoke_freezing,
     deploy.RequestEvmContract: linking.request,
+}
+_OUTCOME_OPERATIONS: dict[type, OutcomeOperationKind] = {
+    outcome_steps.SplitOutcome: OutcomeOperationKind.SPLIT_OUTCOME,
+    outcome_steps.MergeOutcome: OutcomeOperationKind.MERGE_OUTCOME,
+    outcome_steps.MergeQuestion: OutcomeOperationKind.MERGE_QUESTION,
+    outcome_steps.NegateOutcome: OutcomeOperationKind.NEGATE_OUTCOME,
 }
 _SLOT_PROOFS = {
     "firstStorageSlot": LinkProof.FIRST_STORAGE_SLOT,
@@ -150,6 +159,13 @@ def _borrow_lend(core: Core, user: str, action: transfers.BorrowLend) -> None:
     lending.operate(core, user, LendOperation[action.operation.upper()], token, wei)
 
 
+def _user_outcome(core: Core, user: str, action: outcome_steps.UserOutcome) -> None:
+    step: Any = action.step
+    wei = None if step.amount is None else units.to_wire(step.amount, shares.WEI_DECIMALS, "number of shares")
+    question, outcome = getattr(step, "question", 0), getattr(step, "outcome", 0)
+    outcomes.operate(core, user, _OUTCOME_OPERATIONS[type(step)], question, outcome, wei)
+
+
 def _approve_agent(core: Core, user: str, action: settings.ApproveAgent) -> None:
     name = action.agent_name or ""
     check_api_agent_name(name, core.now)
@@ -205,6 +221,7 @@ _HANDLERS: dict[type, Handler] = {
     transfers.TokenDelegate: _delegate,
     transfers.VaultTransfer: _vault_transfer,
     transfers.BorrowLend: _borrow_lend,
+    outcome_steps.UserOutcome: _user_outcome,
     settings.ApproveAgent: _approve_agent,
     settings.ApproveBuilderFee: _approve_builder,
     settings.ConvertToMultiSigUser: lambda core, user, a: accounts.convert_to_multi_sig(core, user, a.parsed),

@@ -1,9 +1,9 @@
 """Spot and perp balances behind one interface: a balance is a user and a dex, and amounts are in wei."""
 
-from hlevm.core import balances, listings
+from hlevm.core import balances
 from hlevm.core.rules import transfers
 from hlevm.core.state import Core
-from hlevm.core.trading import markets, positions
+from hlevm.core.trading import loans, markets, positions, unified
 from hlevm.protocol import units
 from hlevm.protocol.actions import MAIN_DEX, SPOT_DEX
 from hlevm.protocol.assets import Token
@@ -12,25 +12,32 @@ from hlevm.protocol.networks import USDC_TOKEN
 
 def landing(core: Core, user: str, dex: int = MAIN_DEX) -> int:
     """Where the user's money for this dex is kept: under spot, if the account is unified."""
-    return transfers.landing_dex(core.accounts[user].mode, dex) if user in core.accounts else dex
+    return transfers.landing_dex(core.mode(user), dex)
 
 
 def free_wei(core: Core, user: str, dex: int, token: Token) -> int:
     if dex == SPOT_DEX:
-        return balances.spot(core, user, token).free_wei
+        return unified.sendable_wei(core, user, token)
     return transfers.usd_to_wei(token, positions.withdrawable_e6(core, user, dex))
 
 
 def check_free(core: Core, user: str, dex: int, token: Token, wei: int) -> None:
     if wei > (free := free_wei(core, user, dex, token)):
-        transfers.check_free(token, wei, free, listings.balance_name(core, user, dex))
+        transfers.check_free(token, wei, free, unified.balance_name(core, user, dex))
+
+
+def prepare(core: Core, user: str, dex: int, token: Token, wei: int) -> None:
+    """Check that so much can leave, and have it ready."""
+    check_free(core, user, dex, token, wei)
+    if dex == SPOT_DEX:
+        unified.make_free(core, user, token, wei)
 
 
 def take(core: Core, user: str, dex: int, token: Token, wei: int) -> None:
+    prepare(core, user, dex, token, wei)
     if dex == SPOT_DEX:
         balances.debit(core, user, token, wei)
     else:
-        check_free(core, user, dex, token, wei)
         balances.add_cash(core, user, dex, -transfers.wei_to_usd(token, wei))
 
 
@@ -42,6 +49,8 @@ def give(core: Core, user: str, dex: int, token: Token, wei: int) -> None:
             0 if token.index == USDC_TOKEN else value(core, token, wei, units.SPOT_NOTIONAL_DECIMALS)
         )
         balances.credit(core, user, token, wei, min(entry_ntl_e8, units.UINT64_MAX))
+        if core.has_portfolio_margin(user) and loans.debt_wei(core, user, token):
+            unified.rebalance(core, user, token)
 
 
 def take_usd(core: Core, user: str, usd_e6: int) -> None:

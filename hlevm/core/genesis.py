@@ -75,8 +75,11 @@ def list_markets(
             full_name=dex.full_name,
             deployer=dex.deployer,
             oracle_updater=dex.oracle_updater,
+            fee_recipient=dex.fee_recipient,
         )
         core.perps.update({perp.index: perp for perp in perps_from_meta(meta, index)})
+        if index:
+            prices.load_settings(core, index, meta, dex)
 
 
 def _list_tokens(core: Core, spot_meta: SpotMeta) -> None:

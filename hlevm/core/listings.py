@@ -1,11 +1,16 @@
 """Core's tokens, pairs, perps and dexes, by the API's names and in the API's lists."""
 
 from dataclasses import dataclass
+from decimal import Decimal
+from itertools import groupby
 
 from msgspec.structs import replace
 
+from hlevm.core.rules import funding
 from hlevm.core.state import Core
 from hlevm.core.state.records import Dex
+from hlevm.core.trading.markets import perps_of
+from hlevm.core.trading.markets import settings as settings_of
 from hlevm.errors import UnknownName
 from hlevm.protocol import assets, units
 from hlevm.protocol.actions import SPOT_DEX
@@ -55,15 +60,6 @@ def dex_name(core: Core, dex: int) -> str:
     return "spot" if dex == SPOT_DEX else core.dex(dex).name
 
 
-def balance_name(core: Core, user: str, dex: int) -> str:
-    """What a message calls the balance that holds a user's money for a dex."""
-    if core.is_unified(user):
-        return "unified balance"
-    if dex == SPOT_DEX:
-        return "spot balance"
-    return f"perp balance on the dex {core.dex(dex).name}" if dex else "perp balance"
-
-
 def replace_token(core: Core, token: Token) -> None:
     core.tokens[token.index] = token
     for pair in list(core.pairs.values()):
@@ -102,17 +98,32 @@ def meta(core: Core, dex_name: str = "") -> Meta:
 
 def perp_dexs(core: Core) -> list[PerpDex | None]:
     """The main dex is listed as None."""
-    dexes = {index: _perp_dex(dex) for index, dex in core.dexes.items() if index}
+    dexes = {index: _perp_dex(core, dex) for index, dex in core.dexes.items() if index}
     return [dexes.get(index) for index in range(max(dexes, default=0) + 1)]
 
 
-def _perp_dex(dex: Dex) -> PerpDex:
+def _perp_dex(core: Core, dex: Dex) -> PerpDex:
+    """The answer has one fee scale for the dex, so it shows the highest of its perps'."""
+    by_coin = sorted((perp.name, settings_of(core, perp)) for perp in perps_of(core, dex.index))
+
+    def listed(field: str, decimals: int) -> list[tuple[str, Decimal]]:
+        values = ((coin, getattr(settings, field)) for coin, settings in by_coin)
+        return [(coin, decimal(value, decimals)) for coin, value in values if value is not None]
+
+    steps = groupby(core.trading.sub_deployers[dex.index], key=lambda key: key[0])
     return PerpDex(
         name=dex.name,
         full_name=dex.full_name,
         deployer=dex.deployer,
         oracle_updater=dex.oracle_updater,
-        fee_recipient=dex.deployer,
+        fee_recipient=dex.fee_recipient or dex.deployer,
+        asset_to_streaming_oi_cap=listed("open_interest_cap_e6", units.USD_DECIMALS),
+        sub_deployers=[(variant, [user for _, user in keys]) for variant, keys in steps],
+        deployer_fee_scale=max(
+            (scale for _, scale in listed("fee_scale_e8", units.ORDER_DECIMALS)), default=Decimal(1)
+        ),
+        asset_to_funding_multiplier=listed("funding_multiplier_e8", units.ORDER_DECIMALS),
+        asset_to_funding_interest_rate=listed("interest_e10", funding.DECIMALS),
     )
 
 
@@ -146,6 +157,7 @@ def _perp_meta(core: Core, index: int) -> PerpMeta:
         only_isolated=perp.only_isolated,
         is_delisted=perp.is_delisted,
         margin_mode=isolation if perp.only_isolated else None,
+        growth_mode="enabled" if settings_of(core, perp).growth_mode else None,
     )
 
 

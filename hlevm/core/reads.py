@@ -3,17 +3,19 @@
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-from hlevm.core import balances, lending, staking, supply, vaults
+from hlevm.core import balances, outcomes, staking, supply, vaults
 from hlevm.core.rules import sources
 from hlevm.core.rules.grades import behaviour
+from hlevm.core.rules.lending import BPS
 from hlevm.core.state import Core
-from hlevm.core.trading import markets
+from hlevm.core.state.records import Balance
+from hlevm.core.trading import loans, shares, unified
 from hlevm.core.trading import reads as trading
 from hlevm.errors import NotModelled, Refused
 from hlevm.protocol import addresses, units
 from hlevm.protocol import precompiles as p
 from hlevm.protocol.abi import WORD
-from hlevm.protocol.assets import SPOT_PRICE_DECIMALS
+from hlevm.protocol.assets import SPOT_PRICE_DECIMALS, Token, outcome_side
 from hlevm.protocol.networks import TESTNET
 
 Reply = TypeVar("Reply")
@@ -31,9 +33,23 @@ def answer(core: Core, call: p.Precompile[Reply]) -> Reply:
     return cast(Reply, handler(core, call))
 
 
+@behaviour("outcome_balances", "assumed", sources.github("dennisfurrer/df-hyperliquid-core"))
 def _spot_balance(core: Core, call: p.SpotBalance) -> p.RawSpotBalance:
-    balance = balances.spot(core, call.user, core.token(call.token))
+    side = outcome_side(call.token)
+    token = shares.pair(core, side).base if side else core.token(call.token)
+    balance = balances.spot(core, call.user, token)
+    # A fork loads the account's settings with its balances wherever they matter, and they are costly.
+    if core.accounts.peek(call.user) and core.is_unified(call.user):
+        balance = _unified_balance(core, call.user, token)
     return p.RawSpotBalance(balance.total_wei, balance.hold_wei, min(balance.entry_ntl_e8, units.UINT64_MAX))
+
+
+def _unified_balance(core: Core, user: str, token: Token) -> Balance:
+    if core.has_portfolio_margin(user) and loans.debt_wei(core, user, token):
+        raise NotModelled(
+            f"How this precompile shows borrowed {token.name} under portfolio margin is not known."
+        )
+    return unified.balance(core, user, token)
 
 
 def _vault_equity(core: Core, call: p.UserVaultEquity) -> p.RawVaultEquity:
@@ -70,31 +86,27 @@ def _token_info(core: Core, call: p.TokenInfo) -> p.RawTokenInfo:
 
 
 def _lending_state(core: Core, call: p.BorrowLendUserState) -> p.RawLendingState:
-    lending.reserve(core, core.token(call.token))
-    if not core.supplied[call.user]:
-        raise Refused(f"{call.user} has never lent or borrowed.")
-    wei = core.supplied[call.user].get(call.token, 0)
-    return p.RawLendingState(borrow=p.RawLoan(0, 0), supply=p.RawLoan(wei, wei))
+    user, token = call.user, core.token(call.token)
+    loans.reserve(core, token)
+    if not loans.tokens_of(core, user):
+        raise Refused(f"{user} has never lent or borrowed.")
+    return loans.state(core, user, token)
 
 
 def _reserve_state(core: Core, call: p.BorrowLendReserveState) -> p.RawReserveState:
     token = core.token(call.token)
-    reserve = lending.reserve(core, token)
+    totals = loans.totals(core, token)
     tick_e8 = 10 ** (units.ORDER_DECIMALS - SPOT_PRICE_DECIMALS + token.sz_decimals)
     return p.RawReserveState(
-        borrow_yearly_rate_bps=0,
-        supply_yearly_rate_bps=0,
-        balance_wei=reserve.supplied_wei,
-        utilization_bps=0,
-        oracle_px_ticks=markets.usdc_px_e8(core, token) // tick_e8,
-        ltv_bps=reserve.ltv_bps,
-        total_supplied_wei=reserve.supplied_wei,
-        total_borrowed_wei=0,
+        borrow_yearly_rate_bps=int(totals.borrow_rate * BPS),
+        supply_yearly_rate_bps=int(totals.supply_rate * BPS),
+        balance_wei=totals.liquid_wei,
+        utilization_bps=int(totals.utilization * BPS),
+        oracle_px_ticks=loans.price_e8(core, token) // tick_e8,
+        ltv_bps=loans.reserve(core, token).ltv_bps,
+        total_supplied_wei=totals.supplied_wei,
+        total_borrowed_wei=totals.borrowed_wei,
     )
-
-
-def _outcome_status(core: Core, call: p.OutcomeStatus) -> p.RawOutcomeStatus:
-    raise NotModelled("The devnet does not model outcome markets.")
 
 
 _HANDLERS: dict[type, Callable[[Core, Any], object]] = {
@@ -109,5 +121,5 @@ _HANDLERS: dict[type, Callable[[Core, Any], object]] = {
     p.CoreUserExists: lambda core, call: call.user in core.accounts,
     p.BorrowLendUserState: _lending_state,
     p.BorrowLendReserveState: _reserve_state,
-    p.OutcomeStatus: _outcome_status,
+    p.OutcomeStatus: lambda core, call: outcomes.status(core, call.outcome),
 }

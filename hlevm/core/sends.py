@@ -143,7 +143,7 @@ def _check(core: Core, transfer: Transfer) -> None:
             rules.wei_to_usd(token, wei)
     if source_dex != SPOT_DEX:
         rules.check_not_unified(accounts.get(core, sender).mode)
-    rules.check_not_self(sender, destination, source_dex, funds.landing(core, destination, destination_dex))
+    rules.check_not_self(sender, destination, source_dex, destination_dex)
     balances.check_not_frozen(core, sender, token)
     balances.check_not_frozen(core, destination, token)
     funds.check_free(core, sender, source_dex, token, wei)

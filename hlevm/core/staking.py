@@ -23,7 +23,7 @@ def summary(core: Core, user: str) -> RawDelegatorSummary:
 
 def deposit(core: Core, user: str, wei: int) -> None:
     check_positive(wei)
-    balances.debit(core, user, core.hype, wei)
+    funds.take(core, user, SPOT_DEX, core.hype, wei)
     _add_undelegated(core, user, wei)
     core.staking_history.append(user, StakingEvent(core.now, core.hash, "deposit", wei))
     _record_transfer(core, user, wei, is_deposit=True)

@@ -1,6 +1,6 @@
 """CoreWriter actions. Each runs alone, and one that is refused is dropped without a sign on the EVM."""
 
-from hlevm.core import accounts, agents, journal, lending, linking, sends, staking, vaults
+from hlevm.core import accounts, agents, journal, lending, linking, outcomes, sends, staking, vaults
 from hlevm.core.rules import sources
 from hlevm.core.rules.accounts import check_exists
 from hlevm.core.rules.grades import behaviour
@@ -10,7 +10,7 @@ from hlevm.core.state.records import Delayed, Mode
 from hlevm.core.trading import writer as trading
 from hlevm.errors import NotModelled, Refused
 from hlevm.protocol import actions, addresses
-from hlevm.protocol.actions import Abstraction, Action, LendOperation, LinkProof
+from hlevm.protocol.actions import Abstraction, Action, LendOperation, LinkProof, OutcomeOperationKind
 from hlevm.protocol.logs import RawAction
 
 MODES: dict[int, Mode] = {
@@ -113,6 +113,8 @@ def _apply(core: Core, user: str, action: Action) -> Refused | None:
             lending.operate(core, user, LendOperation(operation), core.token(token), wei or None)
         case actions.SetAbstraction(account, abstraction):
             accounts.set_mode(core, user, account, MODES[abstraction])
+        case actions.OutcomeOperation(operation, question, outcome, wei):
+            outcomes.operate(core, user, OutcomeOperationKind(operation), question, outcome, wei or None)
         case _:
             raise NotModelled(f"The devnet does not model {action.kind}.")
     return None

@@ -1,17 +1,18 @@
 """The state of a devnet, and what a test can do to it that no user of the network can."""
 
 import itertools
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from typing import Any
 
 from hlevm.arguments import all_checked
-from hlevm.core import controls, journal, listings
+from hlevm.core import controls, journal, listings, outcomes
 from hlevm.core.rules import Rules
 from hlevm.core.state import Core
-from hlevm.core.state.records import Outcome
+from hlevm.core.state.records import Outcome, OutcomeMarket
 from hlevm.core.state.store import Store
 from hlevm.devnet import accounts
+from hlevm.devnet.api import outcomes as outcome_answers
 from hlevm.devnet.drops import Expectations
 from hlevm.devnet.evm.chain import MAX_JUMP_SECONDS, Chain
 from hlevm.devnet.evm.history import BlockHistory
@@ -22,6 +23,7 @@ from hlevm.devnet.faucet import Faucet
 from hlevm.errors import InvalidInput, OutOfRange, UnknownName
 from hlevm.protocol import addresses, networks, units
 from hlevm.protocol.addresses import AddressLike
+from hlevm.protocol.api.outcomes import QuestionSpec
 from hlevm.protocol.assets import Token
 from hlevm.protocol.markets import MarketLike, TokenLike
 from hlevm.protocol.networks import Network
@@ -80,6 +82,26 @@ class Controls:
     def set_vault_equity(self, vault: AddressLike, usd: Amount) -> None:
         """Set what a whole vault is worth, and so what each depositor's share is."""
         self._faucet.set_vault_equity(addresses.parse(vault, "vault"), usd)
+
+    def list_outcome(self, name: str, *, description: str = "") -> int:
+        """Open a Yes and No market against USDC. Outcome 7 trades as `#70` for Yes and `#71` for No."""
+        _check_texts(name, description)
+        return outcomes.list_outcome(self.core, OutcomeMarket(name=name, description=description))
+
+    def list_question(self, name: str, names: Sequence[str], *, description: str = "") -> QuestionSpec:
+        """Open an outcome for each of `names`, and a fallback. Exactly one of them will come true."""
+        if not isinstance(names, list | tuple):
+            raise InvalidInput('names must be a list, as in ["Red", "Blue"].')
+        _check_texts(name, description, *names)
+        return outcome_answers.question(
+            self.core, outcomes.list_question(self.core, name, description, names)
+        )
+
+    def settle_outcome(self, outcome: int, fraction: Amount) -> None:
+        """Pay `fraction` for each Yes and the rest of 1 for each No, and close the market."""
+        fraction_e8 = units.to_wire(fraction, units.ORDER_DECIMALS, "settle fraction")
+        with self.store.atomic():
+            outcomes.settle(self.core, outcome, fraction_e8)
 
     def _mint(self, token: Token, holder: str, amount: int) -> None:
         chain = self.chain
@@ -191,3 +213,8 @@ def _amounts(amounts: Mapping[Any, Amount] | None, side: str) -> Iterable[tuple[
     if not isinstance(amounts, Mapping | None):
         raise InvalidInput(f'{side} must map tokens to amounts, as in {{"HYPE": 1}}.')
     return amounts.items() if amounts else ()
+
+
+def _check_texts(*texts: object) -> None:
+    if not all(isinstance(text, str) for text in texts):
+        raise InvalidInput("The names and the description of an outcome or a question must be text.")

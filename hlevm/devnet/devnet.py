@@ -145,10 +145,10 @@ class Devnet(Controls):
         return rpc.answer(self, request)
 
 
-def for_rehearsal(connection: forking.Connection) -> Devnet:
+def for_rehearsal(connection: forking.Connection, rules: Rules) -> Devnet:
     """A fork on which contracts see the source's chain id. That is safe only because no one signs on it."""
     net, source = Devnet.__new__(Devnet), forking.Source.open(connection, None, None)
-    net._attach(source, source.network.local(source.network.chain_id), Rules())
+    net._attach(source, source.network.local(source.network.chain_id), rules)
     return net
 
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from hlevm.core import balances, controls
 from hlevm.core.rules import bridge, transfers
 from hlevm.core.state import Core
+from hlevm.core.trading import shares
 from hlevm.devnet.system_contracts import backing
-from hlevm.errors import NotModelled
 from hlevm.protocol import units
 from hlevm.protocol.actions import SPOT_DEX
 from hlevm.protocol.assets import Market, OutcomeSide, Pair, Token
@@ -44,7 +44,7 @@ class Faucet:
         px_e8 = units.to_wire(price, units.ORDER_DECIMALS, "price")
         oracle_e8 = None if oracle is None else units.to_wire(oracle, units.ORDER_DECIMALS, "oracle price")
         if isinstance(market, OutcomeSide):
-            raise NotModelled(f"The devnet lists no outcome markets, so it has no {market.coin}.")
+            market = shares.pair(self.core, market)
         with self.kept_backed(*(market.base, market.quote) if isinstance(market, Pair) else ()):
             controls.set_price(self.core, market, px_e8, oracle_e8)
 

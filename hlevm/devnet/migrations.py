@@ -9,6 +9,7 @@ from typing import TypeVar
 
 import msgspec
 
+from hlevm.core.state.records import Account
 from hlevm.core.state.trading_records import Order, Resting
 from hlevm.protocol import assets
 
@@ -18,6 +19,10 @@ Row = TypeVar("Row")
 
 def _from_version_1(tables: Tables) -> None:
     _value_resting_orders(tables)
+    accounts = _rows(tables, "core.accounts", list[tuple[str, Account]])
+    _store(
+        tables, "core.portfolios", [(user, True) for user, one in accounts if one.mode == "portfolioMargin"]
+    )
 
 
 def _value_resting_orders(tables: Tables) -> None:

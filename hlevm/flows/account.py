@@ -2,13 +2,19 @@
 
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
 
+from hlevm.core import funds
+from hlevm.core.rules.transfers import UNIFIED_MODES
 from hlevm.errors import UnknownName
 from hlevm.evm import erc20
+from hlevm.flows.check import facts
+from hlevm.flows.check.review import Review
 from hlevm.flows.context import Context
 from hlevm.protocol import addresses, units
+from hlevm.protocol.actions import SPOT_DEX
+from hlevm.protocol.api.account import SpotBalance
 from hlevm.protocol.assets import Token
 from hlevm.protocol.markets import TokenLike
 from hlevm.protocol.networks import USDC_TOKEN
@@ -28,19 +34,44 @@ class Account:
     escrow: dict[str, Decimal]
     """Bridged to Core, and held there until the address is activated."""
     perp: Decimal
-    """The account value on the main dex, in USD."""
+    """The account value on the main dex, in USD. In a unified account it is 0, since `spot` includes it."""
     withdrawable: Decimal
+    """The USDC that can leave the main dex, or a unified account."""
     staking: DelegatorSummary
+    mode: str = "default"
+    """`default` and `disabled` keep spot and perps apart. `unifiedAccount` and `portfolioMargin` do not."""
+    free: dict[str, Decimal] = field(default_factory=dict)
+    """What of `spot` is not held for orders or as margin."""
+    dexes: dict[str, Decimal] = field(default_factory=dict)
+    """The account value on each HIP-3 dex, by the dex's name and in its collateral."""
+    lent: dict[str, Decimal] = field(default_factory=dict)
+    borrowed: dict[str, Decimal] = field(default_factory=dict)
+    """Both include interest. What portfolio margin lends by itself is in `spot` instead."""
+    vaults: dict[str, Decimal] = field(default_factory=dict)
+    """The equity in USDC, by the vault's address."""
 
 
 def account(ctx: Context, address: str, tokens: Collection[TokenLike] | None = None) -> Account:
-    """With `tokens`, the only ERC-20s read are theirs and USDC's."""
+    """With `tokens`, the only ERC-20s read are theirs and USDC's, and no HIP-3 dex is read."""
     ctx.markets.refresh()
     state = ctx.info.spot_clearinghouse_state(address)
     known = {token.index: token for token in ctx.markets.tokens()}
     # The API says which tokens to look at. Its amounts can carry float noise, so the precompile gives those.
-    held = [known[entry.token] for entry in state.balances if entry.token in known]
+    held = [known[entry.token] for entry in state.balances if entry.token in known and not entry.borrowed]
     spot = {token.name: ctx.read.spot_balance.query(token, address) for token in held}
+    mode = ctx.info.user_abstraction(address)
+    is_unified = mode in UNIFIED_MODES
+    listed = [] if is_unified or tokens is not None else ctx.info.perp_dexs()
+    dexes = {
+        dex.name: ctx.read.account_margin_summary.query(address, dex=index)
+        for index, dex in enumerate(listed)
+        if dex
+    }
+    loans = [
+        (known[index].name, loan)
+        for index, loan in ctx.info.borrow_lend_user_state(address).token_to_state
+        if index in known
+    ]
     contracts = {"WHYPE": (addresses.WHYPE, units.HYPE_EVM_DECIMALS)}
     wanted = known.values() if tokens is None else _existing(ctx, [USDC_TOKEN, *tokens])
     contracts |= {token.name: (token.erc20, token.evm_decimals) for token in wanted if token.erc20}
@@ -50,7 +81,11 @@ def account(ctx: Context, address: str, tokens: Collection[TokenLike] | None = N
     withdrawable = ctx.read.withdrawable.query(address)
     staking = ctx.read.delegator_summary.query(address)
 
-    answers = ctx.read.batch([activated, margin, withdrawable, staking, *spot.values(), *evm.values()])
+    answers = ctx.read.batch(
+        [activated, margin, withdrawable, staking, *spot.values(), *dexes.values(), *evm.values()]
+    )
+    balances = {entry.coin: _gross(entry) for entry in state.balances}
+    balances |= {name: (answers[one].total, answers[one].hold) for name, one in spot.items()}
     native = ("HYPE", units.from_wire(ctx.rpc.balance(address), units.HYPE_EVM_DECIMALS))
     erc20s = ((name, units.from_wire(answers.get(one) or 0, contracts[name][1])) for name, one in evm.items())
     return Account(
@@ -58,12 +93,35 @@ def account(ctx: Context, address: str, tokens: Collection[TokenLike] | None = N
         activated=answers[activated],
         big_blocks=ctx.blocks.status(address),
         evm=_without_zeros([native, *erc20s]),
-        spot=_without_zeros((name, answers[one].total) for name, one in spot.items()),
+        spot=_without_zeros((name, total) for name, (total, _) in balances.items()),
         escrow=_without_zeros((entry.coin, entry.total) for entry in state.evm_escrows),
-        perp=answers[margin].account_value,
-        withdrawable=answers[withdrawable],
+        perp=Decimal(0) if is_unified else answers[margin].account_value,
+        withdrawable=_sendable_usdc(ctx, address) if is_unified else answers[withdrawable],
         staking=answers[staking],
+        mode=mode,
+        free=_without_zeros(
+            (name, max(total - hold, Decimal(0))) for name, (total, hold) in balances.items()
+        ),
+        dexes=_without_zeros((name, answers[one].account_value) for name, one in dexes.items()),
+        lent={}
+        if mode == "portfolioMargin"
+        else _without_zeros((name, loan.supply.value) for name, loan in loans),
+        borrowed=_without_zeros((name, loan.borrow.value) for name, loan in loans),
+        vaults=_without_zeros(
+            (one.vault_address, one.equity) for one in ctx.info.user_vault_equities(address)
+        ),
     )
+
+
+def _gross(entry: SpotBalance) -> tuple[Decimal, Decimal]:
+    """The total and the hold, before portfolio margin nets its debt and its credit against them."""
+    return entry.total + (entry.borrowed or 0), entry.hold if entry.spot_hold is None else entry.spot_hold
+
+
+def _sendable_usdc(ctx: Context, address: str) -> Decimal:
+    """No answer of the network has it, so the model of Core works it out."""
+    core = facts.mirror(Review(ctx, address, ()), [], is_exact=True, also=[address])
+    return core.usdc.from_wei(funds.free_wei(core, address, SPOT_DEX, core.usdc))
 
 
 def _existing(ctx: Context, tokens: Iterable[TokenLike]) -> Iterator[Token]:

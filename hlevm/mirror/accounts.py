@@ -3,20 +3,23 @@
 They come from the API, which does not lag as a node may, and whose answer is of one moment.
 """
 
+from collections import Counter
 from typing import cast
 
 from msgspec.structs import replace
 
 from hlevm.core.rules.margin import PRODUCT_PER_USD_E6
+from hlevm.core.rules.transfers import usd_to_wei
 from hlevm.core.state.records import Account, Agent, Balance, Mode
 from hlevm.core.state.trading_records import Leverage, Position
+from hlevm.core.trading import shares
 from hlevm.mirror import orders
 from hlevm.mirror.loading import Mirror, e6, e8, once, wire
 from hlevm.mirror.source import Source
 from hlevm.protocol import addresses, precompiles, units
 from hlevm.protocol.api import queries
-from hlevm.protocol.api.account import PreTransferCheck
-from hlevm.protocol.assets import PERPS_PER_DEX, Perp
+from hlevm.protocol.api.account import PreTransferCheck, SpotBalance
+from hlevm.protocol.assets import OUTCOME_ASSET_BASE, PERPS_PER_DEX, Perp
 
 _EXACT_AS_FLOAT = 10**15
 """In wei. The API prints floats, so the last digits of a larger balance come from the precompile."""
@@ -42,6 +45,7 @@ def attach(mirror: Mirror) -> None:
         _builder_fee(mirror, user, builder) if builder else None
     )
     core.spot.on_touch = core.escrow.on_touch = touch_spot
+    core.shares.on_touch = lambda user, _: _spot_balances(mirror, user)
     core.cash.on_touch = touch_cash
     core.trading.positions.on_touch = lambda user, perp: touch_cash(user, perp and perp // PERPS_PER_DEX)
     core.trading.leverages.on_touch = lambda key: _leverage(mirror, *key)
@@ -105,21 +109,51 @@ def _spot_balances(mirror: Mirror, user: str) -> None:
     core, state = mirror.core, mirror.source.ask(queries.SpotClearinghouseState(user))
     listed = {}
     for held in state.balances:
-        if held.token is not None and held.token in mirror.source_tokens:
-            decimals = core.tokens[held.token].wei_decimals
-            listed[held.token] = Balance(
-                wire(held.total, decimals), wire(held.hold, decimals), e8(held.entry_ntl)
+        if held.coin.startswith("+"):
+            core.shares.put(
+                user, OUTCOME_ASSET_BASE + int(held.coin[1:]), _balance(held, shares.WEI_DECIMALS)
             )
+        elif held.token is not None and held.token in mirror.source_tokens:
+            listed[held.token] = _balance(held, core.tokens[held.token].wei_decimals)
+    has_holds = any(held.hold or held.spot_hold for held in state.balances)
+    on_perps = (
+        _perp_equity_wei(mirror, user) if has_holds and mirror.is_exact and core.is_unified(user) else {}
+    )
+    if state.portfolio_margin_enabled and core.has_portfolio_margin(user):
+        mirror.source.want(precompiles.BorrowLendReserveState(token) for token in listed)
     if mirror.is_exact:
         large = (token for token, balance in listed.items() if balance.total_wei >= _EXACT_AS_FLOAT)
         mirror.source.want(precompiles.SpotBalance(user, token) for token in large)
     for token, balance in listed.items():
-        core.spot.put(user, token, _without_noise(mirror, precompiles.SpotBalance(user, token), balance))
+        if token in on_perps:  # the margin, which is in the hold, follows from the positions and orders
+            balance = Balance(max(balance.total_wei - on_perps[token], 0), 0, balance.entry_ntl_e8)
+        else:
+            balance = _without_noise(mirror, precompiles.SpotBalance(user, token), balance)
+        core.spot.put(user, token, balance)
     for escrow in state.evm_escrows:
         if escrow.token in mirror.source_tokens:
             core.escrow.put(user, escrow.token, wire(escrow.total, core.tokens[escrow.token].wei_decimals))
-    if any(balance.hold for balance in state.balances) and user != addresses.HYPERLIQUIDITY:
+    if has_holds and user != addresses.HYPERLIQUIDITY:
         orders.take_over_holds(mirror, user)
+
+
+def _balance(held: SpotBalance, decimals: int) -> Balance:
+    """Portfolio margin shows a total that is net of debt, and a hold that is net of credit."""
+    total_wei = wire(held.total, decimals) + wire(held.borrowed, decimals)
+    hold_wei = wire(held.hold if held.spot_hold is None else held.spot_hold, decimals)
+    return Balance(max(total_wei, 0), max(min(hold_wei, total_wei), 0), e8(held.entry_ntl))
+
+
+def _perp_equity_wei(mirror: Mirror, user: str) -> Counter[int]:
+    """By token, the part of a unified balance that is on the perp dexes. Each that has some is loaded."""
+    core, equity = mirror.core, Counter[int]()
+    for index, dex in enumerate(mirror.source.ask(queries.PerpDexs())):
+        if dex or not index:
+            state = mirror.source.ask(queries.ClearinghouseState(user, dex.name if dex else ""))
+            if state.margin_summary.account_value or state.positions or not index:
+                token = core.collateral(index)
+                equity[token.index] += usd_to_wei(token, e6(state.margin_summary.account_value))
+    return equity
 
 
 def _without_noise(mirror: Mirror, call: precompiles.SpotBalance, listed: Balance) -> Balance:
@@ -136,7 +170,9 @@ def _perp_account(mirror: Mirror, user: str, dex: int) -> None:
     state = mirror.source.ask(queries.ClearinghouseState(user, core.dex(dex).name))
     cross = state.cross_margin_summary
     cash_e6 = e6(cross.total_raw_usd)
-    if not mirror.is_exact:  # the open orders are not loaded, so take out the most that they can reserve
+    if not mirror.is_exact and core.is_unified(user):  # all that is free shows under spot
+        cash_e6 -= e6(cross.account_value - cross.total_margin_used)
+    elif not mirror.is_exact:  # the open orders are not loaded, so take out the most that they can reserve
         cash_e6 -= max(e6(cross.account_value - cross.total_margin_used - state.withdrawable), 0)
     if cash_e6:
         core.cash.put(user, dex, cash_e6)

@@ -8,16 +8,18 @@ from typing import cast
 from msgspec.structs import replace
 
 from hlevm.core import balances
+from hlevm.core.rules.transfers import UNIFIED_MODES
 from hlevm.core.state.records import Account
 from hlevm.core.state.trading_records import Order, OrderUpdate, Tif, Trigger
 from hlevm.core.trading import book, markets, orders
+from hlevm.core.trading.shares import SharePair
 from hlevm.mirror.loading import Mirror, e8, once
 from hlevm.protocol import addresses
 from hlevm.protocol.actions import MAIN_DEX
 from hlevm.protocol.api import queries
 from hlevm.protocol.api.market import BID
 from hlevm.protocol.api.orders import OrderDetails
-from hlevm.protocol.assets import Market, Pair, Perp
+from hlevm.protocol.assets import OUTCOME_ASSET_BASE, Market, Pair, Perp
 
 _LEVEL_OIDS = 10**13
 """Far above the network's own oids."""
@@ -33,7 +35,10 @@ def attach(mirror: Mirror) -> None:
     def touch_book(side: tuple[int, bool], place: object) -> None:
         if place is None and not core.store.is_surveying:
             market = markets.market(core, side[0])
-            if (
+            if isinstance(market, SharePair):  # either side's book shows the orders of both
+                if market.side.outcome in mirror.source_outcomes:
+                    _book(mirror, min(market.asset, market.other_asset))
+            elif (
                 market.dex in mirror.source_dexes
                 if isinstance(market, Perp)
                 else market.asset in listed_pairs
@@ -63,7 +68,7 @@ def take_over_holds(mirror: Mirror, user: str) -> None:
             token, wei = markets.cost(market, order.is_buy, order.sz_e8, order.px_e8)
             balance = balances.spot(core, user, token)
             if not order.waits_for_trigger:
-                if wei > balance.total_wei:
+                if wei > balance.free_wei + min(wei, balance.hold_wei):
                     continue  # it was placed after the balances were read
                 balances.release(core, user, token, min(wei, balance.hold_wei))
             _add(mirror, order)
@@ -71,9 +76,9 @@ def take_over_holds(mirror: Mirror, user: str) -> None:
 
 @once
 def _perp_orders(mirror: Mirror, user: str, dex: int) -> None:
-    if mirror.source.ask(
-        queries.ClearinghouseState(user, mirror.core.dex(dex).name)
-    ).margin_summary.account_value:
+    state = mirror.source.ask(queries.ClearinghouseState(user, mirror.core.dex(dex).name))
+    account = mirror.core.accounts.peek(user)
+    if state.margin_summary.account_value or (account and account.mode in UNIFIED_MODES):
         for order, market in _open_orders(mirror, user, dex):
             if isinstance(market, Perp):
                 _add(mirror, order)
@@ -112,7 +117,14 @@ def _open_orders(mirror: Mirror, user: str, dex: int) -> list[tuple[Order, Marke
     if not mirror.is_exact:
         return []
     found = mirror.source.ask(queries.FrontendOpenOrders(user, mirror.core.dex(dex).name))
-    return [(_order(user, market, each), market) for each in found if (market := mirror.market(each.coin))]
+    return [(_order(user, market, each), market) for each in found if (market := _market(mirror, each.coin))]
+
+
+def _market(mirror: Mirror, coin: str) -> Market | None:
+    is_outcome = coin.startswith("#")
+    return (
+        markets.market(mirror.core, OUTCOME_ASSET_BASE + int(coin[1:])) if is_outcome else mirror.market(coin)
+    )
 
 
 def _order(user: str, market: Market, details: OrderDetails) -> Order:

@@ -16,7 +16,8 @@ def attach(mirror: Mirror) -> None:
     core.vaults.on_touch = lambda address: load_vault(mirror, address)
     core.vault_stakes.on_touch = lambda user, _: _vault_deposits(mirror, user)
     core.reserves.on_touch = lambda token: _lending_reserve(mirror, token)
-    core.supplied.on_touch = lambda user, _: _loans(mirror, user)
+    core.supplied.on_touch = core.borrowed.on_touch = lambda user, _: _loans(mirror, user)
+    core.interest.on_touch = lambda key: _loans(mirror, key[0])
 
 
 @once
@@ -70,14 +71,23 @@ def _vault_deposits(mirror: Mirror, user: str) -> None:
 @once
 def _lending_reserve(mirror: Mirror, token: int) -> None:
     if state := mirror.source.try_read(precompiles.BorrowLendReserveState(token)):
-        mirror.core.reserves[token] = Reserve(state.ltv_bps, state.total_supplied_wei)
+        mirror.core.reserves[token] = Reserve(
+            state.ltv_bps, state.total_supplied_wei, state.total_borrowed_wei, mirror.core.now
+        )
     else:
         mirror.core.reserves.pop(token, None)
 
 
 @once
 def _loans(mirror: Mirror, user: str) -> None:
+    """What portfolio margin supplies is already among the spot balances."""
+    core = mirror.core
     for token, position in mirror.source.ask(queries.BorrowLendUserState(user)).token_to_state:
-        if token in mirror.source_tokens:
-            wei = wire(position.supply.value, mirror.core.tokens[token].wei_decimals)
-            mirror.core.supplied.put(user, token, wei)
+        if token in mirror.source_tokens and token in core.reserves:
+            decimals = core.tokens[token].wei_decimals
+            for is_debt, loan in ((True, position.borrow), (False, position.supply)):
+                core.interest[user, token, is_debt] = wire(loan.value - loan.basis, decimals)
+            if position.borrow.value:
+                core.borrowed.put(user, token, wire(position.borrow.value, decimals))
+            if not core.has_portfolio_margin(user):
+                core.supplied.put(user, token, wire(position.supply.value, decimals))

@@ -169,12 +169,12 @@ class Composer(ABC, Generic[Result]):
 
     def borrow_lend(
         self,
-        operation: Literal["supply", "withdraw"],
+        operation: Literal["supply", "withdraw", "borrow", "repay"],
         token: TokenLike,
         amount: Amount,
         **options: Unpack[SendOptions],
     ) -> Result:
-        """Supply to a lending reserve or withdraw from it. The amount may be "all"."""
+        """Supply to a lending reserve, withdraw, borrow or repay. The amount may be "all"."""
         found = self._markets.token(token)
         wei = 0 if units.is_all(amount) else found.to_wei(amount)
         if not wei and not units.is_all(amount):
@@ -201,7 +201,7 @@ class Composer(ABC, Generic[Result]):
         outcome: int = 0,
         **options: Unpack[SendOptions],
     ) -> Result:
-        """Split, merge or negate outcome shares. Their scale is not published, so the amount is in wei."""
+        """Split, merge or negate outcome shares. The amount is in wei, of which a share has 100,000."""
         chosen = _choice(actions.OutcomeOperationKind, operation, "operation")
         return self.send(actions.OutcomeOperation(chosen, question, outcome, wei), **options)
 

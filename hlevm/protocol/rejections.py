@@ -10,6 +10,7 @@ class Fault(Enum):
     """Why Core turns an order down: the status in the order history, and the API's error text."""
 
     TICK = "tickRejected", "Price must be divisible by tick size."
+    PRICE = "rejected", "Order has invalid price."
     SIZE = "rejected", "Order has invalid size."
     ZERO_SIZE = "rejected", "Order has zero size."
     MAX_VALUE = "rejected", "Order value too large. Max is ${maximum}"

@@ -181,7 +181,9 @@ async def test_funds_move(hl, scene):
     await hl.exchange.borrow_lend("supply", "USDC", 7)
     ((_, lent),) = (await hl.info.borrow_lend_user_state()).token_to_state
     assert lent.supply.basis == 7
-    await hl.exchange.send_to_evm_with_data("USDC", 5, recipient=scene.me, chain_id=3, gas_limit=200_000)
+    await hl.exchange.send_to_evm_with_data(
+        "USDC", 5, recipient=scene.me, chain_id=3, gas_limit=200_000, wait=False
+    )
     deltas = [update.delta for update in await hl.info.user_non_funding_ledger_updates()]
     assert (deltas[-1].amount, addresses.is_system(deltas[-1].destination)) == (5, True)
     assert not any(isinstance(delta, ledger.UnknownDelta) for delta in deltas)

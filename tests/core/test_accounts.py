@@ -3,7 +3,7 @@ from decimal import Decimal
 import pytest
 
 from hlevm.core import accounts, agents, authority
-from hlevm.errors import NotModelled, Refused
+from hlevm.errors import Refused
 from hlevm.protocol import actions, addresses
 from hlevm.protocol.api.exchange import accounts as settings
 from hlevm.protocol.networks import DAY_MS
@@ -83,9 +83,7 @@ def test_modes(bare):
     bare.api(ALICE, settings.AgentSetAbstraction("p"))
     assert bare.core.accounts[ALICE].mode == "portfolioMargin"
     bare.write(BOB, actions.LimitOrder(1, True, 2700 * 10**8, 10**8, False, actions.Tif.IOC))
-    bare.refuses(
-        BOB, settings.UserSetAbstraction(user=BOB, abstraction="unifiedAccount"), "positions", NotModelled
-    )
+    bare.refuses(BOB, settings.UserSetAbstraction(user=BOB, abstraction="unifiedAccount"), "positions")
 
 
 def test_new_wallets_but_not_contracts_can_be_made_to_start_unified():

@@ -2,7 +2,7 @@ import msgspec
 import pytest
 
 from hlevm.core import controls, defaults, listings
-from hlevm.errors import InvalidInput, NotModelled, Refused
+from hlevm.errors import InvalidInput, Refused
 from hlevm.protocol import precompiles
 from hlevm.protocol.api import record
 from hlevm.protocol.api.meta import Meta, SpotMeta
@@ -71,8 +71,7 @@ def test_every_precompile_answers_and_fails_on_an_unknown_index(bare, precompile
     good = {"user": ALICE, "vault": bare.core.network.hlp}
     call = precompile(*(good.get(name, 0) for name in precompile.__struct_fields__))
     if precompile is precompiles.OutcomeStatus:
-        with pytest.raises(NotModelled):
-            bare.read(call)
+        assert bare.read(call) == (0, 0, 2**32 - 1)
         return
     assert bare.read(call) is not None
     for name in set(precompile.__struct_fields__) - {"user"}:

@@ -2,7 +2,7 @@
 
 import pytest
 
-from hlevm.core import accounts, controls, reads
+from hlevm.core import accounts, reads
 from hlevm.core.trading import fees
 from hlevm.errors import Refused
 from hlevm.protocol import addresses, precompiles
@@ -20,14 +20,6 @@ def desk():
     desk = Desk(house=False)
     yield desk
     invariants.check(desk.core)
-
-
-def holder(desk, **tokens):
-    user = desk.newcomer(0)
-    for name, amount in tokens.items():
-        token = desk.markets.token(name)
-        controls.fund(desk.core, user, token, token.to_wei(amount))
-    return user
 
 
 def test_r1_orders_far_from_the_mark_rest(desk):
@@ -66,7 +58,7 @@ def test_a_price_off_the_tick_fails_the_request_and_too_large_an_order_fails_alo
 
 def test_a_spot_ioc_fills_what_it_can_afford_at_the_prices_it_meets(desk):
     desk.batch(BOB, desk.spec("@107", -1, 40), desk.spec("@107", -5, 50))
-    user = holder(desk, USDC=70)
+    user = desk.holder(USDC=70)
     filled = desk.order(user, "@107", 3, 100, "Ioc")["filled"]
     assert (filled["totalSz"], desk.status(user, filled["oid"]), desk.spot(user, "USDC")) == (
         "1.6",
@@ -76,9 +68,9 @@ def test_a_spot_ioc_fills_what_it_can_afford_at_the_prices_it_meets(desk):
 
 
 def test_a_spot_ioc_is_refused_for_the_book_then_an_empty_balance_then_the_minimum(desk):
-    empty, one_wei = holder(desk), holder(desk, USDC="0.00000001")
+    empty, one_wei = desk.holder(), desk.holder(USDC="0.00000001")
     assert "could not immediately match" in desk.order(empty, "@166", "9.76", 2, "Ioc")["error"]
-    desk.rest(holder(desk, USDT0=100), "@166", -100, "1.024")
+    desk.rest(desk.holder(USDT0=100), "@166", -100, "1.024")
     assert [
         desk.order(user, "@166", sz, 2, "Ioc")["error"]
         for user, sz in ((empty, "9.76"), (one_wei, "9.76"), (one_wei, "9.77"))
@@ -92,7 +84,7 @@ def test_a_spot_ioc_is_refused_for_the_book_then_an_empty_balance_then_the_minim
 def test_the_fees_and_the_volume_of_a_buy_and_a_sell(desk):
     desk.set_price("PURR/USDC", "4.6")
     desk.batch(
-        holder(desk, PURR=4, USDC=20),
+        desk.holder(PURR=4, USDC=20),
         desk.spec("PURR/USDC", -4, "4.6252"),
         desk.spec("PURR/USDC", 3, "4.5795"),
     )
@@ -118,7 +110,7 @@ def test_a_pair_against_another_quote_token_keeps_its_basis_in_usdc_and_counts_n
     desk.core.pairs[900] = Pair(index=900, coin="@900", base=hype, quote=usdt)
     desk.markets.refresh()
     desk.set_price("USDT0/USDC", "0.9")
-    user, maker = holder(desk, USDT0=16), holder(desk, USDT0=100, HYPE=10)
+    user, maker = desk.holder(USDT0=16), desk.holder(USDT0=100, HYPE=10)
     desk.batch(maker, desk.spec("@900", -2, 11), desk.spec("@900", 2, 9))
     desk.order(user, "@900", "1.28", 11, "Ioc")
     basis = {

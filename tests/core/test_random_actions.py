@@ -6,13 +6,13 @@ from contextlib import suppress
 
 import pytest
 
-from hlevm.core import blocks, controls, genesis, journal, vaults
+from hlevm.core import blocks, controls, genesis, journal, outcomes, vaults
 from hlevm.core.trading import markets
 from hlevm.errors import Refused
 from hlevm.protocol import actions, addresses, ticks, units
 from hlevm.protocol.actions import MAIN_DEX, SPOT_DEX
-from hlevm.protocol.api.exchange import trading, transfers
-from hlevm.protocol.api.exchange.accounts import ApproveBuilderFee
+from hlevm.protocol.api.exchange import deploy, trading, transfers
+from hlevm.protocol.api.exchange.accounts import AgentSetAbstraction, ApproveBuilderFee
 from hlevm.protocol.networks import DAY_MS, DEVNET, HOUR_MS
 from tests.support import invariants
 from tests.support.bare_core import CAROL, FUNDED, NEW, BareCore, action_log, deposit_log, hype_log
@@ -20,8 +20,10 @@ from tests.support.bare_core import CAROL, FUNDED, NEW, BareCore, action_log, de
 STEPS = 700
 SMALL = "0x" + "d5" * 20
 USERS = [*FUNDED, SMALL, NEW]
-ASSETS = [0, 1, 10_000, 10_107]
-PERPS = ASSETS[:2]
+ASSETS = [0, 1, 10_000, 10_107, 110_000, 100_000_010, 100_000_011]
+PERPS = [0, 1, 110_000]
+UNIFIED, PORTFOLIO = "0x" + "f6" * 20, "0x" + "f7" * 20
+USERS += [UNIFIED, PORTFOLIO]
 
 
 class Player:
@@ -35,7 +37,21 @@ class Player:
         self.snapshots = []
         self.reverts = 0
         self.bare.fund(SMALL, perp=500, USDC=500, PURR=5000, HYPE=5)
+        for user, mode in ((UNIFIED, "u"), (PORTFOLIO, "p")):
+            self.bare.fund(user, USDC=5000, HYPE=500 * (mode == "p"))
+            self.bare.api(user, AgentSetAbstraction(mode))
+        request = deploy.AssetRequest2("xyz:GOLD", 2, "100", 10, "normal")
+        self.bare.api(
+            CAROL,
+            deploy.PerpDeploy.of(
+                deploy.RegisterAsset2(None, request, "xyz", deploy.DexSchema("XYZ", 0, None))
+            ),
+        )
+        outcomes.list_question(self.core, "Who wins?", "", ["Red", "Blue"])
+        controls.set_price(self.core, markets.market(self.core, 100_000_010), 30_000_000)
+        self.bare.api(CAROL, transfers.BorrowLend("supply", 0, "50000"))
         for user in FUNDED:
+            controls.fund_perp(self.core, user, 20_000 * 10**6, 1)
             self.bare.api(user, ApproveBuilderFee(max_fee_rate="0.1%", builder=CAROL))
 
     def play(self):
@@ -94,8 +110,9 @@ class Player:
             self.api(user, trading.UpdateIsolatedMargin(self.pick(PERPS), True, usd_e6))
 
     def do_price(self, user):
-        controls.set_price(self.core, *self.near_mark(self.pick(ASSETS), self.pick([10, 120])))
-        controls.set_house(self.core, self.random.random() < 0.7)
+        with suppress(Refused), self.core.store.atomic():
+            controls.set_price(self.core, *self.near_mark(self.pick(ASSETS), self.pick([10, 120])))
+            controls.set_house(self.core, self.random.random() < 0.7)
 
     def do_send(self, user):
         token = self.core.tokens[self.pick([0, 0, 1, 150])]
@@ -128,7 +145,25 @@ class Player:
         self.write(user, actions.VaultTransfer(vault, self.flip(), self.amount(6)))
 
     def do_lend(self, user):
-        self.write(user, actions.BorrowLend(self.pick([0, 1]), self.pick([0, 150]), self.amount(7)))
+        self.write(
+            user, actions.BorrowLend(self.pick([0, 0, 1, 2, 2, 3]), self.pick([0, 150]), self.amount(7))
+        )
+
+    def do_mode(self, user):
+        if user in (SMALL, NEW):
+            self.write(user, actions.SetAbstraction(user, self.pick(list(actions.Abstraction))))
+
+    def do_outcome(self, user):
+        kind, outcome = self.pick([0, 0, 1, 2, 3]), self.pick([1, 1, 2, 3])
+        self.write(
+            user,
+            actions.OutcomeOperation(
+                kind, int(kind > 1), 0 if kind == 2 else outcome, self.amount(2) * 10**5
+            ),
+        )
+
+    def do_halt(self, user):
+        self.api(CAROL, deploy.PerpDeploy.of(deploy.HaltTrading("xyz:GOLD", self.random.random() < 0.2)))
 
     def do_wait(self, user):
         self.bare.advance(self.pick([3000, 3000, HOUR_MS, DAY_MS]))
@@ -159,6 +194,11 @@ def test_the_books_balance_after_every_action(seed):
     assert all(player.core.trading.fills[user] for user in FUNDED)
     assert journal.drops(player.core)
     assert player.reverts
+    assert all(player.core.trading.fills[user] for user in (UNIFIED, PORTFOLIO))
+    assert player.core.interest
+    outcomes.settle(player.core, 1, ticks.ONE)
+    invariants.check(player.core)
+    assert player.core.outcome_collateral[0] == 0
 
 
 def test_the_invariants_notice_a_made_token():

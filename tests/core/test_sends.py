@@ -157,7 +157,7 @@ def test_an_api_wallet_sends_only_within_its_account(bare):
 
 
 def test_what_is_not_modelled_says_so(bare):
-    bare.drops(ALICE, actions.OutcomeOperation(0, 0, 1, 1), "does not model", "not modelled")
+    bare.drops(ALICE, actions.ReflectEvmSupplyChange(0, 1, True), "does not model", "not modelled")
     bare.drops(ALICE, actions.SpotSend(bare.core.network.hlp, 0, 1), "send to a vault", "not modelled")
     bare.refuses(ALICE, settings.SetReferrer("CODE"), "does not model setReferrer", NotModelled)
 

@@ -18,6 +18,8 @@ def busy_devnet():
     _save(alice, carol)
     _trade(net, alice, carol, dave)
     _list_a_dex(bob)
+    _borrow(net)
+    _bet(net)
     net.advance(hours=32)
     _begin_a_genesis(bob)
     _leave_things_waiting(net, alice)
@@ -67,6 +69,19 @@ def _trade(net, alice, builder, gambler):
     gambler.exchange.schedule_cancel(net.core.now + 10**9)
 
 
+def _borrow(net):
+    borrower = hlevm.connect(net, key=net.accounts[4])
+    borrower.exchange.borrow_lend("supply", "HYPE", 10)
+    borrower.exchange.borrow_lend("borrow", "USDC", 20)
+    hlevm.connect(net, key=net.accounts[5]).exchange.user_set_abstraction("portfolioMargin")
+
+
+def _bet(net):
+    outcome = net.list_question("Who wins?", ["Red", "Blue"]).named_outcomes[0]
+    bettor = hlevm.connect(net, key=net.accounts[6])
+    bettor.exchange.split_outcome(outcome, 30)
+
+
 def _list_a_dex(deployer):
     deployer.exchange.register_asset(
         "xyz:NVDA",
@@ -78,6 +93,10 @@ def _list_a_dex(deployer):
         dex_full_name="XYZ",
     )
     deployer.exchange.set_oracle("xyz", {"xyz:NVDA": 101})
+    deployer.exchange.perp_deploy(deploy.SetFundingMultipliers([("xyz:NVDA", "0.5")]))
+    deployer.exchange.perp_deploy(
+        deploy.SetSubDeployers("xyz", [deploy.SubDeployer("setOracle", STRANGER, True)])
+    )
 
 
 def _begin_a_genesis(deployer):

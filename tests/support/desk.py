@@ -3,10 +3,11 @@
 import json
 from decimal import Decimal
 
-from hlevm.core import balances, blocks, controls, exchange, genesis, listings
+from hlevm.core import accounts, balances, blocks, controls, exchange, genesis, listings
 from hlevm.core.rules import Rules
 from hlevm.core.state import Core
 from hlevm.core.state.store import Store
+from hlevm.core.trading import markets
 from hlevm.devnet.api import info
 from hlevm.protocol import addresses, units
 from hlevm.protocol.api import message
@@ -77,13 +78,47 @@ class Desk:
         self.act(user, "updateLeverage", asset=self.asset(market), isCross=is_cross, leverage=leverage)
 
     def set_price(self, market, px, oracle=None):
-        controls.set_price(self.core, self.markets.market(market), e8(px), oracle and e8(oracle))
+        controls.set_price(
+            self.core, markets.market(self.core, self.asset(market)), e8(px), oracle and e8(oracle)
+        )
 
     def newcomer(self, usd):
         """An account with only this much, on the main perp dex."""
         user = addresses.from_int(0xC0FFEE00 + len(self.core.accounts))
         controls.fund_perp(self.core, user, units.to_wire(usd, units.USD_DECIMALS))
         return user
+
+    def holder(self, mode="default", **tokens):
+        """An account in this mode, with only these spot balances."""
+        user = self.newcomer(0)
+        for name, amount in tokens.items():
+            token = self.markets.token(name)
+            controls.fund(self.core, user, token, token.to_wei(amount))
+        accounts.set_mode(self.core, user, user, mode)
+        return user
+
+    def list_perp(self, deployer, coin, px, *, collateral=0, mode="normal"):
+        """A HIP-3 perp of 10x, with its dex if that is new."""
+        dex = coin.partition(":")[0]
+        is_new = all(known.name != dex for known in self.core.dexes.values())
+        schema = {"fullName": dex, "collateralToken": collateral, "oracleUpdater": None} if is_new else None
+        request = {
+            "coin": coin,
+            "szDecimals": 2,
+            "oraclePx": str(px),
+            "marginTableId": 10,
+            "marginMode": mode,
+        }
+        step = {"maxGas": None, "assetRequest": request, "dex": dex, "schema": schema}
+        self.act(deployer, "perpDeploy", registerAsset2=step)
+        self.markets.refresh()
+
+    def shown(self, user, name="USDC"):
+        """A row of the API's spot state."""
+        (row,) = (
+            row for row in self.ask("spotClearinghouseState", user=user)["balances"] if row["coin"] == name
+        )
+        return row
 
     def wait(self, seconds):
         blocks.advance(self.core, self.core.now + round(1000 * seconds))

@@ -36,8 +36,11 @@ class Rules:
     default_leverage: int = 20
     staking_yearly_rate_e5: int = 2370
     """2.37%, the documented rate with 400M HYPE staked."""
+    settled_outcome_ms: int = 600_000
+    """How long precompile 0x814 shows what an outcome settled to. One was seen pruned within this time."""
+
     new_wallets_are_unified: bool = False
-    """One project saw new wallets, but not contracts, start as unified accounts, which cannot trade here."""
+    """One project saw new wallets, but not contracts, start as unified accounts."""
     first_send_pays_activation: bool = False
     """A recorded contract paid 1 USDC more for its first send out."""
     usdc_deposit_activates: bool = True

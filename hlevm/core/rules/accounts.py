@@ -20,7 +20,9 @@ MIN_BUILDER_VALUE_E6 = 100_000_000
 MAX_BUILDERS = 10
 MAX_BUILDER_RATE_E5 = 1000
 """1%, the cap on spot. Perp orders may carry a tenth of it."""
-MIN_PORTFOLIO_MARGIN_VALUE_E6 = 10_000_000_000
+MIN_PORTFOLIO_MARGIN_VALUE_E6 = 10_000 * 10**6
+MAX_PORTFOLIO_MARGIN_VALUE_E6 = 25_000_000 * 10**6
+PORTFOLIO_MARGIN_VOLUME_E6 = 5_000_000 * 10**6
 
 BASE_SUB_ACCOUNTS = 10
 VOLUME_PER_SUB_ACCOUNT_E6 = 100_000_000 * 10**6
@@ -131,11 +133,28 @@ def check_sub_account_room(count: int, volume_e6: int) -> None:
         )
 
 
-def check_portfolio_margin(account_value_e6: int) -> None:
-    if account_value_e6 < MIN_PORTFOLIO_MARGIN_VALUE_E6:
+@Rule("mode_change", "assumed", sources.docs("support/faq/portfolio-margin"))
+def check_mode_change(*, has_exposure: bool) -> None:
+    """It is documented for portfolio margin, and assumed for the other modes."""
+    if has_exposure:
         raise Refused(
-            f"Portfolio margin needs {_usdc(MIN_PORTFOLIO_MARGIN_VALUE_E6)} of account value, and there is "
-            f"{_usdc(account_value_e6)}."
+            "An account cannot change its mode while it has positions, open orders or a running TWAP.",
+            "Close and cancel them first.",
+        )
+
+
+@Rule("portfolio_margin_entry", "documented", sources.PORTFOLIO_MARGIN)
+def check_portfolio_margin(value_e6: int, volume_e6: int) -> None:
+    if value_e6 >= MAX_PORTFOLIO_MARGIN_VALUE_E6:
+        raise Refused(
+            f"Portfolio margin is for accounts under {_usdc(MAX_PORTFOLIO_MARGIN_VALUE_E6)} of value, "
+            f"and this has {_usdc(value_e6)}."
+        )
+    if value_e6 < MIN_PORTFOLIO_MARGIN_VALUE_E6 and volume_e6 <= PORTFOLIO_MARGIN_VOLUME_E6:
+        raise Refused(
+            f"Portfolio margin needs {_usdc(MIN_PORTFOLIO_MARGIN_VALUE_E6)} of account value or over "
+            f"{_usdc(PORTFOLIO_MARGIN_VOLUME_E6)} of volume. The account has {_usdc(value_e6)}, "
+            f"and has traded {_usdc(volume_e6)}."
         )
 
 

@@ -3,6 +3,7 @@
 from hlevm.core.rules import sources
 from hlevm.core.rules.grades import behaviour
 from hlevm.core.rules.margin import notional_e6
+from hlevm.protocol import ticks
 from hlevm.protocol.assets import Perp
 
 DECIMALS = 10
@@ -27,9 +28,14 @@ def premium_e10(perp: Perp, impact_bid_e8: int, impact_ask_e8: int, oracle_e8: i
 
 
 @behaviour("funding", "documented", sources.docs("trading/funding"))
-def hourly_rate_e10(premium_e10: int) -> int:
-    rate = (premium_e10 + _clamp(INTEREST_E10 - premium_e10, CLAMP_E10)) // PERIOD_HOURS
-    return _clamp(rate, HOURLY_CAP_E10)
+def hourly_rate_e10(
+    premium_e10: int, interest_e10: int | None = None, multiplier_e8: int | None = None
+) -> int:
+    """The deployer of a HIP-3 perp may set the interest and a multiplier."""
+    interest_e10 = INTEREST_E10 if interest_e10 is None else interest_e10
+    rate = premium_e10 + _clamp(interest_e10 - premium_e10, CLAMP_E10)
+    scaled = rate if multiplier_e8 is None else rate * multiplier_e8 // ticks.ONE
+    return _clamp(scaled // PERIOD_HOURS, HOURLY_CAP_E10)
 
 
 def payment_e6(szi_e8: int, oracle_e8: int, rate_e10: int) -> int:

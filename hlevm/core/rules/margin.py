@@ -122,8 +122,16 @@ def summarize(raw_usd_e6: int, exposures: Iterable[Exposure]) -> Summary:
 @behaviour("withdrawable", "documented", sources.MARGINING)
 def withdrawable_e6(summary: Summary, order_margin_e6: int = 0) -> int:
     """What may leave, given the margin that open orders reserve."""
-    floor = summary.ntl_pos_e6 * TRANSFER_MARGIN_PERCENT // 100
-    return max(summary.account_value_e6 - max(summary.margin_used_e6 + order_margin_e6, floor), 0)
+    return max(summary.account_value_e6 - transfer_margin_e6(summary, order_margin_e6), 0)
+
+
+def transfer_margin_e6(summary: Summary, order_margin_e6: int) -> int:
+    """What must stay."""
+    return max(summary.margin_used_e6 + order_margin_e6, summary.ntl_pos_e6 * TRANSFER_MARGIN_PERCENT // 100)
+
+
+def combine(parts: Iterable[Summary]) -> Summary:
+    return Summary(*map(sum, zip(Summary(0, 0, 0, 0, 0), *parts, strict=True)))
 
 
 def opening_sz_e8(szi_e8: int, is_buy: bool, sz_e8: int) -> int:

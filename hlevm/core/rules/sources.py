@@ -39,6 +39,11 @@ NODE_NOTES = github("0xSlopwright/hyperliquid-source")
 """A reading of one build of the node. It suggests defaults, and proves nothing."""
 ORDER_BOOK_SERVER = github("felix5572/order_book_server")
 """A node operator's measurements on mainnet."""
+RECORDED_PORTFOLIO = github(
+    "JKorf/HyperLiquid.Net/blob/2d24abecc754e6b585bff3b95f2edead02f4b796"
+    "/HyperLiquid.Net.UnitTests/Endpoints/Spot/Account/GetSubAccounts2.txt"
+)
+"""The API's answer for an account under portfolio margin."""
 RIFT = github(
     "riftresearch/hypercore-simulator/blob/1579dfdea1bd68313be3bbf91e5c477d6d1c50ab/docs/observations.md"
 )

@@ -17,8 +17,8 @@ SPOT_VOLUME_WEIGHT = 2
 CENT_E6 = 10_000
 STABLE_PAIR_PERCENT = 20
 """Of the usual fee and volume, on a pair of two quote tokens."""
-HIP3_SCALE = 2
-"""A HIP-3 trade pays the usual fee twice: once to the protocol and once to the deployer."""
+GROWTH_MODE_PERCENT = 10
+"""Of the usual fee and volume."""
 MAX_PERP_BUILDER_FEE_E5 = 100
 MAX_SPOT_BUILDER_FEE_E5 = 1000
 CLAIM_ABOVE_E6 = 1_000_000
@@ -65,15 +65,25 @@ def rate_e8(
     if isinstance(market, Pair):
         rate = rates.spot_taker_e8 if is_taker else rates.spot_maker_e8
         return rate * STABLE_PAIR_PERCENT // 100 if is_stable_pair else rate
-    rate = rates.perp_taker_e8 if is_taker else rates.perp_maker_e8
-    return rate * HIP3_SCALE if market.dex else rate
+    return rates.perp_taker_e8 if is_taker else rates.perp_maker_e8
+
+
+@behaviour("hip3_fees", "documented", sources.HIP3_ACTIONS)
+def perp_fee(usual_fee_e8: int, scale_e8: int, *, growth_mode: bool) -> int:
+    """What a trader pays, given the usual fee times 1e8. On the main dex the deployer's scale is 0."""
+    percent = GROWTH_MODE_PERCENT if growth_mode else 100
+    return usual_fee_e8 * (scale_e8 + max(scale_e8, ONE)) * percent // (100 * ONE * ONE)
+
+
+def deployer_share(fee: int, scale_e8: int) -> int:
+    return fee * scale_e8 // (scale_e8 + max(scale_e8, ONE))
 
 
 @behaviour("fee_volume", "measured", sources.RIFT)
-def weighted_volume_e6(market: Market, ntl_e6: int, *, is_stable_pair: bool) -> int:
+def weighted_volume_e6(market: Market, ntl_e6: int, *, is_stable_pair: bool, growth_mode: bool) -> int:
     """What a fill counts toward the fee tiers. Spot counts in whole cents, and only against USDC."""
     if not isinstance(market, Pair):
-        return ntl_e6
+        return ntl_e6 * GROWTH_MODE_PERCENT // 100 if growth_mode else ntl_e6
     counted_e6 = ntl_e6 * STABLE_PAIR_PERCENT // 100 if is_stable_pair else ntl_e6
     return SPOT_VOLUME_WEIGHT * (counted_e6 - counted_e6 % CENT_E6) if market.quote.index == USDC_TOKEN else 0
 

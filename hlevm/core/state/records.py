@@ -77,6 +77,8 @@ class Dex(Struct, frozen=True, kw_only=True):
     full_name: str | None = None
     deployer: str | None = None
     oracle_updater: str | None = None
+    fee_recipient: str | None = None
+    """None is the deployer."""
 
 
 class LinkRequest(Struct, frozen=True):
@@ -188,7 +190,29 @@ class VaultStake(Struct, frozen=True):
 
 
 class Reserve(Struct, frozen=True):
-    """A lending reserve. Borrowing is not modelled, so it earns nothing."""
+    """A lending reserve. Its totals include interest, and leave out the balances under portfolio margin."""
 
     ltv_bps: int
     supplied_wei: int = 0
+    borrowed_wei: int = 0
+    accrued_ms: int = 0
+
+
+class OutcomeMarket(Struct, frozen=True, kw_only=True):
+    name: str
+    description: str = ""
+    sides: tuple[str, ...] = ("Yes", "No")
+    quote_token: int = 0
+    question: int | None = None
+    settled_e8: int | None = None
+    """What a share of side 0 paid, once it is settled."""
+    settled_ms: int = 0
+
+
+class Question(Struct, frozen=True, kw_only=True):
+    """Outcomes of which exactly one comes true. The fallback does if none of the named ones does."""
+
+    name: str
+    description: str = ""
+    named: tuple[int, ...]
+    fallback: int

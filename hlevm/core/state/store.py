@@ -178,6 +178,10 @@ class Table(_Typed, MutableMapping[K, V]):
             self.on_touch(key)
         self._store.write(self._rows, key, value)
 
+    def peek(self, key: K) -> V | None:
+        """On a fork this does not load the key."""
+        return self._rows.get(key)
+
     def ensure(self, key: K, value: V) -> None:
         """Give a key a value unless it has one. On a fork this does not load the key."""
         rows = self._fallbacks if self.on_touch else self._rows

@@ -23,6 +23,8 @@ from hlevm.core.state.records import (
     Mode,
     Origin,
     Outcome,
+    OutcomeMarket,
+    Question,
     Reserve,
     Reward,
     StakingEvent,
@@ -83,7 +85,8 @@ class Core:
         self.requests = Table[str, int](store, "core.requests")  # user: how many it sent to the API
         self.nonces = Groups[str, int, bool](store, "core.nonces")  # signer, nonce
 
-        # Money. For each token, `issued` is all that is held anywhere, plus `fees` and `burned`.
+        # Money. For each token, `issued` is all that is held anywhere, plus `fees` and `burned`,
+        # less what is borrowed.
         self.spot = Groups[str, int, Balance](store, "core.spot")  # user, token
         self.cash = Groups[str, int, int](store, "core.cash")  # user, dex: cross raw USD times 1e6
         self.escrow = Groups[str, int, int](store, "core.escrow")  # user, token: wei
@@ -121,6 +124,15 @@ class Core:
         self.vault_stakes = Groups[str, str, VaultStake](store, "core.vault_stakes")  # user, vault
         self.reserves = Table[int, Reserve](store, "core.reserves")  # by token
         self.supplied = Groups[str, int, int](store, "core.supplied")  # user, token: wei
+        self.borrowed = Groups[str, int, int](store, "core.borrowed")  # user, token: wei
+        self.interest = Table[tuple[str, int, bool], int](store, "core.interest")  # user, token, is debt
+        self.portfolios = Table[str, bool](store, "core.portfolios")  # the users under portfolio margin
+
+        # Outcome markets. The collateral is all that has been paid for shares and not yet paid out.
+        self.outcomes = Table[int, OutcomeMarket](store, "core.outcomes")
+        self.questions = Table[int, Question](store, "core.questions")
+        self.shares = Groups[str, int, Balance](store, "core.shares")  # user, asset id
+        self.outcome_collateral = Table[int, int](store, "core.outcome_collateral")  # token: wei
 
         self.trading = Trading(store)
 
@@ -169,6 +181,9 @@ class Core:
     def is_unified(self, user: str) -> bool:
         """Whether one balance of each token serves spot and all perps, as under portfolio margin too."""
         return self.mode(user) in UNIFIED_MODES
+
+    def has_portfolio_margin(self, user: str) -> bool:
+        return self.mode(user) == "portfolioMargin"
 
     def collateral(self, dex: int) -> Token:
         return self.tokens[self.dex(dex).collateral_token]

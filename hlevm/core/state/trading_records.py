@@ -103,6 +103,17 @@ class Leverage(Struct, frozen=True):
     is_cross: bool
 
 
+class PerpSettings(Struct, frozen=True, kw_only=True):
+    """What the deployer of a HIP-3 perp has set."""
+
+    fee_scale_e8: int = 10**8
+    growth_mode: bool = False
+    fees_changed_ms: int | None = None
+    funding_multiplier_e8: int | None = None
+    interest_e10: int | None = None
+    open_interest_cap_e6: int | None = None
+
+
 class Position(Struct, frozen=True, kw_only=True):
     szi_e8: int = 0
     entry_ntl_e6: int = 0
@@ -145,6 +156,8 @@ class Fill(Struct, frozen=True, kw_only=True):
     leg: Leg
     settlement: Settlement
     liquidation: FillLiquidation | None = None
+    cause: str | None = None
+    """For what was no trade, such as `Settlement` or `Split Outcome`. The API shows it as the direction."""
 
 
 class Trade(Struct, frozen=True, kw_only=True):

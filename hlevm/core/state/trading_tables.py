@@ -18,6 +18,7 @@ from hlevm.core.state.trading_records import (
     Notification,
     Order,
     OrderUpdate,
+    PerpSettings,
     Position,
     Prices,
     Resting,
@@ -94,3 +95,7 @@ class Trading:
         self.auction = Cell(Table[str, Auction](store, "trading.auction"), "current", Auction(0, 0))
         self.oracle_times = Table[int, int](store, "trading.oracle_times")  # dex: its last setOracle
         self.strictly_isolated = Table[int, bool](store, "trading.strictly_isolated")  # by perp
+        self.settings = Table[int, PerpSettings](store, "trading.settings")  # by perp
+        self.sub_deployers = Groups[int, tuple[str, str], bool](
+            store, "trading.sub_deployers"
+        )  # dex, step and user

@@ -3,10 +3,13 @@
 import heapq
 from collections.abc import Iterator
 
+from hlevm.core.rules import sources
+from hlevm.core.rules.grades import behaviour
 from hlevm.core.rules.margin import PRODUCT_PER_USD_E6
 from hlevm.core.state import Core
 from hlevm.core.state.trading_records import Order
-from hlevm.core.trading import market_maker
+from hlevm.core.trading import market_maker, shares
+from hlevm.core.trading.shares import SharePair
 from hlevm.protocol.assets import Market
 
 
@@ -17,7 +20,19 @@ def priority(order: Order) -> int:
 
 def resting(core: Core, market: Market, is_buy: bool) -> Iterator[Order]:
     """The users' orders of one side, best first. Do not change the book while you iterate."""
-    return (core.trading.orders[oid] for oid in core.trading.book[market.asset, is_buy].values())
+    own = _listed(core, market.asset, is_buy)
+    return _merged(core, market, is_buy, own) if isinstance(market, SharePair) else own
+
+
+def _listed(core: Core, asset: int, is_buy: bool) -> Iterator[Order]:
+    return (core.trading.orders[oid] for oid in core.trading.book[asset, is_buy].values())
+
+
+@behaviour("merged_book", "documented", sources.HIP4)
+def _merged(core: Core, market: SharePair, is_buy: bool, own: Iterator[Order]) -> Iterator[Order]:
+    """At one price, the orders that were placed as sells come first."""
+    duals = (shares.mirrored(order, market) for order in _listed(core, market.other_asset, not is_buy))
+    return heapq.merge(*((duals, own) if is_buy else (own, duals)), key=priority)
 
 
 def house_quotes(core: Core, market: Market, is_buy: bool) -> Iterator[Order]:

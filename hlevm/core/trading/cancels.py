@@ -3,7 +3,7 @@
 from hlevm.core.rules import sources
 from hlevm.core.rules.grades import behaviour
 from hlevm.core.state import Core
-from hlevm.core.trading import agenda, markets, orders
+from hlevm.core.trading import agenda, markets, orders, unified
 from hlevm.errors import Refused
 from hlevm.protocol import units
 from hlevm.protocol.networks import DAY_MS
@@ -26,6 +26,7 @@ def cancel(core: Core, user: str, asset: int, id: int | str) -> None:
     if order is None or order.asset != asset:
         raise Fault.MISSING_ORDER.refuse(f"{user} has no open order {id} on {market.name}")
     orders.cancel(core, order.oid, "canceled")
+    unified.settle(core, user, market)
 
 
 @behaviour("scheduled_cancel", "documented", sources.EXCHANGE)
@@ -47,6 +48,7 @@ def run_scheduled(core: Core, user: str) -> None:
     core.trading.cancel_counts[key] = core.trading.cancel_counts.get(key, 0) + 1
     for order in orders.of_user(core, user):
         orders.cancel(core, order.oid, "scheduledCancel")
+        unified.settle(core, user, markets.market(core, order.asset))
 
 
 def _check_volume(core: Core, user: str) -> None:

@@ -2,17 +2,18 @@
 
 from msgspec.structs import replace
 
-from hlevm.core import balances, listings
+from hlevm.core import balances
 from hlevm.core.rules import margin, sources, trade_fees
 from hlevm.core.rules import orders as rules
 from hlevm.core.rules.grades import Rule, behaviour
-from hlevm.core.rules.transfers import UNIFIED_MODES
 from hlevm.core.state import Core
 from hlevm.core.state.trading_records import Order
-from hlevm.core.trading import book, markets, positions
+from hlevm.core.trading import book, markets, positions, shares, unified
 from hlevm.core.trading.orders import fires_above
-from hlevm.errors import NotModelled, Refused
+from hlevm.core.trading.shares import SharePair
+from hlevm.errors import Refused
 from hlevm.protocol import ticks, units
+from hlevm.protocol.actions import SPOT_DEX
 from hlevm.protocol.assets import Market, Pair, Perp, Token
 from hlevm.protocol.rejections import Fault
 
@@ -25,16 +26,10 @@ _BEARABLE_FILL = Rule("bearable_fill", "assumed")
 @Rule("open_market", "documented", sources.docs("trading/delisting"))
 def check_trader(core: Core, user: str, market: Market) -> None:
     """Whether this user can trade here at all."""
-    if user in core.accounts and (mode := core.accounts[user].mode) in UNIFIED_MODES:
-        raise NotModelled(
-            f"The devnet does not model trading in the {mode} mode.",
-            "Set the account's abstraction to disabled.",
-            mode=mode,
-        )
     if isinstance(market, Pair):
         _check_pair(core, user, market)
     elif market.is_delisted:
-        raise Fault.HALTED.refuse(f"{market.name} is delisted")
+        raise Fault.HALTED.refuse(f"{market.name} is delisted or halted")
     elif market.dex and user in core.vaults:
         raise Refused("A vault cannot trade on a HIP-3 dex.", text="Vaults cannot trade HIP-3 perps.")
     else:
@@ -42,7 +37,9 @@ def check_trader(core: Core, user: str, market: Market) -> None:
 
 
 def _check_pair(core: Core, user: str, pair: Pair) -> None:
-    if not core.deployments[pair.base.index].is_trading:
+    if isinstance(pair, SharePair):
+        shares.check_active(core, pair.side.outcome)
+    elif not core.deployments[pair.base.index].is_trading:
         raise Fault.HALTED.refuse(f"the deployment of {pair.base.name} has not had its last step")
     if user in core.vaults:
         raise Refused("A vault cannot trade spot.", text="Vaults cannot trade spot.")
@@ -55,7 +52,9 @@ def prevalidate(core: Core, order: Order, ahead: int) -> None:
     market, band = markets.market(core, order.asset), rules.band_percent(core.network, core.rules)
     check_trader(core, order.user, market)
     _check_form(market, order)
-    if not order.trigger:
+    if isinstance(market, SharePair):
+        shares.check_price(market, order.px_e8)
+    elif not order.trigger:
         rules.check_band(order.px_e8, markets.mark_e8(core, market), band)
     elif not order.trigger.is_market:
         rules.check_band(order.px_e8, order.trigger.px_e8, band)
@@ -116,6 +115,7 @@ def check_backing(core: Core, market: Market, order: Order, px_e8: int) -> None:
     if isinstance(market, Pair):
         _check_funds(core, order.user, *markets.cost(market, order.is_buy, order.sz_e8, px_e8))
     elif not order.reduce_only:
+        _check_open_interest(core, market, order)
         _check_margin(core, market, order, px_e8)
 
 
@@ -177,15 +177,25 @@ def _refuse_post_only(core: Core, market: Market, order: Order) -> None:
 
 @Rule("spot_funds", "documented", sources.ERRORS)
 def _check_funds(core: Core, user: str, token: Token, wei: int) -> None:
-    free_wei = balances.spot(core, user, token).free_wei
+    free_wei = unified.spendable_wei(core, user, token)
     if wei > free_wei:
         raise Fault.SPOT_BALANCE.refuse(
-            f"the spot balance has {token.show(free_wei)} free"
+            f"the {unified.balance_name(core, user, SPOT_DEX)} has {token.show(free_wei)} free"
             + (f", which is short by {token.show(wei - free_wei)}" if free_wei else ""),
             token=token.name,
             needed=token.from_wei(wei),
             available=token.from_wei(free_wei),
             short=token.from_wei(wei - free_wei),
+        )
+
+
+@Rule("open_interest_cap", "documented", sources.ERRORS)
+def _check_open_interest(core: Core, perp: Perp, order: Order) -> None:
+    if positions.is_at_cap(core, perp) and margin.opening_sz_e8(
+        _szi_e8(core, perp, order), order.is_buy, order.sz_e8
+    ):
+        raise Fault.OPEN_INTEREST_CAP.refuse(
+            f"{perp.name} is at its cap", "Only orders that reduce are taken."
         )
 
 
@@ -204,7 +214,7 @@ def _check_margin(core: Core, perp: Perp, order: Order, px_e8: int) -> None:
     now, available_e6 = positions.exposure(core, user, perp), positions.available_e6(core, user, perp.dex)
     if required_e6 > available_e6:
         with _MARGIN if needed_e6(now.mark_e8) > available_e6 else _MARGIN_AT_LIMIT:
-            balance = listings.balance_name(core, user, perp.dex)
+            balance = unified.balance_name(core, user, perp.dex)
             margin.check_margin(perp, required_e6, available_e6, core.collateral(perp.dex), balance)
     after = before.plus(order.is_buy, order.sz_e8, px_e8)
     largest_e8 = abs(now.szi_e8) + margin.growth_e8(now.szi_e8, after.buys_e8, after.sells_e8)

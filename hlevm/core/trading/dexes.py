@@ -6,7 +6,7 @@ from statistics import median_high, median_low
 
 from hlevm.core import auction
 from hlevm.core.rules import sources
-from hlevm.core.rules.grades import behaviour
+from hlevm.core.rules.grades import Rule, behaviour
 from hlevm.core.rules.margin import FIRST_TIERED_TABLE, Tier
 from hlevm.core.state import Core
 from hlevm.core.state.records import Dex
@@ -14,7 +14,15 @@ from hlevm.core.state.trading_records import Prices
 from hlevm.core.trading import book, fees, markets, prices, trades
 from hlevm.errors import NotModelled, OutOfRange, Refused
 from hlevm.protocol import units
-from hlevm.protocol.api.exchange.deploy import AssetRequest, DexSchema, RegisterAsset, SetOracle
+from hlevm.protocol.api import message
+from hlevm.protocol.api.exchange.deploy import (
+    AssetRequest,
+    AssetRequest2,
+    DexSchema,
+    RegisterAsset,
+    RegisterAsset2,
+    SetOracle,
+)
 from hlevm.protocol.assets import PERP_PRICE_DECIMALS, PERPS_PER_DEX, Perp
 
 FREE_ASSETS = 3
@@ -27,11 +35,10 @@ _DEX_NAME = re.compile(r"[a-z0-9]{2,4}")
 
 
 @behaviour("hip3_listing", "documented", sources.HIP3)
-def register_asset(core: Core, user: str, step: RegisterAsset) -> None:
+def register_asset(core: Core, user: str, step: RegisterAsset | RegisterAsset2) -> None:
     """List a perp. The first one comes with a schema, and creates its dex."""
-    dex = _new_dex(core, user, step.dex, step.schema) if step.schema else _existing_dex(core, step.dex)
-    if user != dex.deployer:
-        raise Refused(f"Only its deployer, {dex.deployer}, can list a perp on {dex.name}.")
+    dex = _new_dex(core, user, step.dex, step.schema) if step.schema else existing_dex(core, step.dex)
+    check_authority(core, user, dex, step)
     listed = markets.perps_of(core, dex.index)
     perp = _new_perp(core, dex, listed, step.asset_request)
     px_e8 = _px_e8(perp, step.asset_request.oracle_px)
@@ -43,7 +50,7 @@ def register_asset(core: Core, user: str, step: RegisterAsset) -> None:
         core.dexes[dex.index] = dex
         core.trading.margin_tables.put(dex.index, FIRST_TIERED_TABLE, (Tier(0, FIRST_TIERED_TABLE),))
     core.perps[perp.index] = perp
-    if perp.only_isolated:
+    if _margin_mode(step.asset_request) == "strictIsolated":
         core.trading.strictly_isolated[perp.index] = True
     markets.store_prices(core, perp, Prices(px_e8, px_e8, house_e8=px_e8))
 
@@ -51,11 +58,13 @@ def register_asset(core: Core, user: str, step: RegisterAsset) -> None:
 @behaviour("hip3_oracle", "documented", sources.HIP3_ACTIONS)
 def set_oracle(core: Core, user: str, step: SetOracle) -> None:
     """The house follows the oracle at once. The mark follows at up to 1% an update."""
-    dex = _existing_dex(core, step.dex)
+    dex = existing_dex(core, step.dex)
     _check_oracle_update(core, user, dex, step)
     perps = {perp.name: perp for perp in markets.perps_of(core, dex.index)}
     oracles, *marks = (_by_perp(perps, pairs) for pairs in (step.oracle_pxs, *step.mark_pxs))
-    _by_perp(perps, step.external_perp_pxs)
+    external = _by_perp(perps, step.external_perp_pxs)
+    if missing := [perp.name for perp in perps.values() if perp not in external and not perp.is_delisted]:
+        raise Refused(f"externalPerpPxs must have every perp of the dex that trades, and lacks {missing[0]}.")
     core.trading.oracle_times[dex.index] = core.now
     moved = [perp for perp in perps.values() if any(perp in given for given in (oracles, *marks))]
     for perp in moved:
@@ -67,7 +76,32 @@ def set_oracle(core: Core, user: str, step: SetOracle) -> None:
     prices.react(core, moved)
 
 
-def _existing_dex(core: Core, name: str) -> Dex:
+@Rule("hip3_authority", "documented", sources.HIP3_ACTIONS)
+def check_authority(core: Core, user: str, dex: Dex, step: object) -> None:
+    variant = message.api_name(type(step).__name__).removesuffix("2")
+    if user != dex.deployer and (variant, user) not in core.trading.sub_deployers[dex.index]:
+        raise Refused(
+            f"Only its deployer, {dex.deployer}, or a sub-deployer for it, can send {variant} for {dex.name}."
+        )
+
+
+def max_leverage(core: Core, dex: int, table_id: int) -> int:
+    if tiers := core.trading.margin_tables[dex].get(table_id):
+        return tiers[0].max_leverage
+    if not 1 <= table_id <= FIRST_TIERED_TABLE:
+        raise OutOfRange(
+            "marginTableId", table_id, 1, FIRST_TIERED_TABLE, "Any other must be inserted first."
+        )
+    return table_id
+
+
+def _margin_mode(request: AssetRequest | AssetRequest2) -> str:
+    if isinstance(request, AssetRequest2):
+        return request.margin_mode
+    return "strictIsolated" if request.only_isolated else "normal"
+
+
+def existing_dex(core: Core, name: str) -> Dex:
     for dex in core.dexes.values():
         if dex.index and dex.name == name:
             return dex
@@ -97,30 +131,27 @@ def _new_dex(core: Core, user: str, name: str, schema: DexSchema) -> Dex:
     )
 
 
-def _new_perp(core: Core, dex: Dex, listed: Sequence[Perp], request: AssetRequest) -> Perp:
+def _new_perp(core: Core, dex: Dex, listed: Sequence[Perp], request: AssetRequest | AssetRequest2) -> Perp:
     if not re.fullmatch(rf"{re.escape(dex.name)}:[A-Za-z0-9]{{1,32}}", request.coin):
         raise Refused(f"A perp of this dex is named like {dex.name}:ABC, not {request.coin[:80]!r}.")
     if any(perp.name == request.coin for perp in listed):
         raise Refused(f"{request.coin} is listed already.")
     if request.sz_decimals > PERP_PRICE_DECIMALS:
         raise OutOfRange("szDecimals", request.sz_decimals, 0, PERP_PRICE_DECIMALS)
-    tiers = core.trading.margin_tables[dex.index].get(request.margin_table_id)
-    if not tiers and not 1 <= request.margin_table_id <= FIRST_TIERED_TABLE:
-        raise OutOfRange("marginTableId", request.margin_table_id, 1, FIRST_TIERED_TABLE)
     return Perp(
         index=listed[-1].index + 1 if listed else dex.index * PERPS_PER_DEX,
         name=request.coin,
         sz_decimals=request.sz_decimals,
-        max_leverage=tiers[0].max_leverage if tiers else request.margin_table_id,
+        max_leverage=max_leverage(core, dex.index, request.margin_table_id),
         margin_table_id=request.margin_table_id,
-        only_isolated=request.only_isolated,
+        only_isolated=_margin_mode(request) != "normal",
         collateral_token=dex.collateral_token,
     )
 
 
 def _check_oracle_update(core: Core, user: str, dex: Dex, step: SetOracle) -> None:
     updater = dex.oracle_updater or dex.deployer
-    if user != updater:
+    if user != updater and ("setOracle", user) not in core.trading.sub_deployers[dex.index]:
         raise Refused(f"Only {updater} can set the oracle of {dex.name}.")
     last_ms = core.trading.oracle_times.get(dex.index)
     if last_ms is not None and core.now < last_ms + ORACLE_INTERVAL_MS:
@@ -133,10 +164,14 @@ def _check_oracle_update(core: Core, user: str, dex: Dex, step: SetOracle) -> No
         raise OutOfRange("The number of lists in markPxs", len(step.mark_pxs), 0, MAX_MARK_INPUTS)
 
 
+def check_sorted(coins: list[str]) -> None:
+    if coins != sorted(set(coins)):
+        raise Refused("Each list must be sorted by coin, and name no coin twice.")
+
+
 def _by_perp(perps: dict[str, Perp], pairs: Sequence[tuple[str, str]]) -> dict[Perp, int]:
     coins = [coin for coin, _ in pairs]
-    if coins != sorted(set(coins)):
-        raise Refused("Each list of prices must be sorted by coin, and name no coin twice.")
+    check_sorted(coins)
     if unknown := [coin for coin in coins if coin not in perps]:
         raise Refused(f"This dex has no perp {unknown[0][:80]!r}.")
     return {perps[coin]: _px_e8(perps[coin], price) for coin, price in pairs}

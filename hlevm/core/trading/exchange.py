@@ -6,7 +6,7 @@ from typing import Any
 
 from hlevm.core.state import Core
 from hlevm.core.state.trading_records import Builder, Leverage, Order, Trigger, Twap
-from hlevm.core.trading import cancels, dexes, fees, leverage, placing, twaps
+from hlevm.core.trading import cancels, dex_settings, fees, leverage, placing, twaps
 from hlevm.core.trading.placing import Placed
 from hlevm.errors import Inexact, NotModelled, Refused
 from hlevm.protocol import units
@@ -101,13 +101,10 @@ def claim_rewards(core: Core, user: str, action: accounts.ClaimRewards) -> None:
 
 
 def perp_deploy(core: Core, user: str, action: deploy.PerpDeploy) -> None:
-    match action.step:
-        case deploy.RegisterAsset() as step:
-            dexes.register_asset(core, user, step)
-        case deploy.SetOracle() as step:
-            dexes.set_oracle(core, user, step)
-        case step:
-            raise NotModelled(f"The devnet does not model the perpDeploy step {type(step).__name__}.")
+    step = action.step
+    if type(step) not in dex_settings.STEPS:
+        raise NotModelled(f"The devnet does not model the perpDeploy step {type(step).__name__}.")
+    dex_settings.STEPS[type(step)](core, user, step)
 
 
 def _order(user: str, spec: trading.OrderSpec, builder: Builder | None = None) -> Order:

@@ -1,12 +1,13 @@
 """Who pays what on a fill, the volume that lowers it, and builders' rewards."""
 
 from hlevm.core import balances, ledger
-from hlevm.core.rules import margin, sources, trade_fees
+from hlevm.core.rules import sources, trade_fees
 from hlevm.core.rules.grades import behaviour
 from hlevm.core.state import Core
 from hlevm.core.state.trading_records import Leg, Volume
 from hlevm.core.state.trading_tables import UNMARGINED
 from hlevm.core.trading import markets
+from hlevm.core.trading.shares import SharePair
 from hlevm.errors import Refused
 from hlevm.protocol import units
 from hlevm.protocol.addresses import HYPERLIQUIDITY
@@ -35,13 +36,21 @@ def rates(core: Core, user: str) -> trade_fees.Rates:
 
 def trade_fee(core: Core, market: Market, leg: Leg, amount: int) -> int:
     """The protocol's fee on what a leg receives or is worth, in the same unit."""
-    if leg.order.user in _FREE:
+    if leg.order.user in _FREE or (leg.order.is_buy and isinstance(market, SharePair)):
         return 0
     user_rates = rates(core, leg.order.user)
     rate = trade_fees.rate_e8(
         market, user_rates, is_taker=leg.is_taker, is_stable_pair=_is_stable_pair(core, market)
     )
-    return trade_fees.fee(amount, rate)
+    if isinstance(market, Pair):
+        return trade_fees.fee(amount, rate)
+    settings = markets.settings(core, market)
+    return trade_fees.perp_fee(amount * rate, settings.fee_scale_e8, growth_mode=settings.growth_mode)
+
+
+@behaviour("outcome_fees", "measured", sources.HYPERFLIP)
+def merge_fee(core: Core, user: str, wei: int) -> int:
+    return trade_fees.fee(wei, rates(core, user).spot_taker_e8)
 
 
 @behaviour("builder_earnings", "documented", sources.ACCOUNT_MODES)
@@ -76,11 +85,13 @@ def claim_rewards(core: Core, user: str) -> None:
         ledger.record(core, RewardsClaim(amount=ledger.amount(token, wei), token=token.name), user)
 
 
-def count_volume(core: Core, market: Market, leg: Leg) -> None:
+def count_volume(core: Core, market: Market, leg: Leg, ntl: int) -> None:
     trading, user, today = core.trading, leg.order.user, core.now // DAY_MS
-    ntl = margin.notional_e6(leg.sz_e8, leg.px_e8)
     trading.total_volumes[user] = trading.total_volumes.get(user, 0) + ntl
-    weighted = trade_fees.weighted_volume_e6(market, ntl, is_stable_pair=_is_stable_pair(core, market))
+    growth_mode = not isinstance(market, Pair) and markets.settings(core, market).growth_mode
+    weighted = trade_fees.weighted_volume_e6(
+        market, ntl, is_stable_pair=_is_stable_pair(core, market), growth_mode=growth_mode
+    )
     taken, made = (weighted, 0) if leg.is_taker else (0, weighted)
     trading.exchange_volumes[today] = trading.exchange_volumes.get(today, 0) + taken
     old = day_volume(core, user, today)
@@ -88,7 +99,7 @@ def count_volume(core: Core, market: Market, leg: Leg) -> None:
 
 
 def _is_stable_pair(core: Core, market: Market) -> bool:
-    return isinstance(market, Pair) and core.deployments[market.base.index].is_quote
+    return type(market) is Pair and core.deployments[market.base.index].is_quote
 
 
 def _payer(core: Core, user: str) -> str:

@@ -28,7 +28,9 @@ def current_rate(core: Core, perp: Perp) -> FundingRate:
     """From the book as it is now. The network takes the mean of samples over the hour."""
     impact = impact_pxs_e8(core, perp)
     premium = funding.premium_e10(perp, *impact, markets.prices(core, perp).oracle_e8) if impact else 0
-    return FundingRate(core.now, funding.hourly_rate_e10(premium), premium)
+    settings = markets.settings(core, perp)
+    rate = funding.hourly_rate_e10(premium, settings.interest_e10, settings.funding_multiplier_e8)
+    return FundingRate(core.now, rate, premium)
 
 
 def pay(core: Core, perp: Perp) -> None:

@@ -7,7 +7,7 @@ from hlevm.core.rules import margin
 from hlevm.core.rules.margin import Summary
 from hlevm.core.state import Core
 from hlevm.core.state.trading_records import Leverage
-from hlevm.core.trading import checks, markets, positions
+from hlevm.core.trading import checks, markets, positions, unified
 from hlevm.errors import Refused
 from hlevm.protocol import units
 from hlevm.protocol.assets import Perp
@@ -30,6 +30,7 @@ def update(core: Core, user: str, asset: int, new: Leverage) -> None:
         more_e6 = margin.initial_margin_e6(ntl_e6, new.value) - margin.initial_margin_e6(ntl_e6, old.value)
         _check_lower_leverage(positions.backing(core, user, perp), more_e6, new)
     core.trading.leverages[user, perp.index] = new
+    unified.settle(core, user, perp)
 
 
 def move_isolated_margin(core: Core, user: str, asset: int, usd_e6: int) -> None:
@@ -44,13 +45,12 @@ def move_isolated_margin(core: Core, user: str, asset: int, usd_e6: int) -> None
     if usd_e6 < 0:
         _check_free(-usd_e6, margin.withdrawable_e6(isolated), "Position does not have sufficient margin")
     else:
-        _check_free(
-            usd_e6, positions.withdrawable_e6(core, user, perp.dex), "Account has insufficient margin"
-        )
+        _check_free(usd_e6, positions.movable_e6(core, user, perp.dex), "Account has insufficient margin")
     position = positions.position(core, user, perp)
     raw_usd_e6 = position.isolated_raw_usd_e6 + usd_e6
     positions.store(core, user, perp, replace(position, isolated_raw_usd_e6=raw_usd_e6))
     balances.add_cash(core, user, perp.dex, -usd_e6)
+    unified.settle(core, user, perp)
 
 
 def top_up(core: Core, user: str, asset: int, leverage_e8: int) -> None:

@@ -1,12 +1,14 @@
 """Closing positions that have lost their maintenance margin: on the book first, then by the backstop."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 
 from msgspec.structs import replace
 
-from hlevm.core import balances, ledger
+from hlevm.core import balances, journal, ledger
 from hlevm.core.rules import sources
 from hlevm.core.rules.grades import behaviour
+from hlevm.core.rules.lending import MAX_PORTFOLIO_RATIO
 from hlevm.core.rules.margin import Summary, notional_e6
 from hlevm.core.rules.orders import band_percent
 from hlevm.core.state import Core
@@ -14,6 +16,7 @@ from hlevm.core.state.trading_records import FillLiquidation, Leg, Liquidation, 
 from hlevm.core.state.trading_tables import LIQUIDATOR, UNMARGINED
 from hlevm.core.trading import (
     agenda,
+    loans,
     markets,
     matching,
     orders,
@@ -21,10 +24,12 @@ from hlevm.core.trading import (
     placing,
     positions,
     trades,
+    unified,
 )
+from hlevm.errors import NotModelled
 from hlevm.protocol.api import ledger as deltas
 from hlevm.protocol.api.record import decimal
-from hlevm.protocol.assets import Perp
+from hlevm.protocol.assets import Pair, Perp, Token
 from hlevm.protocol.ticks import lot_e8
 from hlevm.protocol.units import ORDER_DECIMALS, USD_DECIMALS
 
@@ -33,24 +38,93 @@ COOLDOWN_MS = 30_000
 """After a partial liquidation, for this long the orders are for whole positions."""
 
 
-def check_holders(core: Core, perps: Iterable[Perp]) -> None:
-    for user in sorted({user for perp in perps for user in core.trading.holders[perp.index]}):
-        check(core, user)
+def at_risk(core: Core, perps: Iterable[Perp]) -> list[str]:
+    """The users whom a new price can hurt: the holders of these perps, and all who have debt."""
+    return sorted(
+        {user for perp in perps for user in core.trading.holders[perp.index]}.union(
+            core.borrowed, core.portfolios
+        )
+    )
 
 
 def check(core: Core, user: str) -> None:
     if user in UNMARGINED:
         return
-    for dex in sorted({core.perps[index].dex for index in core.trading.positions[user]}):
-        isolated = [[perp] for perp in positions.held(core, user, dex, is_cross=False)]
-        for perps in (*isolated, list(positions.held(core, user, dex, is_cross=True))):
-            if perps and positions.backing(core, user, perps[0]).is_liquidatable:
-                _liquidate(core, user, perps)
+    tokens = unified.tokens_of(core, user) if core.is_unified(user) else []
+    protected = [token.index for token in tokens if _draw_on_spot(core, user, token)]
+    if not core.has_portfolio_margin(user):
+        _check_loan(core, user)
+    for perps in _margined_together(core, user):
+        if (
+            core.collateral(perps[0].dex).index in protected
+            and positions.leverage(core, user, perps[0]).is_cross
+        ):
+            continue
+        if positions.backing(core, user, perps[0]).is_liquidatable:
+            _liquidate(core, user, perps)
+            unified.settle(core, user, perps[0])
+
+
+def check_in_passing(core: Core, user: str) -> None:
+    """For when time passes. No caller could be told what is not modelled, so the journal is, once."""
+    try:
+        check(core, user)
+    except NotModelled as error:
+        if not any((drop.user, drop.reason) == (user, error.reason) for drop in journal.drops(core)):
+            journal.record(core, user, "liquidation", "not modelled", error.reason)
+
+
+def _margined_together(core: Core, user: str) -> list[list[Perp]]:
+    """Each isolated position alone, and then the cross ones of each pool."""
+    isolated = []
+    pools: dict[int, list[Perp]] = defaultdict(list)
+    for perp in (core.perps[index] for index in core.trading.positions[user]):
+        if positions.leverage(core, user, perp).is_cross:
+            pools[positions.sharing(core, user, perp.dex)[0]].append(perp)
+        else:
+            isolated.append([perp])
+    return [*isolated, *pools.values()]
+
+
+@behaviour("unified_spot_orders", "assumed")
+def _draw_on_spot(core: Core, user: str, token: Token) -> bool:
+    """Give a unified account's perps what they need of a token. True if collateral then protects them."""
+    unified.rebalance(core, user, token)
+    if any(
+        positions.pool(core, user, dex).is_liquidatable
+        for dex in positions.pooled_dexes(core, user, token)[:1]
+    ):
+        for order in orders.of_user(core, user):
+            market = markets.market(core, order.asset)
+            if isinstance(market, Pair) and (market.quote if order.is_buy else market.base) == token:
+                orders.cancel(core, order.oid, "marginCanceled")
+        unified.rebalance(core, user, token)
+    if not core.has_portfolio_margin(user):
+        return False
+    if not (loans.debt_wei(core, user, token) or unified.counted_collateral(core, user, token)):
+        return False
+    if unified.portfolio_ratio(core, user, token) > MAX_PORTFOLIO_RATIO:
+        raise _not_modelled(f"The portfolio margin ratio of {user} is over {float(MAX_PORTFOLIO_RATIO)}")
+    return True
+
+
+@behaviour("loan_liquidation", "documented", sources.docs("support/faq/portfolio-margin"))
+def _check_loan(core: Core, user: str) -> None:
+    # On a fork this looks only at the debts that have been loaded.
+    if user in set(core.borrowed) and loans.is_liquidatable(core, user):
+        raise _not_modelled(f"The debt of {user} has outgrown its collateral")
+
+
+def _not_modelled(problem: str) -> NotModelled:
+    return NotModelled(
+        f"{problem}, and the devnet does not model the liquidation of collateral.",
+        "The network would now take some of it. Repay, or add collateral, first.",
+    )
 
 
 @behaviour("liquidation", "documented", sources.LIQUIDATIONS)
 def _liquidate(core: Core, user: str, perps: list[Perp]) -> None:
-    """`perps` share their margin: they are one isolated position, or all the cross ones of a dex."""
+    """`perps` share their margin: they are one isolated position, or all the cross ones of a pool."""
     core.begin()
     _cancel_orders(core, user, perps[0])
     last_ms = core.trading.partly_liquidated.get(user)
@@ -66,16 +140,16 @@ def _liquidate(core: Core, user: str, perps: list[Perp]) -> None:
 
 
 def _cancel_orders(core: Core, user: str, perp: Perp) -> None:
-    is_cross = positions.leverage(core, user, perp).is_cross
+    dexes = positions.sharing(core, user, perp.dex) if positions.leverage(core, user, perp).is_cross else []
     for order in orders.of_user(core, user):
         market = markets.market(core, order.asset)
-        if market == perp or (is_cross and isinstance(market, Perp) and market.dex == perp.dex):
+        if market == perp or (isinstance(market, Perp) and market.dex in dexes):
             orders.cancel(core, order.oid, "liquidatedCanceled")
 
 
 def _close_on_book(core: Core, user: str, perp: Perp, *, may_split: bool) -> None:
     """The order takes any price that leaves no debt."""
-    order = _closing_order(core, user, perp)
+    order = closing_order(core, user, perp)
     above_e6 = core.network.partial_liquidation_usd * 10**USD_DECIMALS
     is_partial = may_split and notional_e6(order.sz_e8, order.px_e8) > above_e6
     lot = lot_e8(perp)
@@ -125,7 +199,7 @@ def _ledger_entry(core: Core, user: str, perps: list[Perp], summary: Summary) ->
 
 
 def _hand_over(core: Core, user: str, perp: Perp) -> None:
-    closing = _closing_order(core, user, perp)
+    closing = closing_order(core, user, perp)
     opening = replace(closing, user=LIQUIDATOR, is_buy=not closing.is_buy, reduce_only=False)
     tid, liquidation = core.next_id(), FillLiquidation(user, closing.px_e8, "backstop")
     for order in (closing, opening):
@@ -133,7 +207,7 @@ def _hand_over(core: Core, user: str, perp: Perp) -> None:
         trades.record_fill(core, tid, leg, perp_fills.settle(core, perp, leg, is_free=True), liquidation)
 
 
-def _closing_order(core: Core, user: str, perp: Perp) -> Order:
+def closing_order(core: Core, user: str, perp: Perp) -> Order:
     """For the whole position, at the mark."""
     szi_e8 = positions.position(core, user, perp).szi_e8
     return Order(

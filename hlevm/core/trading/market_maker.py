@@ -11,8 +11,9 @@ from hlevm.core.rules.grades import behaviour
 from hlevm.core.state import Core
 from hlevm.core.state.trading_records import Order
 from hlevm.core.state.trading_tables import HOUSE
-from hlevm.core.trading import markets
-from hlevm.protocol.assets import Market, Pair, Token
+from hlevm.core.trading import markets, shares
+from hlevm.core.trading.shares import SharePair
+from hlevm.protocol.assets import Market, Pair, Perp, Token
 from hlevm.protocol.ticks import ONE, ceil_px_e8, floor_px_e8, lot_e8
 from hlevm.protocol.units import ORDER_DECIMALS, UINT64_MAX
 
@@ -22,12 +23,14 @@ LEVEL_STEP_BPS = 1
 LEVEL_VALUE = 250_000
 SPOT_STOCK_VALUE = 100_000_000
 """In quote tokens: what the house starts with on each side of a pair."""
+SHARE_STOCK = 10_000_000
+"""Of each side of an outcome."""
 
 
 def levels_e8(core: Core, market: Market, is_buy: bool) -> Iterator[int]:
     """The prices of one side, best first."""
     centre = px = markets.prices(core, market).house_e8
-    if not centre or not core.trading.house_is_on.value:
+    if not centre or not core.trading.house_is_on.value or (isinstance(market, Perp) and market.is_delisted):
         return
     for level in range(1, LEVELS + 1):
         offset = centre * level * LEVEL_STEP_BPS // 10_000
@@ -35,7 +38,7 @@ def levels_e8(core: Core, market: Market, is_buy: bool) -> Iterator[int]:
             px = floor_px_e8(market, min(centre - offset, px - 1))
         else:
             px = ceil_px_e8(market, max(centre + offset, px + 1))
-        if px <= 0:
+        if px <= 0 or (px >= ONE and isinstance(market, SharePair)):
             return
         yield px
 
@@ -65,7 +68,11 @@ def capacity_e8(core: Core, market: Market, is_buy: bool, px_e8: int) -> int:
 
 
 def stock(core: Core, pair: Pair, px_e8: int) -> None:
-    _stock_token(core, pair.base, SPOT_STOCK_VALUE * ONE * ONE // px_e8)
+    if not isinstance(pair, SharePair):
+        _stock_token(core, pair.base, SPOT_STOCK_VALUE * ONE * ONE // px_e8)
+    elif pair.asset not in core.shares[HOUSE]:
+        balances.issue(core, pair.quote, pair.quote.to_wei(SHARE_STOCK))
+        shares.make(core, HOUSE, pair.side.outcome, SHARE_STOCK)
     _stock_token(core, pair.quote, SPOT_STOCK_VALUE * ONE)
 
 

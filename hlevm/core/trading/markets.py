@@ -2,8 +2,9 @@
 
 from hlevm.core.rules import margin
 from hlevm.core.state import Core
-from hlevm.core.state.trading_records import Mark, Prices
-from hlevm.core.trading import agenda
+from hlevm.core.state.trading_records import Mark, PerpSettings, Prices
+from hlevm.core.trading import agenda, shares
+from hlevm.core.trading.shares import SharePair
 from hlevm.errors import NotModelled, Refused
 from hlevm.protocol import assets
 from hlevm.protocol.assets import Market, Pair, Perp, Token
@@ -12,16 +13,18 @@ from hlevm.protocol.ticks import ONE
 from hlevm.protocol.units import ORDER_DECIMALS
 
 _UNPRICED = Prices()
+_HIP3_DEFAULTS = PerpSettings()
+_NO_DEPLOYER = PerpSettings(fee_scale_e8=0)
 
 
 def market(core: Core, asset: int) -> Market:
-    if asset >= assets.OUTCOME_ASSET_BASE:
-        raise NotModelled("The devnet does not model outcome markets.", asset=asset)
     if (index := assets.pair_index(asset)) is not None and index in core.pairs:
         return core.pairs[index]
     if (index := assets.perp_index(asset)) is not None and index in core.perps:
         return core.perps[index]
-    raise Refused(f"No perp or pair has the asset id {asset}.", asset=asset, text="Invalid asset")
+    if (side := assets.outcome_side(asset)) and side.outcome in core.outcomes:
+        return shares.pair(core, side)
+    raise Refused(f"No perp, pair or outcome has the asset id {asset}.", asset=asset, text="Invalid asset")
 
 
 def perp(core: Core, asset: int) -> Perp:
@@ -62,11 +65,23 @@ def usdc_px_e8(core: Core, token: Token) -> int:
 
 
 def store_prices(core: Core, market: Market, new: Prices) -> None:
-    if new.mark_e8 != mark_e8(core, market):
-        core.trading.marks.append(market.asset, Mark(core.now, new.mark_e8))
-        if core.trading.triggers[market.asset, True] or core.trading.triggers[market.asset, False]:
-            agenda.schedule_next_block(core, "triggers", market.asset)
-    core.trading.prices[market.asset] = new
+    """The two sides of an outcome always add up to 1."""
+    _store_prices(core, market.asset, new)
+    if isinstance(market, SharePair):
+        rest = (ONE - px_e8 if px_e8 else 0 for px_e8 in (new.mark_e8, new.oracle_e8, new.house_e8))
+        _store_prices(core, market.other_asset, Prices(*rest))
+
+
+def _store_prices(core: Core, asset: int, new: Prices) -> None:
+    if new.mark_e8 != core.trading.prices.get(asset, _UNPRICED).mark_e8:
+        core.trading.marks.append(asset, Mark(core.now, new.mark_e8))
+        if core.trading.triggers[asset, True] or core.trading.triggers[asset, False]:
+            agenda.schedule_next_block(core, "triggers", asset)
+    core.trading.prices[asset] = new
+
+
+def settings(core: Core, perp: Perp) -> PerpSettings:
+    return core.trading.settings.get(perp.index, _HIP3_DEFAULTS) if perp.dex else _NO_DEPLOYER
 
 
 def tiers(core: Core, perp: Perp) -> margin.Tiers:

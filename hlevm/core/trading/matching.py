@@ -6,13 +6,12 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from hlevm.core import balances
 from hlevm.core.rules import sources
 from hlevm.core.rules.grades import behaviour
 from hlevm.core.state import Core
 from hlevm.core.state.trading_records import Leg, Order
 from hlevm.core.state.trading_tables import HOUSE
-from hlevm.core.trading import book, market_maker, markets, orders, positions, trades
+from hlevm.core.trading import book, market_maker, markets, orders, positions, trades, unified
 from hlevm.protocol.assets import Market, Pair, Perp
 from hlevm.protocol.ticks import ONE, lot_e8
 from hlevm.protocol.units import ORDER_DECIMALS
@@ -44,7 +43,8 @@ def take(core: Core, market: Market, taker: Order) -> Match:
             sz = min(sz, _affordable_e8(core, market, taker, maker.px_e8))
         if not sz:
             break
-        taking, making = Leg(taker, maker.px_e8, sz, True), Leg(maker, maker.px_e8, sz, False)
+        placed = core.trading.orders.get(maker.oid, maker)  # on the other side of an outcome, it differs
+        taking, making = Leg(taker, maker.px_e8, sz, True), Leg(placed, placed.px_e8, sz, False)
         if not trades.can_settle(core, market, taking):
             is_cut_short = True
             break
@@ -52,6 +52,8 @@ def take(core: Core, market: Market, taker: Order) -> Match:
             orders.cancel(core, maker.oid, "marginCanceled")
             continue
         _fill(core, market, taking, making)
+        unified.settle(core, taker.user, market)
+        unified.settle(core, maker.user, market)
         filled += sz
         value += sz * maker.px_e8
     return Match(filled, value, is_cut_short, markets.round_px_e8(market, value // (filled or 1)))
@@ -90,7 +92,7 @@ def _makers(core: Core, market: Market, taker: Order) -> Iterator[Order]:
 def _affordable_e8(core: Core, pair: Pair, taker: Order, px_e8: int) -> int:
     """The whole lots that the taker can pay for at this price."""
     token = pair.quote if taker.is_buy else pair.base
-    free_e8 = markets.from_wei(token, balances.spot(core, taker.user, token).free_wei, ORDER_DECIMALS)
+    free_e8 = markets.from_wei(token, unified.spendable_wei(core, taker.user, token), ORDER_DECIMALS)
     sz_e8 = free_e8 * ONE // px_e8 if taker.is_buy else free_e8
     return sz_e8 - sz_e8 % lot_e8(pair)
 

@@ -11,7 +11,7 @@ from hlevm.core.rules import sources
 from hlevm.core.rules.grades import behaviour
 from hlevm.core.state import Core
 from hlevm.core.state.trading_records import Order, OrderUpdate, Resting
-from hlevm.core.trading import agenda, book, markets, positions
+from hlevm.core.trading import agenda, book, markets, positions, unified
 from hlevm.protocol.assets import Pair, Perp
 
 
@@ -108,6 +108,11 @@ def cancel(core: Core, oid: int, status: str) -> None:
         finish(core, order, status)
 
 
+def cancel_all(core: Core, asset: int, status: str) -> None:
+    for oid in sorted(oid for oid, order in core.trading.orders.items() if order.asset == asset):
+        cancel(core, oid, status)
+
+
 def cancel_stale_reducers(core: Core, user: str, perp: Perp) -> None:
     """Cancel the reduce-only orders that a position's change has left with nothing to reduce."""
     szi_e8 = positions.position(core, user, perp).szi_e8
@@ -136,8 +141,12 @@ def _reserve(core: Core, order: Order, sign: int) -> None:
     agenda.book_changed(core, order.asset)
     market = markets.market(core, order.asset)
     if isinstance(market, Pair):
-        change = balances.hold if sign > 0 else balances.release
-        change(core, order.user, *markets.cost(market, order.is_buy, order.sz_e8, order.px_e8))
+        token, wei = markets.cost(market, order.is_buy, order.sz_e8, order.px_e8)
+        if sign > 0:
+            unified.make_free(core, order.user, token, wei)
+            balances.hold(core, order.user, token, wei)
+        else:
+            balances.release(core, order.user, token, wei)
     elif not order.reduce_only:
         resting = positions.resting(core, order.user, market).plus(
             order.is_buy, sign * order.sz_e8, order.px_e8

@@ -32,7 +32,7 @@ def can_settle(core: Core, perp: Perp, leg: Leg) -> bool:
     if user in UNMARGINED:
         return True
     plan = _plan(core, perp, leg, sum(_fees_e6(core, perp, leg)))
-    cross = positions.cross_summary(core, user, perp.dex)
+    cross = positions.pool(core, user, perp.dex)
     if plan.opens and not leg.is_taker:
         needed = positions.growth_margin_e6(
             core, user, perp, Resting().plus(leg.order.is_buy, leg.sz_e8, leg.px_e8)
@@ -41,10 +41,10 @@ def can_settle(core: Core, perp: Perp, leg: Leg) -> bool:
             return False
     exposures = [positions.exposure(core, user, perp, plan.position.szi_e8)]
     if positions.leverage(core, user, perp).is_cross:
-        others = (other for other in positions.held(core, user, perp.dex, is_cross=True) if other != perp)
-        exposures += [positions.exposure(core, user, other) for other in others]
-        after = margin.summarize(cross.raw_usd_e6 + plan.cash_e6, exposures)
-        return after.account_value_e6 >= (after.maintenance_e6 if plan.opens else 0)
+        before = margin.summarize(0, [positions.exposure(core, user, perp)])
+        after = margin.summarize(cross.account_value_e6 - before.account_value_e6 + plan.cash_e6, exposures)
+        maintenance_e6 = cross.maintenance_e6 - before.maintenance_e6 + after.maintenance_e6
+        return after.account_value_e6 >= (maintenance_e6 if plan.opens else 0)
     if not plan.opens:
         return plan.cash_e6 >= 0
     after = margin.summarize(plan.position.isolated_raw_usd_e6, exposures)
@@ -107,8 +107,9 @@ def _fees_e6(core: Core, perp: Perp, leg: Leg) -> tuple[int, int]:
 
 
 def _share_fee(core: Core, perp: Perp, fee_e6: int) -> None:
-    if deployer := core.dexes[perp.dex].deployer:
-        share = fee_e6 // trade_fees.HIP3_SCALE
-        balances.add_cash(core, deployer, perp.dex, share)
+    dex = core.dexes[perp.dex]
+    if recipient := dex.fee_recipient or dex.deployer:
+        share = trade_fees.deployer_share(fee_e6, markets.settings(core, perp).fee_scale_e8)
+        balances.add_cash(core, recipient, perp.dex, share)
         fee_e6 -= share
     balances.collect_cash_fee(core, perp.dex, fee_e6)

@@ -13,11 +13,12 @@ from hlevm.core.rules import sources
 from hlevm.core.rules.grades import behaviour
 from hlevm.core.state import Core
 from hlevm.core.state.trading_records import Order
-from hlevm.core.trading import agenda, checks, market_maker, markets, matching, orders
+from hlevm.core.trading import agenda, checks, market_maker, markets, matching, orders, unified
 from hlevm.core.trading.matching import Match
+from hlevm.core.trading.shares import SharePair
 from hlevm.errors import Refused
 from hlevm.protocol.assets import Market, Perp
-from hlevm.protocol.ticks import ceil_px_e8, floor_px_e8
+from hlevm.protocol.ticks import ONE, ceil_px_e8, floor_px_e8
 
 Grouping = Literal["na", "normalTpsl", "positionTpsl"]
 
@@ -81,7 +82,8 @@ def submit(core: Core, order: Order) -> Placed | Refused:
 def slipped_px_e8(market: Market, px_e8: int, is_buy: bool, percent: int) -> int:
     """The limit of a market order that may go so far past a price."""
     if is_buy:
-        return floor_px_e8(market, px_e8 * (100 + percent) // 100)
+        px_e8 = px_e8 * (100 + percent) // 100
+        return floor_px_e8(market, min(px_e8, ONE - 1) if isinstance(market, SharePair) else px_e8)
     return ceil_px_e8(market, max(px_e8 * (100 - percent) // 100, 1))
 
 
@@ -115,6 +117,7 @@ def _trade(core: Core, market: Market, order: Order) -> Placed | Refused:
 
 def _rest(core: Core, market: Market, order: Order) -> None:
     orders.add(core, order)
+    unified.settle(core, order.user, market)
     # An order that used up the house's quotes meets new ones in the next block.
     house_e8 = next(market_maker.levels_e8(core, market, not order.is_buy), None)
     if house_e8 and order.crosses(house_e8):

@@ -1,14 +1,20 @@
-"""A user's positions, and the margin that they and the open orders take. Each dex is margined alone."""
+"""A user's positions, and the margin that they and the open orders take.
+
+Each dex is margined alone, except in a unified account, where those with one collateral share its balance.
+"""
 
 from collections.abc import Iterator
 
 from hlevm.core import balances
-from hlevm.core.rules import margin
+from hlevm.core.rules import margin, sources
+from hlevm.core.rules.grades import behaviour
+from hlevm.core.rules.lending import MAX_PORTFOLIO_RATIO
 from hlevm.core.rules.margin import Exposure, Summary
 from hlevm.core.state import Core
 from hlevm.core.state.trading_records import Leverage, Position, Resting
-from hlevm.core.trading import markets
-from hlevm.protocol.assets import Perp
+from hlevm.core.trading import loans, markets
+from hlevm.protocol.assets import Perp, Token
+from hlevm.protocol.units import USD_DECIMALS
 
 _FLAT = Position()
 _NO_ORDERS = Resting()
@@ -64,11 +70,45 @@ def isolated_summary(core: Core, user: str, perp: Perp) -> Summary:
     return margin.summarize(position(core, user, perp).isolated_raw_usd_e6, [exposure(core, user, perp)])
 
 
+def pooled_dexes(core: Core, user: str, token: Token) -> list[int]:
+    """The dexes on which a unified account uses its balance of a token. Any other account has none."""
+    if not core.is_unified(user):
+        return []
+    len(core.spot[user])  # on a fork, this loads the dexes on which the balance is used
+    perps = (*core.trading.positions[user], *core.trading.resting[user])
+    dexes = {*core.cash[user], *(core.perps[index].dex for index in perps)}
+    return sorted(dex for dex in dexes if core.dexes[dex].collateral_token == token.index)
+
+
+def sharing(core: Core, user: str, dex: int) -> list[int]:
+    """The dexes whose cross positions share their margin with this one's."""
+    return pooled_dexes(core, user, core.collateral(dex)) or [dex]
+
+
+def pool(core: Core, user: str, dex: int) -> Summary:
+    """The cross positions that share their margin with this dex's, and all that they can draw on now."""
+    if not core.is_unified(user):
+        return cross_summary(core, user, dex)
+    token = core.collateral(dex)
+    spot_wei = balances.spot(core, user, token).free_wei + loans.credit_wei(core, user, token)
+    spot = margin.summarize(markets.from_wei(token, spot_wei, USD_DECIMALS), [])
+    return margin.combine([spot, *(cross_summary(core, user, one) for one in sharing(core, user, dex))])
+
+
+@behaviour("unified_liquidation", "documented", sources.ACCOUNT_MODES)
 def backing(core: Core, user: str, perp: Perp) -> Summary:
-    """What a position stands or falls with: the cross account, or its own margin."""
-    if leverage(core, user, perp).is_cross:
-        return cross_summary(core, user, perp.dex)
-    return isolated_summary(core, user, perp)
+    """What a position stands or falls with: its own margin, or the pool and what spot orders hold of it."""
+    if not leverage(core, user, perp).is_cross:
+        return isolated_summary(core, user, perp)
+    summary = pool(core, user, perp.dex)
+    if not core.is_unified(user):
+        return summary
+    token = core.collateral(perp.dex)
+    held_e6 = markets.from_wei(token, balances.spot(core, user, token).hold_wei, USD_DECIMALS)
+    limit = MAX_PORTFOLIO_RATIO if core.has_portfolio_margin(user) else 1
+    return summary._replace(
+        account_value_e6=summary.account_value_e6 + held_e6, maintenance_e6=summary.maintenance_e6 // limit
+    )
 
 
 def total_summary(core: Core, user: str, dex: int) -> Summary:
@@ -77,7 +117,7 @@ def total_summary(core: Core, user: str, dex: int) -> Summary:
     for perp in held(core, user, dex, is_cross=False):
         isolated = isolated_summary(core, user, perp)
         parts.append(isolated._replace(margin_used_e6=max(isolated.account_value_e6, 0)))
-    return Summary(*map(sum, zip(*parts, strict=True)))
+    return margin.combine(parts)
 
 
 def growth_margin_e6(core: Core, user: str, perp: Perp, orders: Resting) -> int:
@@ -89,18 +129,27 @@ def growth_margin_e6(core: Core, user: str, perp: Perp, orders: Resting) -> int:
     return margin.initial_margin_e6(ntl_e6, leverage(core, user, perp).value)
 
 
-def order_margin_e6(core: Core, user: str, dex: int) -> int:
+def order_margin_e6(core: Core, user: str, *dexes: int) -> int:
     return sum(
         growth_margin_e6(core, user, core.perps[index], orders)
         for index, orders in core.trading.resting[user].items()
-        if core.perps[index].dex == dex
+        if core.perps[index].dex in dexes
     )
 
 
 def available_e6(core: Core, user: str, dex: int) -> int:
     """What new orders can use. It is below zero when losses have eaten into the initial margin."""
-    cross = cross_summary(core, user, dex)
-    return cross.account_value_e6 - cross.margin_used_e6 - order_margin_e6(core, user, dex)
+    cross = pool(core, user, dex)
+    return (
+        cross.account_value_e6 - cross.margin_used_e6 - order_margin_e6(core, user, *sharing(core, user, dex))
+    )
+
+
+def movable_e6(core: Core, user: str, dex: int) -> int:
+    """What can move from the pool to an isolated position."""
+    return margin.withdrawable_e6(
+        pool(core, user, dex), order_margin_e6(core, user, *sharing(core, user, dex))
+    )
 
 
 def withdrawable_e6(core: Core, user: str, dex: int) -> int:
@@ -109,6 +158,16 @@ def withdrawable_e6(core: Core, user: str, dex: int) -> int:
 
 def account_value_e6(core: Core, user: str, dex: int) -> int:
     return total_summary(core, user, dex).account_value_e6
+
+
+def open_interest_e6(core: Core, perp: Perp) -> int:
+    """What all longs and all shorts are worth together."""
+    return margin.notional_e6(2 * core.trading.open_interest.get(perp.index, 0), markets.mark_e8(core, perp))
+
+
+def is_at_cap(core: Core, perp: Perp) -> bool:
+    cap_e6 = markets.settings(core, perp).open_interest_cap_e6
+    return cap_e6 is not None and open_interest_e6(core, perp) >= cap_e6
 
 
 def has_exposure(core: Core, user: str) -> bool:

@@ -1,16 +1,18 @@
 """Giving markets their prices, and all that a new price sets off."""
 
 from collections.abc import Mapping, Sequence
+from decimal import Decimal
 
-from hlevm.core.rules import margin
+from hlevm.core.rules import funding, margin
 from hlevm.core.state import Core
 from hlevm.core.state.records import Account
-from hlevm.core.state.trading_records import Prices
+from hlevm.core.state.trading_records import PerpSettings, Prices
 from hlevm.core.state.trading_tables import UNMARGINED
-from hlevm.core.trading import agenda, liquidation, market_maker, markets, matching, triggers
+from hlevm.core.trading import agenda, liquidation, market_maker, markets, matching, shares, triggers
+from hlevm.core.trading.shares import SharePair
 from hlevm.errors import InvalidInput
 from hlevm.protocol import units
-from hlevm.protocol.api.meta import Meta
+from hlevm.protocol.api.meta import Meta, PerpDex
 from hlevm.protocol.assets import Market, Pair, Perp
 from hlevm.protocol.markets import perps_from_meta
 
@@ -33,6 +35,9 @@ def set_price(core: Core, market: Market, px_e8: int, oracle_e8: int | None = No
     oracle_e8 = px_e8 if oracle_e8 is None else oracle_e8
     check_price(market, px_e8)
     check_price(market, oracle_e8)
+    if isinstance(market, SharePair):
+        shares.check_active(core, market.side.outcome)
+        shares.check_price(market, max(px_e8, oracle_e8))
     _store(core, market, px_e8, oracle_e8)
     react(core, [market])
 
@@ -49,7 +54,8 @@ def react(core: Core, moved: Sequence[Market]) -> None:
         matching.let_house_take(core, market)
         agenda.book_changed(core, market.asset)
         triggers.fire_due(core, market)
-    liquidation.check_holders(core, [market for market in moved if isinstance(market, Perp)])
+    for user in liquidation.at_risk(core, [market for market in moved if isinstance(market, Perp)]):
+        liquidation.check(core, user)
 
 
 def check_price(market: Market, px_e8: int) -> None:
@@ -62,8 +68,7 @@ def check_price(market: Market, px_e8: int) -> None:
 def _store(core: Core, market: Market, px_e8: int, oracle_e8: int) -> None:
     if isinstance(market, Pair):
         market_maker.stock(core, market, px_e8)
-    is_delisted = isinstance(market, Perp) and market.is_delisted
-    markets.store_prices(core, market, Prices(px_e8, oracle_e8, house_e8=0 if is_delisted else px_e8))
+    markets.store_prices(core, market, Prices(px_e8, oracle_e8, house_e8=px_e8))
 
 
 def load_margin(core: Core, dex: int, meta: Meta) -> None:
@@ -74,3 +79,24 @@ def load_margin(core: Core, dex: int, meta: Meta) -> None:
     for perp, listed in zip(perps_from_meta(meta, dex), meta.universe, strict=True):
         if listed.margin_mode == "strictIsolated":
             core.trading.strictly_isolated[perp.index] = True
+
+
+def load_settings(core: Core, dex: int, meta: Meta, listed: PerpDex) -> None:
+    """What the deployer of a HIP-3 dex has set, from the API's lists."""
+    multipliers, rates = dict(listed.asset_to_funding_multiplier), dict(listed.asset_to_funding_interest_rate)
+    caps = dict(listed.asset_to_streaming_oi_cap)
+
+    def wire(value: Decimal | None, decimals: int) -> int | None:
+        return None if value is None else int(value.scaleb(decimals))
+
+    for perp, entry in zip(perps_from_meta(meta, dex), meta.universe, strict=True):
+        core.trading.settings[perp.index] = PerpSettings(
+            fee_scale_e8=units.to_wire(listed.deployer_fee_scale, units.ORDER_DECIMALS, rounding="down"),
+            growth_mode=entry.growth_mode == "enabled",
+            funding_multiplier_e8=wire(multipliers.get(perp.name), units.ORDER_DECIMALS),
+            interest_e10=wire(rates.get(perp.name), funding.DECIMALS),
+            open_interest_cap_e6=wire(caps.get(perp.name), units.USD_DECIMALS),
+        )
+    for variant, users in listed.sub_deployers:
+        for user in users:
+            core.trading.sub_deployers.put(dex, (variant, user.lower()), True)

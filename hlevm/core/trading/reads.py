@@ -7,7 +7,7 @@ from hlevm.core.state import Core
 from hlevm.core.trading import book, markets, positions
 from hlevm.protocol import precompiles
 from hlevm.protocol.actions import MAIN_DEX
-from hlevm.protocol.assets import Market
+from hlevm.protocol.assets import Market, outcome_side
 from hlevm.protocol.precompiles import RawBbo, RawMarginSummary, RawPerpAssetInfo, RawPosition
 from hlevm.protocol.ticks import lot_e8
 
@@ -44,7 +44,7 @@ def oracle_px(core: Core, call: precompiles.OraclePx) -> int:
 
 
 def spot_px(core: Core, call: precompiles.SpotPx) -> int:
-    pair = core.pair(call.pair)
+    pair = markets.market(core, call.pair) if outcome_side(call.pair) else core.pair(call.pair)
     return _ticks(pair, markets.known_prices(core, pair).mark_e8)
 
 

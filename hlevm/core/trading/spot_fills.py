@@ -5,7 +5,8 @@ from hlevm.core.rules import sources
 from hlevm.core.rules.grades import behaviour
 from hlevm.core.state import Core
 from hlevm.core.state.trading_records import Leg, Settlement
-from hlevm.core.trading import fees, markets
+from hlevm.core.trading import fees, markets, shares, unified
+from hlevm.core.trading.shares import SharePair
 from hlevm.protocol.assets import Pair, Token
 from hlevm.protocol.networks import USDC_TOKEN
 from hlevm.protocol.ticks import ONE
@@ -19,6 +20,11 @@ def can_settle(core: Core, pair: Pair, leg: Leg) -> bool:
 
 def settle(core: Core, pair: Pair, leg: Leg) -> Settlement:
     """Any hold for the leg has been released."""
+    unified.make_free(core, leg.order.user, *markets.cost(pair, leg.order.is_buy, leg.sz_e8, leg.px_e8))
+    if isinstance(pair, SharePair):
+        shares.add_collateral(
+            core, pair.quote, leg.order.side * markets.quote_wei(pair, leg.sz_e8, leg.px_e8)
+        )
     return _buy(core, pair, leg) if leg.order.is_buy else _sell(core, pair, leg)
 
 
@@ -30,7 +36,8 @@ def _buy(core: Core, pair: Pair, leg: Leg) -> Settlement:
     fee = fees.trade_fee(core, pair, leg, paid) * bought // paid if paid else 0
     balances.debit(core, user, pair.quote, paid)
     balances.credit(core, user, pair.base, bought - fee, _usd_e8(core, pair, paid))
-    _share_base_fee(core, pair.base, fee)
+    if fee:
+        _share_base_fee(core, pair.base, fee)
     return Settlement(
         start_position_e8=markets.from_wei(pair.base, start.total_wei, ORDER_DECIMALS),
         closed_pnl_e8=0,

@@ -1,4 +1,4 @@
-"""Running what falls due as time passes: the agenda, and funding on every hour."""
+"""Running what falls due as time passes: the agenda, and funding and interest on every hour."""
 
 from hlevm.core.state import Core
 from hlevm.core.state.trading_records import Job
@@ -7,6 +7,7 @@ from hlevm.core.trading import (
     funding,
     hyperliquidity,
     liquidation,
+    loans,
     markets,
     matching,
     triggers,
@@ -34,7 +35,9 @@ def _pay_funding(core: Core) -> None:
     with core.store.surveying():
         for perp in perps:
             funding.pay(core, perp)
-    liquidation.check_holders(core, perps)
+    loans.accrue_all(core)
+    for user in liquidation.at_risk(core, perps):
+        liquidation.check_in_passing(core, user)
 
 
 def _run(core: Core, due_ms: int, job: Job, subject: str) -> None:
@@ -49,7 +52,7 @@ def _run(core: Core, due_ms: int, job: Job, subject: str) -> None:
         case "ladder":
             hyperliquidity.refresh(core, core.pairs[int(subject)])
         case "liquidate":
-            liquidation.check(core, subject)
+            liquidation.check_in_passing(core, subject)
         case "triggers":
             triggers.fire_due(core, markets.market(core, int(subject)))
         case "twap":

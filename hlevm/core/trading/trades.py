@@ -7,6 +7,7 @@ from hlevm.core.state import Core
 from hlevm.core.state.trading_records import Fill, FillLiquidation, Leg, Settlement, Trade
 from hlevm.core.state.trading_tables import UNMARGINED
 from hlevm.core.trading import agenda, fees, markets, perp_fills, positions, spot_fills
+from hlevm.core.trading.shares import SharePair
 from hlevm.protocol.assets import Market, Pair
 
 
@@ -21,9 +22,15 @@ def execute(core: Core, market: Market, taker: Leg, maker: Leg) -> None:
     liquidation = None
     if taker.order.tif == "LiquidationMarket":
         liquidation = FillLiquidation(taker.order.user, markets.mark_e8(core, market), "market")
+    # Of an outcome's trade, only what pays a fee counts as volume.
+    counted = (
+        [leg for leg in (taker, maker) if not leg.order.is_buy] if isinstance(market, SharePair) else [taker]
+    )
+    ntl_e6 = sum(notional_e6(leg.sz_e8, leg.px_e8) for leg in counted)
     for leg in (taker, maker):
-        record_fill(core, tid, leg, _settle(core, market, leg), liquidation)
-        fees.count_volume(core, market, leg)
+        own = market if leg.order.asset == market.asset else markets.market(core, leg.order.asset)
+        record_fill(core, tid, leg, _settle(core, own, leg), liquidation)
+        fees.count_volume(core, market, leg, ntl_e6)
     _record_trade(core, tid, taker, maker)
     prices = markets.prices(core, market)
     if isinstance(market, Pair) and not prices.house_e8:
@@ -31,10 +38,22 @@ def execute(core: Core, market: Market, taker: Leg, maker: Leg) -> None:
 
 
 def record_fill(
-    core: Core, tid: int, leg: Leg, settlement: Settlement, liquidation: FillLiquidation | None
+    core: Core,
+    tid: int,
+    leg: Leg,
+    settlement: Settlement,
+    liquidation: FillLiquidation | None = None,
+    *,
+    cause: str | None = None,
 ) -> None:
     fill = Fill(
-        time=core.now, hash=core.hash, tid=tid, leg=leg, settlement=settlement, liquidation=liquidation
+        time=core.now,
+        hash=core.hash,
+        tid=tid,
+        leg=leg,
+        settlement=settlement,
+        liquidation=liquidation,
+        cause=cause,
     )
     core.trading.fills.append(leg.order.user, fill)
     if leg.order.twap_id is not None:

@@ -71,6 +71,14 @@ def cancel(core: Core, user: str, asset: int, twap_id: int) -> None:
     _end(core, twap, "terminated")
 
 
+def end_all(core: Core, asset: int) -> None:
+    """For a market that closes."""
+    for twap in sorted(
+        (twap for twap in core.trading.twaps.values() if twap.asset == asset), key=lambda twap: twap.id
+    ):
+        cancel(core, twap.user, asset, twap.id)
+
+
 def send_slice(core: Core, twap_id: int) -> None:
     twap = core.trading.twaps[twap_id]
     twap = replace(twap, slices_sent=twap.slices_sent + 1)

@@ -1,13 +1,17 @@
 """Answers about an account: its spot balances, its ledger, its role, and who may act for it."""
 
 from decimal import Decimal
+from fractions import Fraction
 
-from hlevm.core import agents, funds, ledger
+from msgspec.structs import replace
+
+from hlevm.core import accounts, agents, ledger
 from hlevm.core.rules import transfers
 from hlevm.core.state import Core
-from hlevm.core.state.records import Account, Balance, LedgerEntry
-from hlevm.core.trading import positions
+from hlevm.core.state.records import Account, LedgerEntry
+from hlevm.core.trading import loans, positions, shares, unified
 from hlevm.devnet.api import pages
+from hlevm.devnet.api.markets import ratio
 from hlevm.devnet.api.registry import answer, answers
 from hlevm.protocol import addresses, assets, units
 from hlevm.protocol.api import account, queries
@@ -24,11 +28,25 @@ _PERIODS_MS = {"day": DAY_MS, "week": 7 * DAY_MS, "month": 30 * DAY_MS, "allTime
 
 @answers(queries.SpotClearinghouseState)
 def spot_state(core: Core, request: queries.SpotClearinghouseState) -> account.SpotClearinghouseState:
-    held, escrowed = core.spot[request.user].items(), core.escrow[request.user].items()
-    return account.SpotClearinghouseState(
-        balances=[_balance(core.tokens[index], balance) for index, balance in held],
-        evm_escrows=tuple(_escrow(core.tokens[index], wei) for index, wei in escrowed),
+    user, tokens = request.user, unified.tokens_of(core, request.user)
+    state = account.SpotClearinghouseState(
+        balances=[_balance(core, user, token) for token in (*tokens, *_shares(core, user))],
+        evm_escrows=tuple(_escrow(core.tokens[index], wei) for index, wei in core.escrow[user].items()),
     )
+    if not core.is_unified(user):
+        return state
+    margined = {dex.collateral_token for dex in core.dexes.values()}
+    is_portfolio = core.has_portfolio_margin(user)
+    left = [
+        (token.index, ledger.amount(token, unified.after_maintenance_wei(core, user, token)))
+        for token in tokens
+        if token.index in margined or (is_portfolio and token.index in core.reserves)
+    ]
+    state = replace(state, token_to_available_after_maintenance=left)
+    if not is_portfolio:
+        return state
+    highest = max((unified.portfolio_ratio(core, user, token) for token in tokens), default=Fraction(0))
+    return replace(state, portfolio_margin_enabled=True, portfolio_margin_ratio=ratio(highest))
 
 
 @answers(queries.UserNonFundingLedgerUpdates)
@@ -117,15 +135,12 @@ def portfolio(core: Core, request: queries.Portfolio) -> account.Portfolio:
     """The devnet keeps no history of account values, so each period has one point: now."""
     user = request.user
     perp_e6 = sum(positions.account_value_e6(core, user, dex) for dex in core.dexes)
-    spot_e6 = sum(
-        funds.value(core, core.tokens[index], balance.total_wei, units.USD_DECIMALS)
-        for index, balance in core.spot[user].items()
-    )
+    total_e6 = accounts.value_e6(core, user)
     return [
         (
             f"perp{period[0].upper()}{period[1:]}" if perps_only else period,
             account.Performance(
-                account_value_history=[(core.now, ledger.usd(perp_e6 if perps_only else perp_e6 + spot_e6))],
+                account_value_history=[(core.now, ledger.usd(perp_e6 if perps_only else total_e6))],
                 pnl_history=[(core.now, ledger.usd(0))],
                 vlm=_volume(core, user, core.now - length_ms if length_ms else 0, perps_only),
             ),
@@ -137,18 +152,37 @@ def portfolio(core: Core, request: queries.Portfolio) -> account.Portfolio:
 
 def _volume(core: Core, user: str, since_ms: int, perps_only: bool) -> Decimal:
     legs = (fill.leg for fill in core.trading.fills.since(user) if fill.time >= since_ms)
-    counted = (leg for leg in legs if not perps_only or assets.pair_index(leg.order.asset) is None)
+    counted = (leg for leg in legs if not perps_only or assets.perp_index(leg.order.asset) is not None)
     return decimal(sum(leg.px_e8 * leg.sz_e8 for leg in counted), 2 * units.ORDER_DECIMALS)
 
 
-def _balance(token: Token, balance: Balance) -> account.SpotBalance:
-    return account.SpotBalance(
+def _balance(core: Core, user: str, token: Token) -> account.SpotBalance:
+    """Under portfolio margin the total is net of debt, and the total less the hold includes credit."""
+    balance = unified.balance(core, user, token)
+    shown = account.SpotBalance(
         coin=token.name,
-        token=token.index,
+        token=token.index if token.index in core.tokens else None,
         total=ledger.amount(token, balance.total_wei),
         hold=ledger.amount(token, balance.hold_wei),
         entry_ntl=decimal(balance.entry_ntl_e8, units.SPOT_NOTIONAL_DECIMALS),
     )
+    if not (core.has_portfolio_margin(user) and token.index in core.reserves):
+        return shown
+    debt_wei, supplied_wei = loans.debt_wei(core, user, token), loans.supplied_wei(core, user, token)
+    netted_wei = debt_wei + loans.credit_wei(core, user, token)
+    return replace(
+        shown,
+        total=ledger.amount(token, balance.total_wei - debt_wei),
+        hold=ledger.amount(token, balance.hold_wei - netted_wei),
+        spot_hold=shown.hold if netted_wei else None,
+        ltv=ratio(loans.ltv(core, token)),
+        borrowed=ledger.amount(token, debt_wei) if debt_wei else None,
+        supplied=ledger.amount(token, supplied_wei) if supplied_wei else None,
+    )
+
+
+def _shares(core: Core, user: str) -> list[Token]:
+    return [shares.token(side) for asset in core.shares[user] if (side := assets.outcome_side(asset))]
 
 
 def _escrow(token: Token, wei: int) -> account.EvmEscrow:

@@ -14,7 +14,7 @@ from msgspec.structs import astuple
 from hlevm.core.state import Core
 from hlevm.core.state.store import History
 from hlevm.core.state.trading_records import OrderUpdate
-from hlevm.devnet.api import books, fills, markets, orders, pages, web_data
+from hlevm.devnet.api import books, fills, markets, orders, outcomes, pages, web_data
 from hlevm.devnet.api.registry import answer
 from hlevm.devnet.api.tail import Tail
 from hlevm.errors import NotModelled
@@ -53,7 +53,7 @@ def start(core: Core, subscription: to.Subscription[Any]) -> Feed:
         case to.FastAssetCtxs():
             return _price_changes(core)
         case to.OutcomeMetaUpdates():
-            return list  # the devnet lists no outcomes, so none changes
+            return outcomes.feed(core)
         case to.ClearinghouseState(user, dex):
             return _each_block(core, lambda: events.DexState(dex, user, _perp_state(core, user, dex)))
         case to.AllDexsClearinghouseState(user):

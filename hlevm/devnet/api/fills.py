@@ -49,7 +49,10 @@ def _page(core: Core, rows: list[trading_records.Fill], aggregated: bool, newest
 
 def fill(core: Core, row: trading_records.Fill) -> Fill:
     order, settlement, liquidated = row.leg.order, row.settlement, row.liquidation
-    market, fee_token = markets.market(core, order.asset), core.tokens[settlement.fee_token]
+    market = markets.market(core, order.asset)
+    fee_token = (
+        market.base if isinstance(market, Pair) and order.is_buy else core.tokens[settlement.fee_token]
+    )
     builder_fee_wei = settlement.builder_fee_wei
     return Fill(
         coin=market.coin,
@@ -95,6 +98,8 @@ def _joined(fills: list[Fill]) -> Fill:
 
 
 def _direction(market: Market, row: trading_records.Fill) -> str:
+    if row.cause:
+        return row.cause
     is_buy, sz_e8 = row.leg.order.is_buy, row.leg.sz_e8
     if isinstance(market, Pair):
         return "Buy" if is_buy else "Sell"

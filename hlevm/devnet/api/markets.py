@@ -1,14 +1,17 @@
 """Answers about markets: their listings, prices and funding rates."""
 
+import re
 from bisect import bisect_right
 from decimal import Decimal
+from fractions import Fraction
 
 from hlevm.core import auction, listings, supply
 from hlevm.core.rules import funding as funding_rules
 from hlevm.core.rules.hip1 import AUCTION_MS
 from hlevm.core.state import Core, records
 from hlevm.core.state.store import Cell
-from hlevm.core.trading import book, funding, markets
+from hlevm.core.trading import book, funding, markets, shares
+from hlevm.core.trading.positions import is_at_cap
 from hlevm.devnet.api import pages
 from hlevm.devnet.api.registry import answers
 from hlevm.errors import NotModelled, UnknownName
@@ -27,10 +30,12 @@ from hlevm.protocol.api.meta import (
 )
 from hlevm.protocol.api.record import decimal
 from hlevm.protocol.api.tokens import Auction
-from hlevm.protocol.assets import Market, Pair, Perp
+from hlevm.protocol.assets import OUTCOME_ASSET_BASE, Market, Pair, Perp, outcome_side
 from hlevm.protocol.markets import perps_from_meta
 from hlevm.protocol.networks import DAY_MS
 from hlevm.protocol.units import HYPE_CORE_DECIMALS, ORDER_DECIMALS, USD_DECIMALS
+
+RATIO_DECIMALS = 10
 
 
 def e8(value_e8: int) -> Decimal:
@@ -45,7 +50,13 @@ def rate(rate_e10: int) -> Decimal:
     return decimal(rate_e10, funding_rules.DECIMALS)
 
 
+def ratio(value: Fraction) -> Decimal:
+    return decimal(round(value * 10**RATIO_DECIMALS), RATIO_DECIMALS)
+
+
 def market_of(core: Core, coin: str) -> Market:
+    if re.fullmatch(r"#[0-9]{1,10}", coin) and (side := outcome_side(OUTCOME_ASSET_BASE + int(coin[1:]))):
+        return shares.pair(core, side)
     listed: list[Market] = [*core.perps.values(), *core.pairs.values()]
     for market in listed:
         if market.coin == coin:
@@ -251,15 +262,15 @@ def perp_dex_status(core: Core, request: queries.PerpDexStatus) -> PerpDexStatus
 @answers(queries.PerpDexLimits)
 def perp_dex_limits(core: Core, request: queries.PerpDexLimits) -> PerpDexLimits | None:
     if dex_of(core, request.dex) != MAIN_DEX:
-        raise NotModelled("The devnet does not model the open interest and transfer caps of a HIP-3 dex.")
+        raise NotModelled(
+            "The devnet does not model the caps on a whole HIP-3 dex.", "perpDexs has each perp's."
+        )
     return None
 
 
 @answers(queries.PerpsAtOpenInterestCap)
 def perps_at_open_interest_cap(core: Core, request: queries.PerpsAtOpenInterestCap) -> list[str]:
-    """The devnet has no caps."""
-    dex_of(core, request.dex)
-    return []
+    return [perp.name for perp in markets.perps_of(core, dex_of(core, request.dex)) if is_at_cap(core, perp)]
 
 
 @answers(queries.PerpDeployAuctionStatus)

@@ -1,21 +1,17 @@
 """Answers about a user's positions and margin."""
 
 from bisect import bisect_right
-from decimal import Decimal
 from fractions import Fraction
 
 from hlevm.core.rules import margin
 from hlevm.core.rules.margin import PRODUCT_PER_USD_E6, Summary
 from hlevm.core.state import Core
 from hlevm.core.trading import markets, positions
-from hlevm.devnet.api.markets import dex_of, e8, perp_of, usd
+from hlevm.devnet.api.markets import dex_of, e8, perp_of, ratio, usd
 from hlevm.devnet.api.registry import answers
 from hlevm.protocol.api import account, queries
-from hlevm.protocol.api.record import decimal
 from hlevm.protocol.assets import Perp
 from hlevm.protocol.ticks import lot_e8
-
-RATIO_DECIMALS = 10
 
 
 @answers(queries.ClearinghouseState)
@@ -93,8 +89,8 @@ def _position(core: Core, user: str, perp: Perp) -> account.Position:
         entry_px=e8(markets.round_px_e8(perp, held.entry_ntl_e6 * PRODUCT_PER_USD_E6 // abs(held.szi_e8))),
         position_value=usd(value_e6),
         unrealized_pnl=usd(pnl_e6),
-        return_on_equity=_ratio(Fraction(pnl_e6 * exposure.leverage, held.entry_ntl_e6)),
-        liquidation_px=_ratio(liquidation_px) if liquidation_px else None,
+        return_on_equity=ratio(Fraction(pnl_e6 * exposure.leverage, held.entry_ntl_e6)),
+        liquidation_px=ratio(liquidation_px) if liquidation_px else None,
         margin_used=usd(used_e6),
         max_leverage=perp.max_leverage,
         cum_funding=account.CumFunding(
@@ -111,7 +107,3 @@ def _leverage(core: Core, user: str, perp: Perp) -> account.Leverage:
         return account.Leverage("cross", leverage.value)
     raw_usd_e6 = positions.position(core, user, perp).isolated_raw_usd_e6
     return account.Leverage("isolated", leverage.value, usd(raw_usd_e6))
-
-
-def _ratio(value: Fraction) -> Decimal:
-    return decimal(round(value * 10**RATIO_DECIMALS), RATIO_DECIMALS)

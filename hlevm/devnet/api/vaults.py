@@ -2,7 +2,8 @@
 
 from hlevm.core import funds, ledger, vaults
 from hlevm.core.state import Core
-from hlevm.core.trading import markets
+from hlevm.core.trading import loans
+from hlevm.devnet.api.markets import ratio
 from hlevm.devnet.api.registry import answer, answers
 from hlevm.errors import UnknownName
 from hlevm.protocol import units
@@ -65,30 +66,37 @@ def details(core: Core, request: queries.VaultDetails) -> api.VaultDetails | Non
 
 @answers(queries.BorrowLendUserState)
 def lending_state(core: Core, request: queries.BorrowLendUserState) -> api.LendingState:
-    nothing = api.LendingAmount(_ZERO, _ZERO)
-    supplied = [
-        (index, ledger.amount(core.tokens[index], wei)) for index, wei in core.supplied[request.user].items()
-    ]
-    states = [
-        (index, api.LendingPosition(nothing, api.LendingAmount(held, held))) for index, held in supplied
-    ]
-    return api.LendingState(states, "healthy", None)
+    user, states = request.user, []
+    for token in loans.tokens_of(core, user):
+        borrow, supply = (
+            api.LendingAmount(*(ledger.amount(token, wei) for wei in loan))
+            for loan in loans.state(core, user, token)
+        )
+        states.append((token.index, api.LendingPosition(borrow, supply)))
+    if not (debt := loans.debt(core, user)):
+        return api.LendingState(states, "healthy", None)
+    factor = loans.collateral(core, user) / debt
+    health = (
+        "healthy" if factor >= 1 else "marketLiquidatable" if loans.is_liquidatable(core, user) else "atRisk"
+    )
+    return api.LendingState(states, health, ratio(factor))
 
 
 @answers(queries.BorrowLendReserveState)
 def reserve(core: Core, request: queries.BorrowLendReserveState) -> api.Reserve:
     if request.token not in core.reserves:
         raise UnknownName("lending reserve", request.token)
-    token, pool = core.tokens[request.token], core.reserves[request.token]
+    token = core.tokens[request.token]
+    totals = loans.totals(core, token)
     return api.Reserve(
-        borrow_yearly_rate=_ZERO,
-        supply_yearly_rate=_ZERO,
-        balance=ledger.amount(token, pool.supplied_wei),
-        utilization=_ZERO,
-        oracle_px=decimal(markets.usdc_px_e8(core, token), units.ORDER_DECIMALS),
-        ltv=decimal(pool.ltv_bps, 4),
-        total_supplied=ledger.amount(token, pool.supplied_wei),
-        total_borrowed=_ZERO,
+        borrow_yearly_rate=ratio(totals.borrow_rate),
+        supply_yearly_rate=ratio(totals.supply_rate),
+        balance=ledger.amount(token, totals.liquid_wei),
+        utilization=ratio(totals.utilization),
+        oracle_px=decimal(loans.price_e8(core, token), units.ORDER_DECIMALS),
+        ltv=ratio(loans.ltv(core, token)),
+        total_supplied=ledger.amount(token, totals.supplied_wei),
+        total_borrowed=ledger.amount(token, totals.borrowed_wei),
     )
 
 

@@ -4,7 +4,7 @@ from hlevm.devnet.evm.chain import Chain
 from hlevm.devnet.forking import evm, markets, settings, tokens
 from hlevm.devnet.forking.fork import Fork
 from hlevm.devnet.forking.source import Connection, Source
-from hlevm.mirror import accounts, orders, staking_and_vaults
+from hlevm.mirror import accounts, orders, outcomes, staking_and_vaults
 
 __all__ = ["Connection", "Fork", "Source", "attach"]
 
@@ -15,7 +15,7 @@ def attach(chain: Chain, source: Source) -> Fork:
     head = source.head()
     chain.history.start(head.number, head.timestamp, head.base_fee)
     chain.core.time.value = head.timestamp * 1000
-    for part in (markets, evm, tokens, settings, accounts, orders, staking_and_vaults):
+    for part in (markets, evm, tokens, settings, accounts, orders, outcomes, staking_and_vaults):
         part.attach(fork)
     staking_and_vaults.load_validators(fork)
     return fork

@@ -60,6 +60,7 @@ def _list_dexes(fork: Fork) -> None:
                 full_name=dex.full_name,
                 deployer=dex.deployer,
                 oracle_updater=dex.oracle_updater,
+                fee_recipient=dex.fee_recipient,
             )
 
 
@@ -74,6 +75,8 @@ def _dex(fork: Fork, index: int) -> None:
     meta, contexts = fork.source.ask(queries.MetaAndAssetCtxs(core.dexes[index].name))
     core.dexes[index] = replace(core.dexes[index], collateral_token=meta.collateral_token)
     prices.load_margin(core, index, meta)
+    if listed := fork.source.ask(queries.PerpDexs())[index] if index else None:
+        prices.load_settings(core, index, meta, listed)
     for perp, context in zip(perps_from_meta(meta, index), contexts, strict=False):
         core.perps[perp.index] = perp
         _price(fork, perp, e8(context.mark_px), e8(context.oracle_px))

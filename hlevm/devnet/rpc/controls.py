@@ -167,6 +167,22 @@ def set_vault_equity(net: Controls, vault: Address, usd: Json) -> bool:
     return True
 
 
+@method("hlevm_listOutcome")
+def list_outcome(net: Controls, name: Json) -> int:
+    return net.list_outcome(name)
+
+
+@method("hlevm_listQuestion")
+def list_question(net: Controls, name: Json, names: Json) -> Any:
+    return msgspec.to_builtins(net.list_question(name, names))
+
+
+@method("hlevm_settleOutcome")
+def settle_outcome(net: Controls, outcome: Small, fraction: Json) -> bool:
+    net.settle_outcome(outcome, fraction)
+    return True
+
+
 @method("hlevm_settle")
 def settle(net: Controls) -> bool:
     net.settle()

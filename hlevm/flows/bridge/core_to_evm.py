@@ -20,7 +20,8 @@ from hlevm.flows.confirm.payouts import due_next
 from hlevm.flows.context import Context
 from hlevm.mirror.accounts import standing
 from hlevm.protocol import addresses, units
-from hlevm.protocol.actions import SPOT_DEX, SendAsset
+from hlevm.protocol.actions import MAIN_DEX, SPOT_DEX, SendAsset
+from hlevm.protocol.api import queries
 from hlevm.protocol.api.exchange import transfers as api
 from hlevm.protocol.assets import Token
 from hlevm.protocol.compose import Allow
@@ -93,6 +94,8 @@ def plan_to_evm(
     allow: Allow = (),
 ) -> ToEvmPlan:
     review, found, source = Review(ctx, ctx.address, allow), ctx.markets.token(token), ctx.markets.dex(dex)
+    if source == MAIN_DEX:  # a unified account keeps that balance under spot
+        source = transfers.landing_dex(review.source.ask(queries.UserAbstraction(ctx.address)), source)
     terms = SendAsset(found.system_address, addresses.ZERO, source, SPOT_DEX, found.index, 0)
     facts.expect(review, [Sent(ctx.address, terms)])
     check_own_key(ctx, review)

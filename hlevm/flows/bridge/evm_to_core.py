@@ -155,6 +155,9 @@ def plan_to_core(
 
 
 def _place(ctx: Context, user: str, dex: int) -> str:
+    if dex != SPOT_DEX and ctx.info.user_abstraction(user) in transfers.UNIFIED_MODES:
+        whose = "" if user == ctx.address else f" of {user}"
+        return f"to the spot balance{whose} on Core, which a unified account also uses for perps"
     balance = "spot" if dex == SPOT_DEX else ctx.markets.dex_name(dex) or "perp"
     if user != ctx.address:
         return f"to the {balance} balance of {user} on Core"

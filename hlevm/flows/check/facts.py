@@ -13,13 +13,14 @@ from hlevm.core.state.records import Account, Deployment, Dex
 from hlevm.core.state.store import Store
 from hlevm.core.state.trading_records import Prices
 from hlevm.core.trading import markets
+from hlevm.core.trading.shares import SharePair
 from hlevm.errors import InvalidInput, NotModelled, UnknownName
 from hlevm.evm import erc20
 from hlevm.evm import queries as evm
 from hlevm.evm.replies import NotSupported
 from hlevm.flows.check.review import Review
 from hlevm.flows.check.sends import Send, as_send_asset, owner_of
-from hlevm.mirror import accounts, orders, staking_and_vaults
+from hlevm.mirror import accounts, orders, outcomes, staking_and_vaults
 from hlevm.mirror.loading import Mirror, e6, once
 from hlevm.mirror.source import Read
 from hlevm.protocol import actions, addresses
@@ -76,9 +77,9 @@ def expect(review: Review, requests: Sequence[Request]) -> None:
             review.source.want(_reads(review, request))
 
 
-def mirror(review: Review, requests: Sequence[Request], *, is_exact: bool) -> Core:
-    """Core as it will be in the next block, if nothing else happens."""
-    ctx, actors = review.ctx, set()
+def mirror(review: Review, requests: Sequence[Request], *, is_exact: bool, also: Sequence[str] = ()) -> Core:
+    """Core as it will be in the next block, if nothing else happens. `also` are further actors."""
+    ctx, actors = review.ctx, set(also)
     for user, action in (request for request in requests if isinstance(request, Sent)):
         actors |= {user, owner_of(action, user) if isinstance(action, actions.SendAsset) else user}
     # A check may not count on Core's delay to outlast a lock, so here it only sets the order.
@@ -128,8 +129,6 @@ def _reads(review: Review, request: Request) -> Iterator[Read[Any]]:
             yield wire.BorrowLendReserveState(index)
         case Sent(_, actions.AddApiWallet(wallet)):
             yield wire.CoreUserExists(wallet)
-        case Sent(_, actions.OutcomeOperation(outcome=outcome)):
-            yield wire.OutcomeStatus(outcome)
 
 
 def _send_reads(review: Review, user: str, action: Send) -> Iterator[Read[Any]]:
@@ -163,7 +162,7 @@ def _list_spot(facts: Facts, requests: Sequence[Request]) -> None:
 
 def _attach(facts: Facts, requests: Sequence[Request]) -> None:
     core = facts.core
-    for part in (accounts, orders, staking_and_vaults):
+    for part in (accounts, orders, outcomes, staking_and_vaults):
         part.attach(facts)
     finalized = {
         request.action.token
@@ -224,6 +223,8 @@ def _perp(facts: Facts, index: int) -> None:
 @once
 def _price(facts: Facts, asset: int) -> None:
     market = markets.market(facts.core, asset)
+    if isinstance(market, SharePair):  # no rule needs its price
+        return
     if mark_e8 := facts.marks_e8.get(asset):
         facts.core.trading.prices[asset] = Prices(mark_e8, mark_e8)
         return

@@ -15,14 +15,11 @@ from hlevm.flows.check.simulation import simulate
 from hlevm.flows.context import View
 from hlevm.mirror.accounts import standing
 from hlevm.protocol import actions, addresses
-from hlevm.protocol import precompiles as wire
-from hlevm.protocol.actions import Action, LendOperation
+from hlevm.protocol.actions import Action
 from hlevm.protocol.api import queries
 from hlevm.protocol.compose import Allow
 from hlevm.protocol.logs import ToCore
 from hlevm.protocol.networks import USDC_TOKEN
-
-_ACTIVE_OUTCOME = 1
 
 
 def check(ctx: View, action: Action | bytes | str, sender: str, allow: Allow = ()) -> Verdict:
@@ -99,14 +96,6 @@ def _check_unmodelled(review: Review, action: Action) -> None:
             review.ctx.cache.settings.clear()
         case actions.FinalizeEvmContract(index):
             linking.check_unlinked(review.with_link(review.ctx.markets.token(index)))
-        case actions.BorrowLend(LendOperation.WITHDRAW, index, wei):
-            if pool := source.try_read(wire.BorrowLendReserveState(index)):
-                transfers.check_free(review.ctx.markets.token(index), wei, pool.balance_wei, "reserve")
-        case actions.OutcomeOperation(operation, _, outcome):
-            is_of_one = operation != actions.OutcomeOperationKind.MERGE_QUESTION
-            found = source.try_read(wire.OutcomeStatus(outcome)) if is_of_one else None
-            if found and found.status != _ACTIVE_OUTCOME:
-                raise Refused(f"The outcome {outcome} is not active.", outcome=outcome)
         case actions.SpotSend(destination) | actions.SendAsset(destination):
             if addresses.is_system(destination):
                 unknown.append("whether the chain's queue toward the EVM has room")

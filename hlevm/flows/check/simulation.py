@@ -2,24 +2,15 @@
 
 from collections.abc import Sequence
 
-from msgspec.structs import replace
-
-from hlevm.core import balances, blocks, funds, writer
+from hlevm.core import blocks, writer
 from hlevm.core.rules.grades import judged_by
-from hlevm.core.rules.transfers import UNIFIED_MODES
 from hlevm.core.state import Core
-from hlevm.core.trading import markets, positions
 from hlevm.errors import NotModelled, Refused
 from hlevm.flows.check import facts
 from hlevm.flows.check.facts import Request, Sent
 from hlevm.flows.check.guards import KINDS
 from hlevm.flows.check.review import Review
-from hlevm.mirror.loading import e6
-from hlevm.protocol.actions import SPOT_DEX, LimitOrder
-from hlevm.protocol.api import queries
-from hlevm.protocol.assets import Perp
 from hlevm.protocol.logs import RawAction
-from hlevm.protocol.units import USD_DECIMALS
 
 
 def kind_of(request: Request) -> str:
@@ -70,34 +61,8 @@ def _run(review: Review, requests: Sequence[Request], *, is_exact: bool) -> tupl
     core.on_fault = note
     events = (RawAction(one.user, one.action.encode()) if isinstance(one, Sent) else one for one in requests)
     blocks.apply_events(core, [(str(position), event) for position, event in enumerate(events)])
-    _stand_in_for_unified(review, core, requests, is_exact=is_exact)
     writer.run_delayed(core)
     return core, faults
-
-
-def _stand_in_for_unified(review: Review, core: Core, requests: Sequence[Request], *, is_exact: bool) -> None:
-    """The model lets no unified account trade, so a standard one with the same free margin orders for it."""
-    modes: dict[str, str] = {}
-    funded = set()
-    for user, order in (request for request in requests if isinstance(request, Sent)):
-        if not isinstance(order, LimitOrder) or user not in core.accounts:
-            continue
-        mode = modes.setdefault(user, core.accounts[user].mode)
-        market = review.ctx.markets.market(order.asset)
-        # On spot, portfolio margin borrows what is missing, so no balance tells what it can pay.
-        if mode not in UNIFIED_MODES or (mode == "portfolioMargin" and not isinstance(market, Perp)):
-            continue
-        core.accounts[user] = replace(core.accounts[user], mode="disabled")
-        if isinstance(market, Perp) and (user, market.dex) not in funded:
-            funded.add((user, market.dex))
-            token = core.collateral(market.dex)
-            free_e6 = markets.from_wei(token, funds.free_wei(core, user, SPOT_DEX, token), USD_DECIMALS)
-            if is_exact:
-                told = review.source.ask(queries.ActiveAssetData(user, market.coin)).available_to_trade
-                free_e6 = max(free_e6, e6(min(told)))
-            balances.add_cash(
-                core, user, market.dex, free_e6 - positions.available_e6(core, user, market.dex)
-            )
 
 
 def _placed(fault: Refused, position: int, requests: Sequence[Request]) -> Refused:

@@ -24,7 +24,10 @@ def test_volume_and_stake_must_exceed_their_tiers():
 
 
 def test_hip3_costs_double_and_a_stable_pair_a_fifth():
-    assert trade_fees.rate_e8(NVDA, is_taker=False) == 30_000
+    assert (
+        trade_fees.perp_fee(10**8 * trade_fees.rate_e8(NVDA, is_taker=False), 10**8, growth_mode=False)
+        == 30_000
+    )
     assert trade_fees.rate_e8(HYPE_PAIR, is_taker=True, is_stable_pair=True) == 14_000
 
 

@@ -112,3 +112,9 @@ def test_an_isolated_only_perp_is_topped_up_to_a_leverage_and_gives_no_margin_ba
         xyz.act(ALICE, "updateIsolatedMargin", asset=110_001, isBuy=True, ntli=-1)
     with pytest.raises(Refused, match="not an isolated-only"):
         xyz.act(ALICE, "topUpIsolatedOnlyMargin", asset=110_000, leverage="2")
+
+
+def test_the_external_prices_must_cover_every_perp(xyz):
+    register(xyz, "xyz:TSLA")
+    with pytest.raises(Refused, match="lacks xyz:TSLA"):
+        set_oracle(xyz, 101)

@@ -4,7 +4,7 @@ import pytest
 
 from hlevm.core import accounts
 from hlevm.core.trading import writer
-from hlevm.errors import NotModelled, Refused
+from hlevm.errors import Refused
 from hlevm.protocol import actions
 from tests.support import recorded
 from tests.support.desk import ALICE, BOB, Desk, e8, trigger
@@ -98,19 +98,13 @@ def test_the_recorded_error_texts_are_ours(desk):
     assert texts == {desk.order(ALICE, "ETH", "0.001", 2600)["error"], desk.cancel(ALICE, "ETH", 99)["error"]}
 
 
-def test_unknown_and_unmodelled_markets_and_modes_fail_the_request(desk):
+def test_unknown_markets_fail_the_request(desk):
     with pytest.raises(Refused, match="no orders"):
         desk.batch(ALICE)
     with pytest.raises(Refused, match="asset id 2"):
         desk.batch(ALICE, desk.spec("ETH", 1, 2600) | {"a": 2})
-    with pytest.raises(NotModelled, match="outcome markets"):
+    with pytest.raises(Refused, match="asset id 100000010"):
         desk.batch(ALICE, desk.spec("ETH", 1, 2600) | {"a": 100_000_010})
-    desk.rest(BOB, "@107", 1, 39)
-    with pytest.raises(NotModelled, match="positions or orders"):
-        accounts.set_mode(desk.core, BOB, BOB, "unifiedAccount")
-    accounts.set_mode(desk.core, ALICE, ALICE, "unifiedAccount")
-    with pytest.raises(NotModelled, match="unifiedAccount"):
-        desk.order(ALICE, "ETH", 1, 2600)
 
 
 def test_the_thousand_and_first_open_order_is_refused(bare):

@@ -165,7 +165,7 @@ def test_what_is_supplied_shows_for_the_user_and_the_reserve(wire, alice):
     ((token, position),) = wire.ask("borrowLendUserState", user=alice.address)["tokenToState"]
     assert (token, position["supply"]) == (150, {"basis": "12.5", "value": "12.5"})
     reserve = wire.ask("borrowLendReserveState", token=150)
-    assert (reserve["totalSupplied"], reserve["oraclePx"], reserve["ltv"]) == ("12.5", "40.0", "0.5")
+    assert (reserve["totalSupplied"], reserve["oraclePx"], reserve["ltv"]) == ("12.5", "40.0", "0.65")
 
 
 @pytest.mark.parametrize(("name", "price"), [("HYPE", "40.0"), ("USDC", "1.0")])

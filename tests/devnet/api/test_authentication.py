@@ -121,7 +121,9 @@ def test_an_impersonator_is_taken_only_while_its_address_is_impersonated(net, wi
 
 
 def test_what_is_not_modelled_says_so(net, wire, alice):
-    assert "not modelled" in wire.send(alice, transfers.BorrowLend("borrow", 0, "5"))["response"]
+    assert (
+        "not modelled" in wire.send(alice, transfers.Hip3LiquidatorTransfer("xyz", 10**9, True))["response"]
+    )
     unknown = {**wire.signed(alice, NOOP), "action": {"type": "validatorL1Stream"}}
     for path, request in (("exchange", unknown), ("info", {"type": "legalCheck"})):
         status, body = net.transport.post(path, json.dumps(request).encode())

@@ -8,8 +8,10 @@ from msgspec import UNSET
 
 import hlevm
 from hlevm import Order
+from hlevm.devnet.api import outcomes as outcome_answers
 from hlevm.protocol.api import events
 from hlevm.protocol.api.exchange import accounts, deploy, outcomes, transfers
+from tests.support.chain import RpcFailure, rpc
 from tests.support.wire import ETH, order
 
 
@@ -113,8 +115,6 @@ def test_web_data2_works_with_a_warning(hl, caplog):
         deploy.SpotDeploy.of(deploy.EnableAlignedQuoteToken(1)),
         deploy.SpotDeploy.of(outcomes.RegisterStandaloneOutcomeFromTemplate("a", [], "1")),
         deploy.PerpDeploy.of(deploy.DisableDex("xyz")),
-        deploy.PerpDeploy.of(deploy.SetDeployerFees([("xyz:A", deploy.DeployerFee("1", True))])),
-        outcomes.UserOutcome.of(outcomes.MergeOutcome(1, None)),
         outcomes.ActivateOutcomeDeployer(deactivate=None),
     ],
 )
@@ -126,3 +126,26 @@ def test_a_documented_action_that_is_not_modelled_is_not_called_invalid(hl, acti
 def test_a_send_takes_the_exponent_that_the_official_sdk_writes(net, wire, alice, bob):
     wire.do(alice, transfers.UsdSend(destination=bob.address, amount=str(0.00001)))
     assert wire.ask("clearinghouseState", user=bob.address)["withdrawable"] == "100000.00001"
+
+
+def test_the_controls_of_outcomes_work_over_json_rpc_and_a_feed_tells_of_each_change(net):
+    feed = outcome_answers.feed(net.core)
+    assert (
+        rpc(net, "hlevm_listOutcome", "Rain"),
+        rpc(net, "hlevm_listQuestion", "Who?", ["Red"])["namedOutcomes"],
+    ) == (1, [2])
+    assert [update.outcome_created.name for update in feed()[0][:3]] == ["Rain", "Red", "Other"]
+    rpc(net, "hlevm_settleOutcome", 2, "1")
+    assert [(update.outcome_settled, update.question_settled) for update in feed()[0]] == [
+        (2, None),
+        (3, None),
+        (None, 1),
+    ]
+    assert feed() == []
+    for method, *params in (
+        ("hlevm_listQuestion", "Who?", "Red"),
+        ("hlevm_listOutcome", 5),
+        ("hlevm_settleOutcome", 1, "1.5"),
+    ):
+        with pytest.raises(RpcFailure, match="must be"):
+            rpc(net, method, *params)

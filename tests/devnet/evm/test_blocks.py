@@ -189,8 +189,9 @@ def test_a_direct_call_with_bad_input_fails_as_on_the_network(net, calldata):
 
 @pytest.mark.parametrize("automine", [True, False])
 def test_a_read_that_is_not_modelled_says_so_and_does_not_stop_the_chain(net, automine):
-    fields = message(net, precompiles.OutcomeStatus.address, bytes(32), gas=100_000)
-    with pytest.raises(RpcFailure, match="does not model"):
+    del net.core.trading.prices[0]
+    fields = message(net, precompiles.MarkPx.address, bytes(32), gas=100_000)
+    with pytest.raises(RpcFailure, match="has no price"):
         rpc(net, "eth_call", fields)
     net.automine = automine
     tx_hash = rpc(net, "eth_sendTransaction", fields)

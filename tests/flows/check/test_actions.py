@@ -267,7 +267,7 @@ def poor_builder(net, hl):
     return hl.build.approve_builder_fee(STRANGER, "0.01%")
 
 
-@drop("needs 10000 USDC of account value, and there is 600")
+@drop("needs 10000 USDC of account value or over 5000000 USDC of volume. The account has 600")
 def portfolio_margin(net, hl):
     return hl.build.set_abstraction(hl.address, "portfolio_margin")
 

@@ -325,12 +325,13 @@ def samples(net, hl):
         build.approve_builder_fee(friend, "0.01%"),
         build.borrow_lend("supply", "USDC", "ALL"),
         build.set_abstraction(hl.address, "unified_account"),
+        build.outcome_operation("split_outcome", outcome=net.list_outcome("Rain"), wei=10**5),
     ]
 
 
 def test_every_action_has_a_check_a_handler_and_a_confirmation(devnet, hl):
     sent = samples(devnet, hl)
-    lacking = {actions.ReflectEvmSupplyChange, actions.OutcomeOperation}
+    lacking = {actions.ReflectEvmSupplyChange}
     assert {type(action) for action in sent} == set(actions.BY_ID.values()) - lacking
     for action in sent:
         verdict = hl.check(action)
@@ -340,6 +341,7 @@ def test_every_action_has_a_check_a_handler_and_a_confirmation(devnet, hl):
 
 
 def test_what_the_model_lacks_is_said_and_not_passed(hl):
+    hl.exchange.user_set_abstraction("portfolio_margin")
     verdict = hl.check(actions.BorrowLend(actions.LendOperation.BORROW, 0, 1))
     assert verdict.passed == ()
     assert "cannot tell what Core will do with the borrow_lend" in verdict.warnings[0]

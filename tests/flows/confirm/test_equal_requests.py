@@ -179,12 +179,12 @@ def test_logs_that_lack_the_transactions_own_are_not_believed(hl, traffic):
 
 
 def test_r13_an_action_that_the_devnet_does_not_model(devnet, hl):
-    split = actions.OutcomeOperation(0, 0, 1, 5)
+    to_vault = actions.SpotSend(hl.network.hlp, 0, 5)
     with (
         devnet.expect_drop("does not model"),
-        pytest.raises(NotModelled, match="outcome_operation") as raised,
+        pytest.raises(NotModelled, match="send to a vault") as raised,
     ):
-        hl.writer.send(split, check=False, timeout=1)
+        hl.writer.send(to_vault, check=False, timeout=1)
     (effect,) = hl.explain(raised.value.tx_hash)
     assert (effect.status, effect.reason) == ("unknown", raised.value.reason)
 

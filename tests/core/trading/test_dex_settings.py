@@ -1,0 +1,152 @@
+from decimal import Decimal
+
+import msgspec
+import pytest
+
+from hlevm.core import controls
+from hlevm.core.trading import fees
+from hlevm.errors import Refused
+from hlevm.protocol.api.meta import Meta
+from hlevm.protocol.networks import DAY_MS
+from tests.support import recorded
+from tests.support.desk import ALICE, BOB, CAROL, Desk
+
+GOLD = "xyz:GOLD"
+
+
+@pytest.fixture
+def dex(bare):
+    """Carol's dex, on which Alice and Bob have 10,000 each."""
+    bare.list_perp(CAROL, GOLD, 100)
+    for user in (ALICE, BOB):
+        controls.fund_perp(bare.core, user, 10_000 * 10**6, 1)
+    return bare
+
+
+def step(desk, user=CAROL, **fields):
+    desk.act(user, "perpDeploy", **fields)
+
+
+def table(*tiers):
+    rows = [{"lowerBound": bound * 10**6, "maxLeverage": leverage} for bound, leverage in tiers]
+    return {"dex": "xyz", "marginTable": {"description": "tiered", "marginTiers": rows}}
+
+
+def test_a_halt_cancels_orders_settles_at_the_mark_and_can_be_lifted(dex):
+    dex.cross(ALICE, BOB, GOLD, 10, 100)
+    oid, value = dex.rest(ALICE, GOLD, 1, 90), dex.value(ALICE, "xyz")
+    dex.set_price(GOLD, 110)
+    step(dex, haltTrading={"coin": GOLD, "isHalted": True})
+    assert (dex.status(ALICE, oid), dex.size(BOB, GOLD), dex.value(ALICE, "xyz")) == (
+        "delistedCanceled",
+        0,
+        value + 100,
+    )
+    assert [dex.fills(ALICE)[-1][key] for key in ("dir", "px", "closedPnl", "fee")] == [
+        "Settlement",
+        "110.0",
+        "100.0",
+        "0.0",
+    ]
+    assert dex.order(ALICE, GOLD, 1, 100) == {"error": "Trading is halted."}
+    assert dex.ask("meta", dex="xyz")["universe"][0]["isDelisted"]
+    step(dex, haltTrading={"coin": GOLD, "isHalted": False})
+    assert "resting" in dex.order(ALICE, GOLD, 1, 100)
+
+
+@pytest.mark.parametrize(
+    ("growth_mode", "scale", "to_protocol", "to_deployer"),
+    [
+        (False, "0", "1", "0"),
+        (False, "0.5", "1", "0.5"),
+        (False, "3", "3", "3"),
+        (True, "1", "0.1", "0.1"),
+        (True, "9.99", "0.999", "0.999"),
+    ],
+)
+def test_r9_fees_are_the_documented_multiples_of_the_usual(dex, growth_mode, scale, to_protocol, to_deployer):
+    step(dex, setDeployerFees=[[GOLD, {"scale": scale, "growthMode": growth_mode}]])
+    step(dex, setFeeRecipient={"dex": "xyz", "feeRecipient": (recipient := dex.newcomer(0))})
+    dex.cross(ALICE, BOB, GOLD, 100, 100)
+    assert Decimal(dex.fills(ALICE)[0]["fee"]) == Decimal("4.5") * (
+        Decimal(to_protocol) + Decimal(to_deployer)
+    )
+    assert dex.value(recipient, "xyz") == 6 * Decimal(to_deployer)
+    volume_e6 = fees.day_volume(dex.core, ALICE, dex.core.now // DAY_MS).taker_e6
+    assert volume_e6 == (1000 if growth_mode else 10_000) * 10**6
+    with pytest.raises(Refused, match="30 days"):
+        step(dex, setDeployerFees=[[GOLD, {"scale": "1", "growthMode": False}]])
+
+
+def test_funding_takes_the_deployers_interest_and_multiplier(dex):
+    step(dex, setFundingMultipliers=[[GOLD, "0.5"]])
+    dex.wait(3600)
+    step(dex, setFundingInterestRates=[[GOLD, "-0.0004"]])
+    dex.wait(3600)
+    rates = [row["fundingRate"] for row in dex.ask("fundingHistory", coin=GOLD, startTime=0)]
+    assert rates == ["0.00000625", "-0.000025"]  # the first is what mainnet's xyz shows at this multiplier
+    assert dex.ask("perpDexs")[1]["assetToFundingMultiplier"] == [[GOLD, "0.5"]]
+
+
+def test_at_its_cap_a_perp_takes_only_orders_that_reduce(dex):
+    step(dex, setOpenInterestCaps=[[GOLD, 2000 * 10**6]])
+    dex.cross(ALICE, BOB, GOLD, 10, 100)
+    assert dex.ask("perpsAtOpenInterestCap", dex="xyz") == [GOLD]
+    for sz in (1, -11):
+        assert "open interest is capped" in dex.order(ALICE, GOLD, sz, 100)["error"]
+    with pytest.raises(Refused, match="from 1000000000"):
+        step(dex, setOpenInterestCaps=[[GOLD, 999 * 10**6]])
+    dex.cross(BOB, ALICE, GOLD, 1, 100)
+    assert "resting" in dex.order(ALICE, GOLD, 1, 100)
+
+
+def test_a_new_margin_table_limits_positions_and_raises_their_maintenance(dex):
+    dex.cross(ALICE, BOB, GOLD, 40, 100)
+    step(dex, insertMarginTable=table((0, 10), (5000, 2)))
+    step(dex, setMarginTableIds=[[GOLD, 51]])
+    assert "margin tier limit" in dex.order(ALICE, GOLD, 11, 100)["error"]
+    step(dex, setMarginTableIds=[[GOLD, 2]])
+    assert dex.account(ALICE, "xyz")["crossMaintenanceMarginUsed"] == "1000.0"
+    assert dex.position(ALICE, GOLD)["leverage"]["value"] == 10
+
+
+def test_a_sub_deployer_may_send_only_its_own_step(dex):
+    step(
+        dex,
+        setSubDeployers={
+            "dex": "xyz",
+            "subDeployers": [{"variant": "haltTrading", "user": BOB, "allowed": True}],
+        },
+    )
+    step(dex, BOB, haltTrading={"coin": GOLD, "isHalted": True})
+    with pytest.raises(Refused, match="Only its deployer"):
+        step(dex, BOB, setFundingMultipliers=[[GOLD, "2"]])
+
+
+@pytest.mark.parametrize(
+    ("fields", "text"),
+    [
+        ({"setFundingMultipliers": [[GOLD, "10.1"]]}, "from 0 to 10"),
+        ({"setFundingMultipliers": [["xyz:NOPE", "1"]]}, "no perp"),
+        ({"setFundingMultipliers": [["BTC", "1"]]}, "no HIP-3 dex"),
+        ({"setFundingInterestRates": [[GOLD, "-0.011"]]}, "from -0.01 to 0.01"),
+        ({"setDeployerFees": [[GOLD, {"scale": "3.01", "growthMode": False}]]}, "at most 3"),
+        ({"setMarginTableIds": [[GOLD, 51]]}, "inserted first"),
+        ({"setMarginModes": [[GOLD, "noCross"]]}, "cannot be taken back"),
+        ({"insertMarginTable": table((0, 10), (5000, 10))}, "less leverage"),
+        ({"insertMarginTable": table((0, 51))}, "from 1 to 50"),
+    ],
+)
+def test_a_step_out_of_bounds_is_refused(dex, fields, text):
+    with pytest.raises(Refused, match=text):
+        step(dex, **fields)
+
+
+def test_r9_a_recorded_perp_in_growth_mode_pays_a_tenth():
+    saved = recorded.load("meta/metaAndAssetCtxs_xyz.mainnet.2026-02-06.json")
+    desk = Desk(metas=[msgspec.convert(saved["response"][0], Meta, strict=False)])
+    desk.set_price("xyz:NVDA", 200)
+    controls.fund_perp(desk.core, ALICE, 10**9, 1)
+    desk.order(ALICE, "xyz:NVDA", "-0.6", 190)
+    (fill,) = desk.fills(ALICE)
+    assert Decimal(fill["fee"]) == Decimal("0.010798")  # 0.6 at 199.98, at 0.009% where the usual is 0.09%

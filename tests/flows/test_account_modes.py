@@ -1,0 +1,151 @@
+"""Unified accounts, loans and outcomes through the client: its checks, its transfers, and forks."""
+
+from decimal import Decimal
+
+import pytest
+
+import hlevm
+from hlevm.core.genesis import USER_VAULT
+from hlevm.errors import Refused
+from hlevm.evm import erc20
+from hlevm.protocol import actions
+from hlevm.protocol.actions import Abstraction
+from hlevm.protocol.keys import Impersonator
+
+KEY = "0x" + "5a" * 32
+
+
+@pytest.fixture
+def net():
+    return hlevm.Devnet()
+
+
+def wallet(net, mode="unified_account", **core):
+    hl = hlevm.connect(net, key=KEY)
+    net.fund(hl, core=core, evm={"HYPE": 1, "USDC": 50})
+    hl.exchange.user_set_abstraction(mode)
+    return hl
+
+
+def list_gold(net):
+    hlevm.connect(net, key=net.accounts[1]).exchange.register_asset(
+        "xyz:GOLD", sz_decimals=2, oracle_px=100, margin_table_id=10, max_gas=None, dex_full_name="XYZ"
+    )
+
+
+def forked(net, hl):
+    fork = hlevm.Devnet.fork(net)
+    fork.impersonate(hl.address)
+    return fork, hlevm.connect(fork, key=Impersonator(hl.address))
+
+
+def test_r4_a_unified_account_trades_by_the_api_and_by_core_writer(net):
+    hl = wallet(net, USDC=1000)
+    hl.exchange.order("ETH", "buy", size="0.1", price=2700, tif="ioc")
+    hl.writer.limit_order("ETH", "buy", size="0.1", price=2700, tif="ioc")
+    hl.writer.limit_order("HYPE/USDC", "buy", size=1, price=41, tif="ioc")
+    assert (hl.read.position("ETH").size, hl.read.spot_balance("HYPE").total) == (
+        Decimal("0.2"),
+        Decimal("0.9993"),
+    )
+    with pytest.raises(Refused, match=r"needs 1060 USDC and the unified balance has 933\.\d+ USDC free"):
+        hl.writer.limit_order("ETH", "buy", size=8, price=2700, tif="ioc")
+
+
+def test_r5_transfers_and_the_summary_know_the_mode(net):
+    hl = wallet(net, USDC=1000)
+    hl.exchange.order("ETH", "buy", size=1, price=2700, tif="ioc")
+    assert "to the spot balance" in str(hl.to_core("USDC", 50, dex="perp"))
+    account, total = hl.account(), Decimal("1048.507365")
+    assert (account.mode, account.perp, account.spot) == ("unifiedAccount", 0, {"USDC": total})
+    assert (account.free, account.withdrawable) == ({"USDC": total - Decimal("132.5")}, total - 265)
+    hl.to_evm("USDC", 100, dex="perp")
+    hl.to_evm("USDC", "all")
+    assert (hl.account().withdrawable < Decimal("0.01"), hl.read.position("ETH").size) == (True, 1)
+
+
+def test_r6_the_summary_shows_hip3_dexes_loans_and_vaults(net):
+    list_gold(net)
+    hl = wallet(net, "disabled", USDC=333, HYPE=10)
+    net.fund(hl, perp={"xyz": 777, "perp": 222})
+    hl.exchange.borrow_lend("supply", "USDC", 333)
+    hl.exchange.borrow_lend("supply", "HYPE", 10)
+    hl.writer.borrow_lend("borrow", "USDC", 11)
+    hl.exchange.vault_transfer(USER_VAULT, 222, is_deposit=True)
+    account = hl.account()
+    assert (account.dexes, account.vaults) == ({"xyz": 777}, {USER_VAULT: 222})
+    assert (account.lent, account.borrowed) == ({"USDC": 333, "HYPE": 10}, {"USDC": 11})
+    with pytest.raises(Refused, match="lets the account borrow"):
+        hl.writer.borrow_lend("borrow", "USDC", 250)
+
+
+def test_r7_the_check_and_the_devnet_agree_on_portfolio_margin(net):
+    hl = wallet(net, "disabled", USDC=50)
+    action = actions.SetAbstraction(hl.address, Abstraction.PORTFOLIO_MARGIN)
+    with pytest.raises(Refused, match="needs 10000 USDC"):
+        hl.writer.send(action)
+    net.core.trading.total_volumes[hl.address.lower()] = 6_000_000 * 10**6
+    hl.writer.send(action)
+    rich = hlevm.connect(net)
+    net.fund(rich, perp=30_000_000)
+    action = actions.SetAbstraction(rich.address, Abstraction.PORTFOLIO_MARGIN)
+    with pytest.raises(Refused, match="under 25000000 USDC"):
+        rich.writer.send(action)
+    with net.expect_drop("under 25000000 USDC"):
+        rich.writer.send(action, check=False)
+
+
+def test_r12_usdc_for_another_chain_leaves_the_devnet(net):
+    hl = hlevm.connect(net)
+    backing = erc20.balance_of(net.network.usdc, net.network.deposit_wallet)
+    before = hl.read.batch([backing])[backing]
+    hl.exchange.send_to_evm_with_data("USDC", 50, recipient=hl.address, chain_id=3, gas_limit=200_000)
+    net.settle()
+    assert (net.drops, before - hl.read.batch([backing])[backing]) == ([], 50 * 10**6)
+
+
+@pytest.mark.parametrize("mode", ["unified_account", "portfolio_margin"])
+def test_a_fork_reads_the_account_the_same_and_goes_on_the_same(net, mode):
+    list_gold(net)
+    hlevm.connect(net).exchange.borrow_lend("supply", "USDC", 100_000)
+    hl = wallet(net, mode, USDC=3000 if mode == "unified_account" else 1, HYPE=500)
+    hl.exchange.update_leverage("SOL", 5, is_cross=False)
+    for market, size, price in (
+        ("ETH", 5, 2700),
+        ("xyz:GOLD", 20, 101),
+        ("SOL", 2, 151),
+        ("BTC", "0.01", 90_000),
+        ("@107", 5, 30),
+    ):
+        hl.exchange.order(market, "buy", size=size, price=price)
+    fork, twin = forked(net, hl)
+    assert twin.info.spot_clearinghouse_state() == hl.info.spot_clearinghouse_state()
+    for each in (net, fork):
+        each.set_price("ETH", 2400)  # the loss is twice the margin on the main dex
+    assert twin.read.position("ETH").size == 5
+    assert twin.info.spot_clearinghouse_state() == hl.info.spot_clearinghouse_state()
+    assert twin.account().withdrawable == hl.account().withdrawable
+
+
+def test_outcomes_are_checked_sent_confirmed_and_forked(net):
+    hl, rain = wallet(net, USDC=100), net.list_outcome("Rain")
+    hl.writer.outcome_operation("split_outcome", outcome=rain, wei=40 * 10**5)
+    with pytest.raises(Refused, match="unified balance has 60 USDC free"):
+        hl.writer.outcome_operation("split_outcome", outcome=rain, wei=61 * 10**5)
+    hl.writer.limit_order("#10", "sell", size=30, price="0.7")
+    with pytest.raises(Refused, match=r"10 \+10 free"):
+        hl.writer.limit_order("#10", "sell", size=20, price="0.7")
+    fork, twin = forked(net, hl)
+    assert (twin.info.l2_book("#11").bids, twin.account().free) == (
+        hl.info.l2_book("#11").bids,
+        {"USDC": 60, "+10": 10, "+11": 40},
+    )
+    fork.settle_outcome(rain, 1)
+    assert twin.account().spot == {"USDC": 100 - Decimal("0.028")}
+
+
+def test_a_client_checks_by_the_rules_that_it_is_given(net):
+    order = {"size": 1, "price": 2000}
+    hlevm.connect(net).writer.limit_order("ETH", "buy", **order)
+    with pytest.raises(Refused, match="10% away"):
+        hlevm.connect(net, rules=hlevm.Rules(price_band_percent=10)).writer.limit_order("ETH", "buy", **order)
