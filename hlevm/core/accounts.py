@@ -101,6 +101,8 @@ def set_mode(core: Core, sender: str, user: str, mode: Mode) -> None:
     old = get(core, user).mode
     if mode == old:
         return
+    if user in core.vaults:
+        raise NotModelled("The devnet does not model a vault in another account mode.")
     if mode in transfers.UNIFIED_MODES or old in transfers.UNIFIED_MODES:
         rules.check_mode_change(has_exposure=positions.has_exposure(core, user))
     if "portfolioMargin" in (old, mode) and loans.debt(core, user):

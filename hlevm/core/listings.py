@@ -11,7 +11,7 @@ from hlevm.core.state import Core
 from hlevm.core.state.records import Dex
 from hlevm.core.trading.markets import perps_of
 from hlevm.core.trading.markets import settings as settings_of
-from hlevm.errors import UnknownName
+from hlevm.errors import NotModelled, UnknownName
 from hlevm.protocol import assets, units
 from hlevm.protocol.actions import SPOT_DEX
 from hlevm.protocol.api.meta import (
@@ -30,6 +30,7 @@ from hlevm.protocol.assets import Token
 from hlevm.protocol.markets import Markets
 
 CANONICAL_TOKENS = (0, 1)
+_SENT_SHARES = "The devnet does not model sending the shares of an outcome."
 
 
 def markets(core: Core) -> Markets:
@@ -42,9 +43,17 @@ def token_named(core: Core, name: str) -> Token:
     for token in core.tokens.values():
         if name == token.api_name or (name == token.name and token.index in CANONICAL_TOKENS):
             return token
+    if name.startswith("+"):
+        raise NotModelled(_SENT_SHARES)
     error = UnknownName("token", name[:80], (token.api_name for token in core.tokens.values()))
     error.facts["text"] = f"Unknown token {name[:80]}"
     raise error
+
+
+def sendable(core: Core, index: int) -> Token:
+    if (side := assets.outcome_side(index)) and side.outcome in core.outcomes:
+        raise NotModelled(_SENT_SHARES)
+    return core.token(index)
 
 
 def dex_named(core: Core, name: str) -> int:

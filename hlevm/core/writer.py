@@ -1,6 +1,6 @@
 """CoreWriter actions. Each runs alone, and one that is refused is dropped without a sign on the EVM."""
 
-from hlevm.core import accounts, agents, journal, lending, linking, outcomes, sends, staking, vaults
+from hlevm.core import accounts, agents, journal, lending, linking, listings, outcomes, sends, staking, vaults
 from hlevm.core.rules import sources
 from hlevm.core.rules.accounts import check_exists
 from hlevm.core.rules.grades import behaviour
@@ -97,11 +97,13 @@ def _apply(core: Core, user: str, action: Action) -> Refused | None:
         case actions.StakingWithdraw(wei):
             staking.withdraw(core, user, wei)
         case actions.SpotSend(destination, token, wei):
-            sends.spot_send(core, Transfer(user, destination, core.token(token), wei))
+            sends.spot_send(core, Transfer(user, destination, listings.sendable(core, token), wei))
         case actions.UsdClassTransfer(ntl, to_perp):
             sends.class_transfer(core, user, ntl, to_perp=to_perp)
         case actions.SendAsset(destination, sub_account, source_dex, destination_dex, token, wei):
-            transfer = Transfer(user, destination, core.token(token), wei, source_dex, destination_dex)
+            transfer = Transfer(
+                user, destination, listings.sendable(core, token), wei, source_dex, destination_dex
+            )
             sends.send_asset(core, transfer, None if sub_account == addresses.ZERO else sub_account)
         case actions.FinalizeEvmContract(token, variant, create_nonce):
             linking.finalize(core, user, token, LinkProof(variant), create_nonce)

@@ -103,6 +103,7 @@ def test_a_mean_price_is_cut_to_the_places_of_a_price(desk):
     desk.batch(BOB, desk.spec("@107", "-3.07", "7.6889"))
     desk.rest(CAROL, "@107", -2, "7.7119")
     assert desk.order(ALICE, "@107", "3.08", 8, "Ioc")["filled"]["avgPx"] == "7.688974"
+    assert desk.ask("userFills", user=ALICE, aggregateByTime=True)[0]["px"] == "7.6889746753"
 
 
 def test_a_pair_against_another_quote_token_keeps_its_basis_in_usdc_and_counts_no_volume(desk):

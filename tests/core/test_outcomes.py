@@ -45,6 +45,9 @@ def test_the_round_trip_that_a_contract_made_on_testnet_loses_the_same_fee(bare)
     bare.drops(user, actions.OutcomeOperation(Kind.MERGE_OUTCOME, 0, number, 11 * SHARE), "short by 1 +10")
     bare.drops(user, actions.OutcomeOperation(Kind.SPLIT_OUTCOME, 0, number, SHARE + 1), "not a whole number")
     bare.drops(user, actions.OutcomeOperation(Kind.SPLIT_OUTCOME, 0, 9, SHARE), "no outcome 9")
+    bare.drops(
+        user, actions.SpotSend(bare_core.BOB, 100_000_010, SHARE), "sending the shares", "not modelled"
+    )
     bare.write(user, actions.OutcomeOperation(Kind.MERGE_OUTCOME, 0, number, 0))
     assert bare.spot(user, "USDC") == 100_000 - Decimal("0.007")
 

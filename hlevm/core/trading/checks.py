@@ -1,5 +1,7 @@
 """Why Core turns an order down. Nothing here changes the state."""
 
+from typing import get_args
+
 from msgspec.structs import replace
 
 from hlevm.core import balances
@@ -7,11 +9,12 @@ from hlevm.core.rules import margin, sources, trade_fees
 from hlevm.core.rules import orders as rules
 from hlevm.core.rules.grades import Rule, behaviour
 from hlevm.core.state import Core
+from hlevm.core.state.records import Mode
 from hlevm.core.state.trading_records import Order
 from hlevm.core.trading import book, markets, positions, shares, unified
 from hlevm.core.trading.orders import fires_above
 from hlevm.core.trading.shares import SharePair
-from hlevm.errors import Refused
+from hlevm.errors import NotModelled, Refused
 from hlevm.protocol import ticks, units
 from hlevm.protocol.actions import SPOT_DEX
 from hlevm.protocol.assets import Market, Pair, Perp, Token
@@ -30,6 +33,10 @@ def check_trader(core: Core, user: str, market: Market) -> None:
         _check_pair(core, user, market)
     elif market.is_delisted:
         raise Fault.HALTED.refuse(f"{market.name} is delisted or halted")
+    elif market.dex and core.mode(user) not in get_args(Mode):
+        raise NotModelled(
+            f"The devnet does not model HIP-3 trading in the discontinued mode {core.mode(user)}."
+        )
     elif market.dex and user in core.vaults:
         raise Refused("A vault cannot trade on a HIP-3 dex.", text="Vaults cannot trade HIP-3 perps.")
     else:

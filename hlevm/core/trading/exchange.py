@@ -8,7 +8,7 @@ from hlevm.core.state import Core
 from hlevm.core.state.trading_records import Builder, Leverage, Order, Trigger, Twap
 from hlevm.core.trading import cancels, dex_settings, fees, leverage, placing, twaps
 from hlevm.core.trading.placing import Placed
-from hlevm.errors import Inexact, NotModelled, Refused
+from hlevm.errors import NotModelled, Refused
 from hlevm.protocol import units
 from hlevm.protocol.api.exchange import accounts, deploy, trading
 from hlevm.protocol.api.exchange.replies import (
@@ -128,10 +128,7 @@ def _trigger(spec: trading.Trigger) -> Trigger:
 
 
 def _e8(number: str, fault: Fault) -> int:
-    try:
-        value_e8 = units.to_wire(number, ORDER_DECIMALS)
-    except Inexact as error:
-        raise fault.refuse(f"{number} has more than {ORDER_DECIMALS} decimal places") from error
+    value_e8 = units.to_wire(number, ORDER_DECIMALS)
     if value_e8 > units.UINT64_MAX:
         raise fault.refuse(f"{number} is too large")
     return value_e8

@@ -112,7 +112,7 @@ def pre_transfer_check(core: Core, request: queries.PreTransferCheck) -> account
     return account.PreTransferCheck(
         is_sanctioned=False,
         user_exists=exists,
-        fee=decimal(0 if exists else transfers.ACTIVATION_FEE, 0),
+        fee=decimal(0 if exists or request.source is None else transfers.ACTIVATION_FEE, 0),
         user_has_sent_tx=core.accounts.get(request.user, _UNKNOWN).has_sent,
     )
 

@@ -44,10 +44,11 @@ def book(
     mantissa: int | None = None,
     depth: int = BOOK_LEVELS,
 ) -> Book:
+    """The documentation also lists a mantissa of 1, which testnet was seen to refuse."""
     if n_sig_figs not in (None, 2, 3, 4, SIGNIFICANT_FIGURES):
-        raise InvalidInput(f"nSigFigs must be from 2 to 5, not {n_sig_figs}.")
-    if mantissa is not None and (n_sig_figs != SIGNIFICANT_FIGURES or mantissa not in (1, 2, 5)):
-        raise InvalidInput("A mantissa must be 1, 2 or 5, and needs an nSigFigs of 5.")
+        raise InvalidInput(f"nSigFigs must be from 2 to 5, not {n_sig_figs}.", unexplained=True)
+    if mantissa is not None and (n_sig_figs != SIGNIFICANT_FIGURES or mantissa not in (2, 5)):
+        raise InvalidInput("A mantissa must be 2 or 5, and needs an nSigFigs of 5.", unexplained=True)
     bids, asks = (
         list(islice(_levels(core, market, is_buy, n_sig_figs, mantissa or 1), depth))
         for is_buy in (True, False)

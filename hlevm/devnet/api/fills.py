@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from decimal import Decimal
+from fractions import Fraction
 from itertools import groupby
 
 from msgspec.structs import replace
@@ -11,7 +12,7 @@ from hlevm.core.state import NO_HASH, Core, trading_records
 from hlevm.core.trading import markets
 from hlevm.devnet.api import pages
 from hlevm.devnet.api.books import side
-from hlevm.devnet.api.markets import dex_index, dex_of, e8, rate, usd
+from hlevm.devnet.api.markets import dex_index, dex_of, e8, rate, ratio, usd
 from hlevm.devnet.api.registry import answers
 from hlevm.protocol import units
 from hlevm.protocol.api import events, ledger, queries
@@ -89,7 +90,7 @@ def _joined(fills: list[Fill]) -> Fill:
         sz, value = total(fill.sz for fill in fills), total(fill.sz * fill.px for fill in fills)
         return replace(
             fills[0],
-            px=e8(units.to_wire(round(value / sz, units.ORDER_DECIMALS), units.ORDER_DECIMALS)),
+            px=ratio(Fraction(value) / Fraction(sz)),
             sz=sz,
             closed_pnl=total(fill.closed_pnl for fill in fills),
             fee=total(fill.fee for fill in fills),

@@ -33,11 +33,14 @@ class LocalTransport:
         try:
             with units.exact():
                 answer = info.handle(self._core, fields) if path == "info" else self.exchange.handle(body)
-        except UnknownName:
-            return HTTPStatus.INTERNAL_SERVER_ERROR, b"null"  # all that the API says of an unknown coin
         except NotModelled as error:
             return HTTPStatus.UNPROCESSABLE_ENTITY, f"Request not modelled: {error}".encode()
         except Refused as error:
+            if isinstance(error, UnknownName) or "unexplained" in error.facts:
+                return (
+                    HTTPStatus.INTERNAL_SERVER_ERROR,
+                    b"null",
+                )  # all that the API says, as of an unknown coin
             text = f"Failed to deserialize the JSON body into the target type: {error}"
             return HTTPStatus.UNPROCESSABLE_ENTITY, text.encode()
         return HTTPStatus.OK, answer

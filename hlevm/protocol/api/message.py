@@ -134,7 +134,9 @@ def _signed_amount(value: Any, what: str) -> Any:
 
 
 def _number(value: object, what: str) -> str:
-    return units.text(units.parse(_amount(value, what)))
+    number = units.parse(_amount(value, what))
+    units.to_wire(number, units.ORDER_DECIMALS, what)  # the API reads no ninth decimal
+    return units.text(number)
 
 
 def _text_address(value: str, what: str) -> str:

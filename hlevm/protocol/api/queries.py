@@ -312,10 +312,10 @@ class ExtraAgents(Query[list[account.Agent]], frozen=True):
 
 
 class PreTransferCheck(Query[account.PreTransferCheck], frozen=True):
-    """About a transfer from `source` to `user`."""
+    """About a transfer from `source` to `user`. Without a source the fee reads 0."""
 
     user: Address
-    source: Address
+    source: Address | None = None
 
 
 class Delegations(Query[list[staking.Delegation]], frozen=True):

@@ -3,7 +3,7 @@ from decimal import Decimal
 import msgspec
 import pytest
 
-from hlevm.core import controls
+from hlevm.core import controls, genesis
 from hlevm.core.trading import fees
 from hlevm.errors import Refused
 from hlevm.protocol.api.meta import Meta
@@ -150,3 +150,8 @@ def test_r9_a_recorded_perp_in_growth_mode_pays_a_tenth():
     desk.order(ALICE, "xyz:NVDA", "-0.6", 190)
     (fill,) = desk.fills(ALICE)
     assert Decimal(fill["fee"]) == Decimal("0.010798")  # 0.6 at 199.98, at 0.009% where the usual is 0.09%
+
+
+def test_a_vault_cannot_trade_on_a_hip3_dex(dex):
+    with pytest.raises(Refused, match="vault cannot trade"):
+        dex.order(genesis.USER_VAULT, GOLD, 1, 100)

@@ -5,6 +5,7 @@ import pytest
 from eth_account import Account
 from hyperliquid.utils import signing as sdk
 
+import hlevm
 from hlevm.devnet.devnet import Devnet
 from hlevm.protocol import keys, signing
 from hlevm.protocol.api.exchange import accounts, transfers
@@ -203,3 +204,26 @@ class TestMultiSig:
         assert "does not impersonate" in wire.post("exchange", request)["response"]
         net.impersonate(mask)
         assert wire.post("exchange", request) == OK
+
+
+def test_requests_that_others_tried_on_testnet_get_the_same_answers(net, wire, alice):
+    def post(path, request):
+        return net.transport.post(path, json.dumps(request).encode())
+
+    for options in ({"nSigFigs": 1}, {"nSigFigs": 6}, {"nSigFigs": 5, "mantissa": 1}, {"mantissa": 2}):
+        assert post("info", {"type": "l2Book", "coin": "ETH", **options}) == (500, b"null")
+    assert json.loads(post("info", {"type": "preTransferCheck", "user": "0x" + "e4" * 20})[1])["fee"] == "0.0"
+    for price, status in (("2600.000000001", 422), ("2.6e3", 422), ("2600.000000000", 200)):
+        order = {"a": 1, "b": True, "p": price, "s": "1", "r": False, "t": {"limit": {"tif": "Gtc"}}}
+        action = {"type": "order", "orders": [order], "grouping": "na"}
+        assert post("exchange", {**wire.signed(alice, NOOP), "action": action})[0] == status
+
+
+def test_a_refused_action_counts_as_sent(net):
+    newcomer = hlevm.connect(net, key="0x" + "5a" * 32)
+    net.fund(newcomer, core={"USDC": 1})
+    asked = {"user": newcomer.address, "source": newcomer.address}
+    assert not newcomer.info.raw({"type": "preTransferCheck", **asked})["userHasSentTx"]
+    with pytest.raises(hlevm.Rejected):
+        newcomer.exchange.c_deposit(1)
+    assert newcomer.info.raw({"type": "preTransferCheck", **asked})["userHasSentTx"]
