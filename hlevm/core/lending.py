@@ -20,7 +20,10 @@ def operate(core: Core, user: str, operation: LendOperation, token: Token, wei: 
         )
     loans.accrue(core, token)
     most, run = _OPERATIONS[operation]
-    wei = most(core, user, token) if wei is None else wei
+    if wei is None and not (wei := most(core, user, token)):
+        raise Refused(
+            f"The most {token.name} that the account can {operation.name.lower()} is 0.", token=token.name
+        )
     transfers.check_positive(wei)
     interest_wei = run(core, user, token, wei)
     delta = BorrowLend(

@@ -149,7 +149,7 @@ def _check(core: Core, transfer: Transfer) -> None:
     funds.check_free(core, sender, source_dex, token, wei)
 
 
-@behaviour("first_send", "assumed", sources.HYPER_VYPER)
+@behaviour("first_send", "assumed")
 def _charges(core: Core, transfer: Transfer) -> list[Charge]:
     sender, destination = transfer.sender, transfer.destination
     charges = []

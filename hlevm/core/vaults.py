@@ -45,7 +45,7 @@ def equity_e6(core: Core, user: str, address: str) -> int:
 
 def create(core: Core, leader: str, name: str, description: str, usd_e6: int) -> str:
     rules.check_texts(name, description)
-    rules.check_deposit(usd_e6, usd_e6, rules.MIN_FIRST_DEPOSIT_E6)
+    rules.check_minimum(usd_e6, rules.MIN_FIRST_DEPOSIT_E6)
     funds.take_usd(core, leader, usd_e6 + rules.CREATION_FEE_E6)
     balances.collect_cash_fee(core, MAIN_DEX, rules.CREATION_FEE_E6)
     address = accounts.new_address(core, leader)
@@ -80,12 +80,12 @@ def deposit(core: Core, user: str, address: str, usd_e6: int) -> None:
     vault, value = get(core, address), value_e6(core, address)
     if not (vault.shares and value and (vault.allows_deposits or user == vault.leader)):
         raise Refused(f"The vault {address} is closed to deposits.", vault=address)
-    rules.check_deposit(usd_e6, funds.free_usd_e6(core, user))
+    rules.check_minimum(usd_e6)
+    funds.take_usd(core, user, usd_e6)
     shares = usd_e6 * vault.shares // value
     if user != vault.leader and vault.profit_share_percent:
         rules.check_leader_share(stake(core, vault.leader, address).shares, vault.shares + shares)
 
-    funds.take_usd(core, user, usd_e6)
     _add_stake(core, user, address, shares, usd_e6)
     ledger.record(core, deltas.VaultDeposit(vault=address, usdc=ledger.usd(usd_e6)), user, address)
 

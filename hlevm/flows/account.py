@@ -131,4 +131,4 @@ def _existing(ctx: Context, tokens: Iterable[TokenLike]) -> Iterator[Token]:
 
 
 def _without_zeros(balances: Iterable[tuple[str, Decimal]]) -> dict[str, Decimal]:
-    return {name: amount for name, amount in balances if amount}
+    return {name: Decimal(units.text(amount)) for name, amount in balances if amount}

@@ -79,6 +79,7 @@ def test_repaying_everything_pays_the_interest_up_to_that_moment(lent):
 
 def test_a_loan_needs_collateral_and_liquidity_and_ties_up_both(lent):
     lent.refuses(CAROL, BorrowLend("borrow", 0, "1"), "lets the account borrow 0 USDC")
+    lent.refuses(CAROL, BorrowLend("repay", 0, None), "that the account can repay is 0")
     lent.refuses(ALICE, BorrowLend("borrow", 0, "10001"), "10000 USDC that is not lent out")
     lent.api(ALICE, BorrowLend("borrow", 0, "2600"))
     lent.refuses(ALICE, BorrowLend("withdraw", 150, "901"), "lets the account withdraw 900 HYPE")

@@ -59,6 +59,8 @@ def test_r5_transfers_and_the_summary_know_the_mode(net):
     account, total = hl.account(), Decimal("1048.507365")
     assert (account.mode, account.perp, account.spot) == ("unifiedAccount", 0, {"USDC": total})
     assert (account.free, account.withdrawable) == ({"USDC": total - Decimal("132.5")}, total - 265)
+    with pytest.raises(Refused, match=r"unified balance has 783\.507365 USDC free"):
+        hl.writer.vault_transfer(USER_VAULT, 800, is_deposit=True)
     hl.to_evm("USDC", 100, dex="perp")
     hl.to_evm("USDC", "all")
     assert (hl.account().withdrawable < Decimal("0.01"), hl.read.position("ETH").size) == (True, 1)

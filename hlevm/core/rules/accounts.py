@@ -64,7 +64,7 @@ def check_api_agent_name(name: str, now_ms: int) -> None:
         raise Refused(f"An API wallet's name has at most {MAX_API_AGENT_NAME} characters.")
 
 
-@Rule("api_wallet_address", "measured", sources.HL_TOOLS)
+@Rule("api_wallet_address", "assumed")
 def check_agent_address(agent: str, is_user: bool) -> None:
     if is_user:
         raise Refused(

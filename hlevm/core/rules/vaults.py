@@ -34,15 +34,13 @@ def check_texts(name: str, description: str) -> None:
 
 
 @Rule("vault_deposit", "measured", sources.HL_TOOLS)
-def check_deposit(usd_e6: int, withdrawable_e6: int, minimum_e6: int = MIN_DEPOSIT_E6) -> None:
+def check_minimum(usd_e6: int, minimum_e6: int = MIN_DEPOSIT_E6) -> None:
     if usd_e6 < minimum_e6:
         raise Refused(
             f"A vault deposit of {_usd(usd_e6):f} USDC is under the minimum of {_usd(minimum_e6):f} USDC.",
             amount=_usd(usd_e6),
             minimum=_usd(minimum_e6),
         )
-    if usd_e6 > withdrawable_e6:
-        raise _short("The perp balance has {} withdrawable", usd_e6, withdrawable_e6)
 
 
 @Rule("vault_lock", "documented", sources.docs("hypercore/vaults/for-vault-depositors-legacy"))

@@ -25,7 +25,7 @@ def check_form(review: Review, action: Action, sender: str | None = None) -> Non
         case actions.SpotSend() | SendAsset():
             _check_send(review, as_send_asset(action), sender or review.sender)
         case actions.VaultTransfer(_, True, usd):
-            vaults.check_deposit(usd, withdrawable_e6=usd)
+            vaults.check_minimum(usd)
         case (
             actions.UsdClassTransfer(amount)
             | actions.TokenDelegate(_, amount)
