@@ -2,7 +2,7 @@
 pragma solidity ^0.8.25;
 
 import {CoreAddresses, HYPE_SYSTEM} from "./CoreAddresses.sol";
-import {CoreRead} from "./CoreRead.sol";
+import {CoreReadUncapped} from "./CoreReadUncapped.sol";
 import {MAIN_DEX, SPOT_DEX, TokenInfo, USDC_TOKEN} from "./CoreTypes.sol";
 import {CoreUnits} from "./CoreUnits.sol";
 import {CoreWrite} from "./CoreWrite.sol";
@@ -13,6 +13,8 @@ import {CoreWrite} from "./CoreWrite.sol";
 library CoreBridge {
     /// @notice Send the account some USDC on Core first, in an earlier block.
     error CoreBridgeInactive(address account);
+    /// @notice A system address, from which nothing comes back.
+    error CoreBridgeBadRecipient(address recipient);
     error CoreBridgeNotLinked(uint32 token);
     /// @notice Both numbers are in the far side's scale.
     error CoreBridgeShort(uint32 token, uint256 needed, uint256 available);
@@ -25,7 +27,8 @@ library CoreBridge {
     /// @return amountWei The credit, x 10^weiDecimals.
     function toCore(uint32 token, uint256 evmAmount) internal returns (uint64 amountWei) {
         (address erc20, int8 extra) = linkOf(token);
-        amountWei = _checkToCore(token, evmAmount, extra);
+        requireActive();
+        amountWei = _checkBacking(token, evmAmount, extra);
         if (token == USDC_TOKEN) {
             _deposit(evmAmount, SPOT_DEX);
         } else if (erc20 == address(0)) {
@@ -38,8 +41,20 @@ library CoreBridge {
 
     /// @notice As `toCore` for USDC, but to the main perp dex. Should Circle turn forwarding off, it lands on spot.
     function usdcToPerp(uint256 usdE6) internal {
-        _checkToCore(USDC_TOKEN, usdE6, CoreUnits.USDC_EXTRA_DECIMALS);
+        requireActive();
+        _checkBacking(USDC_TOKEN, usdE6, CoreUnits.USDC_EXTRA_DECIMALS);
         _deposit(usdE6, MAIN_DEX);
+    }
+
+    /// @notice Deposits this contract's USDC for another address, to its spot balance or to the main perp dex. Only the
+    /// way to perps takes a recipient that is new to Core: there Circle keeps 1 USDC, and Core activates the address.
+    function usdcToCoreFor(address recipient, uint256 usdE6, bool toPerp) internal {
+        bool isSystem = recipient == HYPE_SYSTEM || uint160(recipient) >> 32 == 0x20 << 120;
+        if (isSystem) revert CoreBridgeBadRecipient(recipient);
+        if (!toPerp && !CoreReadUncapped.coreUserExists(recipient)) revert CoreBridgeInactive(recipient);
+        _checkBacking(USDC_TOKEN, usdE6, CoreUnits.USDC_EXTRA_DECIMALS);
+        uint32 dex = toPerp ? MAIN_DEX : SPOT_DEX;
+        _callWallet(usdE6, abi.encodeWithSignature("depositFor(address,uint256,uint32)", recipient, usdE6, dex));
     }
 
     /// @notice Sends from this contract's spot balance. It arrives at the start of the next block; HYPE needs a
@@ -65,27 +80,30 @@ library CoreBridge {
     function linkOf(uint32 token) internal view returns (address erc20, int8 extra) {
         if (token == USDC_TOKEN) return (CoreAddresses.usdc(), CoreUnits.USDC_EXTRA_DECIMALS);
         if (token == CoreAddresses.hypeToken()) return (address(0), CoreUnits.HYPE_EXTRA_DECIMALS);
-        TokenInfo memory info = CoreRead.tokenInfo(token);
+        TokenInfo memory info = CoreReadUncapped.tokenInfo(token);
         if (info.evmContract == address(0)) revert CoreBridgeNotLinked(token);
         return (info.evmContract, info.evmExtraWeiDecimals);
     }
 
     /// @notice Reverts unless Core knew this contract before the block, without which it drops every action.
     function requireActive() internal view {
-        if (!CoreRead.coreUserExists(address(this))) revert CoreBridgeInactive(address(this));
+        if (!CoreReadUncapped.coreUserExists(address(this))) revert CoreBridgeInactive(address(this));
     }
 
-    function _checkToCore(uint32 token, uint256 evmAmount, int8 extra) private view returns (uint64 amountWei) {
-        requireActive();
+    function _checkBacking(uint32 token, uint256 evmAmount, int8 extra) private view returns (uint64 amountWei) {
         amountWei = CoreUnits.evmToCore(evmAmount, extra);
-        uint64 available = CoreRead.spotBalance(CoreAddresses.systemAddress(token), token).totalWei;
+        uint64 available = CoreReadUncapped.spotBalance(CoreAddresses.systemAddress(token), token).totalWei;
         if (available < amountWei) revert CoreBridgeShort(token, amountWei, available);
     }
 
     function _deposit(uint256 usdE6, uint32 dex) private {
+        _callWallet(usdE6, abi.encodeWithSignature("deposit(uint256,uint32)", usdE6, dex));
+    }
+
+    function _callWallet(uint256 usdE6, bytes memory data) private {
         address wallet = CoreAddresses.depositWallet();
         _call(CoreAddresses.usdc(), 0, abi.encodeWithSignature("approve(address,uint256)", wallet, usdE6));
-        _call(wallet, 0, abi.encodeWithSignature("deposit(uint256,uint32)", usdE6, dex));
+        _call(wallet, 0, data);
     }
 
     /// @dev Some ERC-20s return nothing, and some return false where others revert.

@@ -22,6 +22,7 @@ import {Precompile} from "./internal/Precompile.sol";
 /// @notice Reads HyperCore. Every value is from the start of the block: nothing that this block sends shows yet.
 /// Each read reverts with `CoreReadFailed` for an unknown market, token or vault, and its `try` twin returns
 /// false instead. Gas is capped, so a failure costs little. A `perp` on HIP-3 dex d is 10000 x d + its position.
+/// Should the network raise the price of reads by over a half, these fail and those of `CoreReadUncapped` go on.
 library CoreRead {
     address private constant POSITION = address(0x800);
     address private constant SPOT_BALANCE = address(0x801);

@@ -7,7 +7,7 @@ import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
 import {CoreAddresses} from "hlevm/CoreAddresses.sol";
 import {CoreBridge} from "hlevm/CoreBridge.sol";
 import {CoreOrders} from "hlevm/CoreOrders.sol";
-import {CoreRead} from "hlevm/CoreRead.sol";
+import {CoreReadUncapped} from "hlevm/CoreReadUncapped.sol";
 import {MAIN_DEX, Tif, USDC_TOKEN} from "hlevm/CoreTypes.sol";
 import {CoreUnits} from "hlevm/CoreUnits.sol";
 import {CoreWrite} from "hlevm/CoreWrite.sol";
@@ -30,13 +30,29 @@ contract PerpVault is ERC4626, Recoverable {
     constructor(uint32 perp_) ERC20("Perp vault share", "PVS") ERC4626(IERC20(CoreAddresses.usdc())) {
         if (CoreOrders.perpAsset(perp_) != perp_) revert PerpVaultNotMainDex(perp_);
         perp = perp_;
-        szDecimals = CoreRead.perpAssetInfo(perp_).szDecimals;
+        szDecimals = CoreReadUncapped.perpAssetInfo(perp_).szDecimals;
+    }
+
+    /// @notice Gives the owner shares for what the vault holds while it has none, such as the USDC that activated it.
+    /// Otherwise the virtual shares would own that for good. The first deposit does this too.
+    function claimUnowned() public {
+        if (totalSupply() == 0) _mint(owner(), totalAssets() * 10 ** _decimalsOffset());
+    }
+
+    function deposit(uint256 assets, address receiver) public override returns (uint256) {
+        claimUnowned();
+        return super.deposit(assets, receiver);
+    }
+
+    function mint(uint256 shares, address receiver) public override returns (uint256) {
+        claimUnowned();
+        return super.mint(shares, receiver);
     }
 
     /// @notice Moves idle USDC to the perp balance.
     function moveToCore(uint64 usdE6) external onlyOwner {
         sentE6 = uint192(inFlight()) + usdE6;
-        sentAtHeight = CoreRead.l1BlockNumber();
+        sentAtHeight = CoreReadUncapped.l1BlockNumber();
         CoreBridge.usdcToPerp(usdE6);
     }
 
@@ -68,20 +84,20 @@ contract PerpVault is ERC4626, Recoverable {
     /// @notice Whether no position is open. One is valued at the mark price, which lags the market by seconds, so
     /// anyone could buy shares just before it rises and redeem just after, at the other holders' cost.
     function isFlat() public view returns (bool) {
-        return CoreRead.position2(address(this), perp).sziLots == 0;
+        return CoreReadUncapped.position2(address(this), perp).sziLots == 0;
     }
 
     /// @notice USD x 1e6 that has left the EVM and that reads of Core do not show yet. A vault that forgot it would
     /// sell shares too cheaply for the rest of the block.
     /// @dev This relies on Core crediting a deposit by the next block, as documented. No read shows one that is late.
     function inFlight() public view virtual returns (uint256) {
-        return CoreRead.l1BlockNumber() == sentAtHeight ? sentE6 : 0;
+        return CoreReadUncapped.l1BlockNumber() == sentAtHeight ? sentE6 : 0;
     }
 
     function totalAssets() public view override returns (uint256) {
-        uint64 spotWei = CoreRead.spotBalance(address(this), USDC_TOKEN).totalWei;
+        uint64 spotWei = CoreReadUncapped.spotBalance(address(this), USDC_TOKEN).totalWei;
         (uint256 spotE6,) = CoreUnits.coreToEvmDown(spotWei, CoreUnits.USDC_EXTRA_DECIMALS);
-        int64 perpE6 = CoreRead.accountMarginSummary(MAIN_DEX, address(this)).accountValueE6;
+        int64 perpE6 = CoreReadUncapped.accountMarginSummary(MAIN_DEX, address(this)).accountValueE6;
         return _idle() + inFlight() + spotE6 + (perpE6 > 0 ? uint64(perpE6) : 0);
     }
 
@@ -107,6 +123,16 @@ contract PerpVault is ERC4626, Recoverable {
     /// @dev Anyone can give the vault funds, on either side. Virtual shares make that useless as an attack.
     function _decimalsOffset() internal pure override returns (uint8) {
         return 12;
+    }
+
+    /// @dev Previews count the shares that `claimUnowned` is about to make.
+    function _convertToShares(uint256 assets, Math.Rounding rounding) internal view override returns (uint256) {
+        return totalSupply() == 0 ? assets * 10 ** _decimalsOffset() : super._convertToShares(assets, rounding);
+    }
+
+    function _convertToAssets(uint256 shares, Math.Rounding rounding) internal view override returns (uint256) {
+        if (totalSupply() != 0) return super._convertToAssets(shares, rounding);
+        return Math.mulDiv(shares, 1, 10 ** _decimalsOffset(), rounding);
     }
 
     function _idle() private view returns (uint256) {

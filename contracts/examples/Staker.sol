@@ -4,7 +4,7 @@ pragma solidity ^0.8.25;
 import {Address} from "@openzeppelin/contracts/utils/Address.sol";
 import {CoreAddresses} from "hlevm/CoreAddresses.sol";
 import {CoreBridge} from "hlevm/CoreBridge.sol";
-import {CoreRead} from "hlevm/CoreRead.sol";
+import {CoreReadUncapped} from "hlevm/CoreReadUncapped.sol";
 import {Delegation, DelegatorSummary} from "hlevm/CoreTypes.sol";
 import {CoreWrite} from "hlevm/CoreWrite.sol";
 import {Recoverable} from "./Recoverable.sol";
@@ -37,7 +37,7 @@ contract Staker is Recoverable {
     /// @notice Core would drop these actions in silence, so what it checks is checked here first.
     /// @param amountWei HYPE x 1e8.
     function unstake(uint64 amountWei) external onlyOwner {
-        DelegatorSummary memory summary = CoreRead.delegatorSummary(address(this));
+        DelegatorSummary memory summary = CoreReadUncapped.delegatorSummary(address(this));
         if (summary.nPendingWithdrawals >= MAX_PENDING_WITHDRAWALS) revert StakerQueueFull(summary.nPendingWithdrawals);
         // HYPE is left undelegated when the validator refuses it, and must come out too.
         uint64 idleWei = summary.undelegatedWei;
@@ -55,7 +55,7 @@ contract Staker is Recoverable {
     /// @param amountWei HYPE x 1e8.
     function bringBack(uint64 amountWei) external onlyOwner {
         uint32 hype = CoreAddresses.hypeToken();
-        uint64 availableWei = CoreRead.spotBalance(address(this), hype).totalWei;
+        uint64 availableWei = CoreReadUncapped.spotBalance(address(this), hype).totalWei;
         if (amountWei > availableWei) revert StakerShort(amountWei, availableWei);
         CoreBridge.toEvm(hype, amountWei);
     }
@@ -67,7 +67,7 @@ contract Staker is Recoverable {
 
     /// @notice What is staked, with its rewards, and until when it is locked.
     function delegation() public view returns (Delegation memory) {
-        Delegation[] memory all = CoreRead.delegations(address(this));
+        Delegation[] memory all = CoreReadUncapped.delegations(address(this));
         for (uint256 i = 0; i < all.length; i++) {
             if (all[i].validator == validator) return all[i];
         }

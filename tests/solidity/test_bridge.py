@@ -99,3 +99,17 @@ def test_a_transfer_that_the_token_refuses_reverts(devnet, bridge):
 def test_u7_hype_and_usdc_are_not_taken_from_token_info(devnet, bridge):
     assert bridge.call("linkOf", 150) == (addresses.ZERO, 10)
     assert bridge.call("linkOf", 0) == (devnet.network.usdc, -2)
+
+
+def test_usdc_is_deposited_for_a_recipient_only_where_it_arrives(devnet, hl, bridge):
+    new = addresses.from_int(0x1234)
+    devnet.fund(ADDRESS, evm={"USDC": 10})
+    with pytest.raises(RevertedError, match=f"CoreBridgeInactive.account='{new}'"):
+        bridge.call("usdcToCoreFor", new, 5 * 10**6, False)
+    for system in (addresses.HYPE_SYSTEM, addresses.token_system(0), addresses.token_system(200)):
+        with pytest.raises(RevertedError, match="CoreBridgeBadRecipient"):
+            bridge.call("usdcToCoreFor", system, 5 * 10**6, True)
+
+    bridge.send("usdcToCoreFor", new, 5 * 10**6, True)
+    bridge.send("usdcToCoreFor", new, 5 * 10**6, False)
+    assert (hl.read.withdrawable(user=new), hl.read.spot_balance("USDC", user=new).total) == (4, 5)

@@ -8,7 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from msgspec.structs import astuple
 
+import hlevm
 from hlevm.core import reads
+from hlevm.core.rules import Rules
 from hlevm.errors import Refused
 from hlevm.protocol import precompiles
 from tests.support import recorded, strategies
@@ -22,6 +24,11 @@ each_precompile = pytest.mark.parametrize(
 @pytest.fixture
 def read(devnet):
     return Harness(devnet, "CoreRead")
+
+
+@pytest.fixture(scope="module")
+def repriced():
+    return hlevm.Devnet(rules=Rules(precompile_base_gas=1_000_000))
 
 
 def leaves(value):
@@ -74,6 +81,20 @@ def test_a_failure_reverts_or_gives_false_and_burns_only_the_cap(read, kind):
     )
     assert not ok
     assert 0 < gas_used - 21_000 - call.gas_cap < 6000
+
+
+@each_precompile
+@settings(max_examples=2)
+@given(data=st.data())
+def test_an_uncapped_read_survives_a_repricing(repriced, kind, data):
+    call = data.draw(strategies.instances(kind))
+    reply = kind.decode_reply(kind.encode_reply(data.draw(get_abi_strategy(kind.reply_abi()))))
+    arguments = camel(kind.__name__), *astuple(call)
+    with mock.patch.object(reads, "answer", return_value=reply) as answer:
+        assert leaves(Harness(repriced, "CoreReadUncapped").call(*arguments)) == leaves(reply)
+        assert answer.call_args.args[1] == call
+        with pytest.raises(RevertedError, match="CoreReadFailed"):
+            Harness(repriced, "CoreRead").call(*arguments)
 
 
 @pytest.mark.parametrize("name", ["OraclePx", "Bbo", "TokenInfo"])

@@ -13,7 +13,16 @@ from hlevm.evm.reverts import ErrorDecoder
 from hlevm.protocol import abi
 
 ADDRESS = "0x" + "ab" * 20
-LIBRARIES = ["CoreAddresses", "CoreBridge", "CoreEncode", "CoreOrders", "CoreRead", "CoreUnits", "CoreWrite"]
+LIBRARIES = [
+    "CoreAddresses",
+    "CoreBridge",
+    "CoreEncode",
+    "CoreOrders",
+    "CoreRead",
+    "CoreReadUncapped",
+    "CoreUnits",
+    "CoreWrite",
+]
 
 _FUNCTION = re.compile(r"function (\w+)\(([^)]*)\)\s+internal\s+(view|pure)?\s*(?:returns \(([^)]*)\))?")
 
