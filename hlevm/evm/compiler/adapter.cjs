@@ -11,7 +11,9 @@ const valuesOf = (name) => options.filter((_, index) => options[index - 1] === n
 
 function readImport(name) {
   const folders = [valuesOf("--base-path")[0] ?? ".", ...valuesOf("--include-path")];
-  const file = folders.map((folder) => path.resolve(folder, name)).find(fs.existsSync);
+  // As in the native compiler, even a name that starts with a slash is looked for in these folders first.
+  // forge makes such names of a remapping to the project's root.
+  const file = [...folders.map((folder) => path.join(folder, name)), name].find(fs.existsSync);
   return file ? { contents: fs.readFileSync(file, "utf8") } : { error: "File not found." };
 }
 

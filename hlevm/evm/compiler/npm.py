@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from hlevm.evm.compiler import cache
 from hlevm.evm.search_path import search_folders
 
 _ADAPTER = Path(__file__).with_name("adapter.cjs")
@@ -39,4 +40,9 @@ def main() -> None:
     package = next(packages(Path.cwd()), None)
     if package is None:
         sys.exit("hlevm-solc needs Node and the npm package solc. Run `npm install solc` in your project.")
-    sys.exit(subprocess.call([*package.command, *sys.argv[1:]]))
+    command = [*package.command, *sys.argv[1:]]
+    if sys.argv[1:] != ["--version"]:
+        sys.exit(subprocess.call(command))
+    # forge asks at every run, and the answer takes as long as loading the whole compiler.
+    key = repr((package.version, command)).encode()
+    print(cache.cached(key, lambda: {"text": subprocess.check_output(command, text=True)})["text"], end="")
