@@ -31,6 +31,16 @@ def demo(python):
     return subprocess.check_output(command, cwd=python.parent, env={"PATH": ""}, text=True)
 
 
+def write_files(project, page):
+    text = (ROOT / "docs" / page).read_text()
+    for name, content in re.findall(r'```\w+ title="(.+?)"\n(.*?)```', text, re.DOTALL):
+        (project / name).parent.mkdir(parents=True, exist_ok=True)
+        (project / name).write_text(content)
+    (project / "node_modules").mkdir()
+    for package in ("solc", "@foundry-rs", ".bin"):  # what `npm install solc @foundry-rs/forge` gives
+        (project / "node_modules" / package).symlink_to(ROOT / "node_modules" / package)
+
+
 def test_the_demo_runs_from_a_git_url(tmp_path):
     repository = tmp_path / "repository"
     for folder in ("hlevm", "contracts"):
@@ -44,18 +54,13 @@ def test_the_demo_runs_from_a_git_url(tmp_path):
     assert "both sides are backed" in demo(python)
 
 
-def test_the_demo_and_the_first_test_of_the_docs_run_from_a_wheel(tmp_path):
+def test_the_demo_and_the_first_tests_of_the_docs_run_from_a_wheel(tmp_path):
     (wheel,) = WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"])
     python, packages = install(tmp_path / "env", wheel)
     assert "both sides are backed" in demo(python)
 
     project = tmp_path / "project"
-    page = (ROOT / "docs/contracts.md").read_text()
-    for name, text in re.findall(r'```\w+ title="(.+?)"\n(.*?)```', page, re.DOTALL):
-        (project / name).parent.mkdir(parents=True, exist_ok=True)
-        (project / name).write_text(text)
-    (project / "node_modules").mkdir()
-    (project / "node_modules/solc").symlink_to(ROOT / "node_modules/solc")  # what `npm install solc` gives
+    write_files(project, "contracts.md")
     (project / "conftest.py").write_text(
         f"import hlevm\nassert hlevm.__file__.startswith({str(packages)!r})\n"
     )
@@ -67,3 +72,13 @@ def test_the_demo_and_the_first_test_of_the_docs_run_from_a_wheel(tmp_path):
 
     assert "2 passed" in run.stdout, run.stdout + run.stderr
     assert not (packages / "hlevm/contracts/.cache").exists()
+
+    write_files(project := tmp_path / "foundry", "foundry.md")
+    environment |= {
+        "HOME": str(tmp_path),
+        "FOUNDRY_OFFLINE": "true",
+        "FOUNDRY_SOLC": str(python.with_name("hlevm-solc")),
+    }
+    command = [python.with_name("hlevm"), "forge", "test"]
+    run = subprocess.run(command, cwd=project, env=environment, capture_output=True, text=True, check=False)
+    assert "2 tests passed, 0 failed" in run.stdout, run.stdout + run.stderr

@@ -24,6 +24,7 @@ COMMANDS = {
     "explain": "Say what Core did about a transaction.",
     "trace": "Print the calls inside a transaction.",
     "deploy": "Deploy a contract, in a big block if need be.",
+    "forge": "Run forge with HyperCore behind it.",
     "remappings": "Show forge where the Solidity library is.",
     "big-blocks": "Show or switch the big-block flag.",
     "whype": "Wrap or unwrap HYPE.",

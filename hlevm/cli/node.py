@@ -121,13 +121,16 @@ def _devnet(
 
 
 async def _serve(node: "Node", net: "Devnet", port: int) -> None:
+    from hlevm.forge.node import offered
+
     stop = asyncio.Event()
     with suppress(NotImplementedError):
         for number in (signal.SIGINT, signal.SIGTERM):
             asyncio.get_running_loop().add_signal_handler(number, stop.set)
     async with node.serving(port) as url:
-        _print_banner(net, url)
-        await stop.wait()
+        with offered(url):
+            _print_banner(net, url)
+            await stop.wait()
 
 
 def _print_banner(net: "Devnet", url: str) -> None:

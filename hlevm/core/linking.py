@@ -12,6 +12,7 @@ from hlevm.core.state.records import LinkRequest
 from hlevm.errors import Refused
 from hlevm.protocol.actions import LinkProof
 from hlevm.protocol.api.exchange.deploy import RequestEvmContract
+from hlevm.protocol.assets import Token
 
 
 def request(core: Core, user: str, step: RequestEvmContract) -> None:
@@ -35,7 +36,11 @@ def finalize(core: Core, user: str, index: int, proof: LinkProof, create_nonce: 
     contract = pending.contract
     rules.check_contract_unused(contract, core.tokens.values())
     rules.check_proof(proof, user, contract, partial(core.evm.storage, contract), create_nonce)
+    complete(core, token, pending)
 
+
+def complete(core: Core, token: Token, pending: LinkRequest) -> None:
+    contract = pending.contract
     deployments.update(core, token, link_request=None)
     linked = replace(
         token, evm_contract=contract, erc20=contract, evm_extra_wei_decimals=pending.extra_decimals

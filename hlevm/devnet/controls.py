@@ -14,13 +14,14 @@ from hlevm.core.state.store import Store
 from hlevm.devnet import accounts
 from hlevm.devnet.api import outcomes as outcome_answers
 from hlevm.devnet.drops import Expectations
-from hlevm.devnet.evm.chain import MAX_JUMP_SECONDS, Chain
+from hlevm.devnet.evm.chain import Chain
 from hlevm.devnet.evm.history import BlockHistory
 from hlevm.devnet.evm.minting import deal
 from hlevm.devnet.evm.view import EvmView
 from hlevm.devnet.evm.world import World
 from hlevm.devnet.faucet import Faucet
-from hlevm.errors import InvalidInput, OutOfRange, UnknownName
+from hlevm.devnet.time_limits import check_blocks, check_jump
+from hlevm.errors import InvalidInput, UnknownName
 from hlevm.protocol import addresses, networks, units
 from hlevm.protocol.addresses import AddressLike
 from hlevm.protocol.api.outcomes import QuestionSpec
@@ -28,8 +29,6 @@ from hlevm.protocol.assets import Token
 from hlevm.protocol.markets import MarketLike, TokenLike
 from hlevm.protocol.networks import Network
 from hlevm.protocol.units import Amount
-
-MAX_BLOCKS_AT_ONCE = 10_000
 
 
 @all_checked
@@ -138,10 +137,8 @@ class Controls:
 
     def mine(self, blocks: int = 1, *, big: bool = False, interval: int = 1) -> None:
         """A small block adds `interval` seconds, and a big one goes on to a whole minute."""
-        if not 0 <= blocks <= MAX_BLOCKS_AT_ONCE:
-            raise OutOfRange("The blocks", blocks, 0, MAX_BLOCKS_AT_ONCE, "To pass time, use advance().")
-        if (span := blocks * interval) > MAX_JUMP_SECONDS:
-            raise OutOfRange("The seconds to pass at once", span, 0, MAX_JUMP_SECONDS)
+        check_blocks(blocks)
+        check_jump(blocks * interval)
         self.chain.check_closed()
         for _ in range(blocks):
             if interval > 1:

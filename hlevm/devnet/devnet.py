@@ -21,13 +21,11 @@ from hlevm.devnet.rough.lag import Past
 from hlevm.devnet.rough.network import RoughNetwork
 from hlevm.devnet.rough.weather import Weather
 from hlevm.devnet.rpc.provider import LocalProvider
+from hlevm.devnet.time_limits import START, check_start
 from hlevm.errors import InvalidInput, OutOfRange, Refused
 from hlevm.protocol import networks
 from hlevm.protocol.networks import LOCAL_CHAIN_ID, Network
 
-START = 1_767_225_600
-"""2026-01-01 00:00 UTC."""
-LATEST_START = 10**10
 MAX_CHAIN_ID = 2**53 - 1
 """JavaScript's wallets hold it in a float."""
 
@@ -52,8 +50,7 @@ class Devnet(Controls):
         start: float = START,
         chain_id: int = LOCAL_CHAIN_ID,
     ) -> None:
-        if not 0 < start <= LATEST_START:
-            raise OutOfRange("The start time", start, 1, LATEST_START, "It is in seconds.")
+        check_start(start)
         if isinstance(metas, str | os.PathLike | Mapping):
             raise InvalidInput('metas must be a list, as in metas=["meta.json"].')
         listed = [saved_metas.read(meta) for meta in metas]

@@ -30,11 +30,8 @@ from hlevm.devnet.evm.records import (
     block_seconds,
 )
 from hlevm.devnet.evm.world import World
+from hlevm.devnet.time_limits import MAX_JUMP_SECONDS, check_jump
 from hlevm.errors import HlevmError, OutOfRange
-from hlevm.protocol.networks import DAY_MS
-
-MAX_JUMP_SECONDS = 5 * 366 * DAY_MS // 1000
-"""Core pays funding for every hour that passes, so a time given in milliseconds would never be reached."""
 
 
 class BlockIsOpen(HlevmError):
@@ -127,8 +124,7 @@ class Chain:
         """Mine the blocks that have something in them on the way, and the last one."""
         self.check_closed()
         last = time_ms // 1000
-        if (jump := last - self.history.head.timestamp) > MAX_JUMP_SECONDS:
-            raise OutOfRange("The seconds to pass at once", jump, 0, MAX_JUMP_SECONDS, "That is five years.")
+        check_jump(last - self.history.head.timestamp)
         while self.history.head.timestamp < last:
             self._mine_second(min(self._next_busy_second() or last, last))
         with self.core.store.atomic():

@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 from hlevm.clock import Clock
-from hlevm.devnet.evm.chain import MAX_JUMP_SECONDS, Chain
+from hlevm.devnet.evm.chain import Chain
+from hlevm.devnet.time_limits import MAX_JUMP_SECONDS
 
 
 class _Shift(NamedTuple):
