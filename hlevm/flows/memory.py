@@ -1,5 +1,6 @@
 """What a client has seen for itself, and cannot read from a public endpoint afterwards."""
 
+from collections import OrderedDict
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
@@ -40,11 +41,11 @@ class Before:
     """The HYPE that it was seen to send to a token's system address, with that address's balance."""
 
 
-class _Recent(dict[K, V]):
+class _Recent(OrderedDict[K, V]):
     def __setitem__(self, key: K, value: V) -> None:
         super().__setitem__(key, value)
         if len(self) > _KEPT:
-            self.pop(next(iter(self)), None)
+            self.popitem(last=False)
 
 
 class Memory:

@@ -51,6 +51,10 @@ def likely_cause(search: Search, *, checked: bool) -> Effect:
     assert isinstance(subject, Action | ToCore)
     if unmodelled := _not_modelled(search):
         return unmodelled
+    if search.sources.has_missed_rows:
+        most = queries.Ranged.page_size
+        reason = f"The API shows at most {most} ledger entries of one moment, and this is not among them."
+        return search.found("unknown", reason)
     if isinstance(subject, ReflectEvmSupplyChange):
         return search.found("unknown", "The action is no longer documented, so its record is not known.")
     if settled := _by_activation(search, subject) or orders.find_forgotten(search):

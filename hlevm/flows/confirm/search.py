@@ -7,6 +7,7 @@ from decimal import Decimal
 from functools import partial
 from typing import Generic, NamedTuple, TypeVar
 
+from hlevm.errors import NetworkError
 from hlevm.flows.confirm import requests, signed
 from hlevm.flows.confirm.effects import Effect, Status
 from hlevm.flows.confirm.matching import Claim, Unmatched, match
@@ -212,7 +213,17 @@ class Search:
 
 
 def ledger_of(sources: Sources, user: str, start_ms: int, end_ms: int | None = None) -> list[LedgerUpdate]:
-    ask = sources.ctx.info.user_non_funding_ledger_updates
+    """If one millisecond holds more rows than a page, the rest of them is missing, and `sources` notes it."""
+
+    def ask(user: str, start_ms: int, end_ms: int | None) -> list[LedgerUpdate]:
+        try:
+            return sources.ctx.info.user_non_funding_ledger_updates(user, start_ms, end_ms)
+        except NetworkError as cut:
+            if "rows" not in cut.facts:
+                raise
+            sources.has_missed_rows = True
+            return [*cut.rows, *(ask(user, cut.time + 1, end_ms) if cut.time != end_ms else ())]
+
     return sources.info(queries.UserNonFundingLedgerUpdates, ask, user, start_ms, end_ms)
 
 

@@ -43,6 +43,7 @@ class Sources:
     def __init__(self, ctx: Context) -> None:
         self.ctx = ctx
         self.is_last_look = False
+        self.has_missed_rows = False
         self._answers: dict[Hashable, Any] = {}
         self._lasting: dict[Hashable, Any] = {}
         self._head = Head(0, 0)

@@ -9,6 +9,7 @@ import hlevm
 from hlevm.core.rules import Rules
 from hlevm.errors import Dropped, NotModelled, Unconfirmed
 from hlevm.protocol import actions, addresses
+from hlevm.protocol.api import queries
 from tests.support.scenes import STRANGER, VAULT, fate, relay, relayed, statuses, wallet
 
 RESTING = {"market": "ETH", "side": "buy", "size": "0.01", "price": "2600"}
@@ -164,6 +165,17 @@ def test_v10_explaining_many_sends_takes_work_in_proportion(devnet, hl, destinat
         return len(calls)
 
     assert calls_to_explain(72) < 6.3 * calls_to_explain(12)
+
+
+@pytest.mark.parametrize("count", [10, 12])
+def test_v10_sends_that_fill_a_page_of_the_ledger_in_one_moment(devnet, hl, monkeypatch, count):
+    monkeypatch.setattr(queries.Ranged, "page_size", 10)
+    contract = relay(hl)
+    devnet.fund(contract, core={"USDC": 100})
+    sends = [actions.SpotSend(f"0x{at + 1000:040x}", 0, 10**8) for at in range(count)]
+    effects = hl.explain(hl.transact(relayed(contract, *sends), check=False, wait=False).tx_hash)
+    assert statuses(effects) == ["applied"] * 10 + ["unknown"] * (count - 10)
+    assert all("at most 10 ledger entries" in effect.reason for effect in effects[10:])
 
 
 def test_v11_a_provider_that_allows_ten_blocks_of_logs(devnet, hl):
