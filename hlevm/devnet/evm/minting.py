@@ -1,40 +1,92 @@
-"""Makes ERC-20 tokens out of nothing, for any contract that keeps a balance in one storage slot."""
+"""Makes ERC-20 tokens out of nothing, whether a balance is stored plainly, packed or as shares."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
 
 from hlevm.devnet.evm.machine import Machine
 from hlevm.devnet.evm.records import Block, Call, Outcome
-from hlevm.devnet.evm.world import World
+from hlevm.devnet.evm.world import Slot, World
 from hlevm.errors import Refused
 from hlevm.evm import erc20
 from hlevm.evm.queries import Query
 from hlevm.protocol import addresses
 from hlevm.protocol.abi import WORD
 
+_BITS = 8 * WORD
+_NOBODY = addresses.from_int(0x0B0D1 << 128)
+
+_Gain = Callable[[int], int | None]
+_Search = Callable[[_Gain, int], int | None]
+
 
 def deal(world: World, machine: Machine, block: Block, token: str, holder: str, amount: int) -> None:
     """Add to a balance, and to the total supply if that is stored."""
-    if not _raise_by(world, machine, block, erc20.balance_of(token, holder), amount):
+    raise_by = partial(_raise_by, world, machine, block, amount)
+    # A slot that is read for anyone's balance, such as a rate, would change everyone's.
+    shared = machine.run(_call(erc20.balance_of(token, _NOBODY)), block).slots_read
+    if not raise_by(erc20.balance_of(token, holder), (_plain, _packed, _shares), shared):
         raise Refused(
-            f"The devnet cannot make tokens of {token}: no storage slot holds a balance as it is.",
+            f"The devnet cannot make tokens of {token}: no one storage slot raises a balance by that much.",
             "Transfer them from a holder, whom net.impersonate() lets you act as.",
             token=token,
         )
-    _raise_by(world, machine, block, erc20.total_supply(token), amount)
+    raise_by(erc20.total_supply(token), (_plain, _packed), ())
 
 
-def _raise_by(world: World, machine: Machine, block: Block, query: Query[int, int], amount: int) -> bool:
+def _raise_by(
+    world: World,
+    machine: Machine,
+    block: Block,
+    amount: int,
+    query: Query[int, int],
+    searches: Sequence[_Search],
+    spared: Sequence[Slot],
+) -> bool:
     """Try each slot that a getter reads, until one moves its answer by just the amount."""
-    call = Call(sender=addresses.ZERO, to=query.to, gas=query.gas, data=query.data)
+    call = _call(query)
     before = machine.run(call, block)
     if (start := _number(before)) is None:
         return False
-    for slot in reversed(before.slots_read):
+
+    def gain(slot: Slot, increase: int) -> int | None:
+        """By how much the answer rises with the slot, which is then put back."""
         stored = world.get("storage", slot)
-        if (stored + amount).bit_length() <= 8 * WORD:
-            world.set("storage", slot, stored + amount)
-            if _number(machine.run(call, block)) == start + amount:
+        if (stored + increase).bit_length() > _BITS:
+            return None
+        world.set("storage", slot, stored + increase)
+        answer = _number(machine.run(call, block))
+        world.set("storage", slot, stored)
+        return None if answer is None else answer - start
+
+    for search in searches:
+        for slot in reversed(before.slots_read):
+            if slot not in spared and (increase := search(partial(gain, slot), amount)) is not None:
+                world.set("storage", slot, world.get("storage", slot) + increase)
                 return True
-            world.set("storage", slot, stored)
     return False
+
+
+def _plain(gain: _Gain, amount: int) -> int | None:
+    return amount if gain(amount) == amount else None
+
+
+def _packed(gain: _Gain, amount: int) -> int | None:
+    """Other fields take the low bits of the word, and are left as they are."""
+    return next((amount << shift for shift in range(1, _BITS) if gain(amount << shift) == amount), None)
+
+
+def _shares(gain: _Gain, amount: int) -> int | None:
+    """The answer is the slot at some rate. This finds the least increase that gives the amount."""
+    high = next((1 << bits for bits in range(_BITS) if (gain(1 << bits) or 0) >= amount), 0)
+    low = high // 2
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (low, middle) if (gain(middle) or 0) >= amount else (middle, high)
+    return high if gain(high) == amount else None
+
+
+def _call(query: Query[int, int]) -> Call:
+    return Call(sender=addresses.ZERO, to=query.to, gas=query.gas, data=query.data)
 
 
 def _number(outcome: Outcome) -> int | None:
