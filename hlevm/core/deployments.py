@@ -6,8 +6,9 @@ from typing import Any
 from eth_hash.auto import keccak
 from msgspec.structs import replace
 
-from hlevm.core import accounts, auction, balances, funds, ledger
-from hlevm.core.rules import hip1, transfers
+from hlevm.core import accounts, auction, balances, funds, ledger, staking
+from hlevm.core.rules import hip1, sources, transfers
+from hlevm.core.rules.grades import behaviour
 from hlevm.core.state import Core
 from hlevm.core.state.records import Deployment
 from hlevm.core.trading import hyperliquidity
@@ -17,7 +18,6 @@ from hlevm.protocol.actions import SPOT_DEX
 from hlevm.protocol.api.exchange import deploy
 from hlevm.protocol.api.ledger import SpotGenesis
 from hlevm.protocol.assets import Pair, Token
-from hlevm.protocol.networks import USDC_TOKEN
 
 _UNSEEN_HOLDERS = addresses.from_int(0x0DD5 << 128)
 
@@ -104,18 +104,24 @@ def genesis(core: Core, user: str, step: deploy.Genesis) -> None:
     update(core, token, max_supply_wei=max_supply, has_hyperliquidity=not step.no_hyperliquidity)
 
 
+@behaviour("further_pair", "assumed", sources.SPOT_DEPLOY)
 def register_spot(core: Core, user: str, step: deploy.RegisterSpot) -> int:
+    """A token's first pair is its deployer's, and free. Anyone can buy a further one in its own auction."""
     base, quote = map(core.token, step.tokens)
     pairs = [pair for pair in core.pairs.values() if pair.base.index == base.index]
     if any(pair.quote.index == quote.index for pair in pairs):
         raise Refused(f"The pair {base.name}/{quote.name} exists already.")
-    if pairs:
-        raise NotModelled("The devnet does not model the auction for further pairs of an existing token.")
-    _, deployment = own(core, user, base.index)
-    if deployment.max_supply_wei is None:
-        raise Refused(f"{base.name} has had no genesis yet.")
     if base == quote or not core.deployments[quote.index].is_quote:
         raise Refused(f"{quote.name} is not a quote token.")
+    if not pairs:
+        _, deployment = own(core, user, base.index)
+        if deployment.max_supply_wei is None:
+            raise Refused(f"{base.name} has had no genesis yet.")
+    elif core.deployments[base.index].is_trading:
+        hip1.check_bid(auction.price_wei(core, core.pair_auction), units.UINT64_MAX, "pair")
+        auction.win(core, user, units.UINT64_MAX, core.pair_auction)
+    else:
+        raise NotModelled(f"The devnet does not model a further pair before {base.name} trades.")
 
     index = max(core.pairs, default=-1) + 1
     core.pairs[index] = Pair(index=index, coin=f"@{index}", base=base, quote=quote)
@@ -129,12 +135,14 @@ def register_hyperliquidity(core: Core, user: str, step: deploy.RegisterHyperliq
     start_px = units.to_wire(step.start_px, units.ORDER_DECIMALS, "start price")
     order_sz = units.to_wire(step.order_sz, units.ORDER_DECIMALS, "order size")
     n_orders, n_seeded = step.n_orders, step.n_seeded_levels or 0
-    if deployment.is_trading:
+    is_further = any(
+        each.base.index == token.index and each.index < pair.index for each in core.pairs.values()
+    )
+    if pair.asset in core.trading.prices if is_further else deployment.is_trading:
         raise Refused(f"Hyperliquidity is already registered for {pair.name}.")
     if n_orders and not deployment.has_hyperliquidity:
         raise Refused("nOrders must be 0 after a genesis with noHyperliquidity.")
-    if n_orders and pair.quote.index != USDC_TOKEN:
-        raise Refused("Hyperliquidity runs only on pairs against USDC.")
+    hip1.check_ladder_quote(pair.quote, n_orders)
     hip1.check_ladder(token.sz_decimals, start_px, order_sz, n_orders, n_seeded)
     asks_wei = hip1.ladder_tokens_wei(token.wei_decimals, order_sz, n_orders, n_seeded)
     held_wei = balances.spot(core, addresses.HYPERLIQUIDITY, token).free_wei
@@ -143,7 +151,7 @@ def register_hyperliquidity(core: Core, user: str, step: deploy.RegisterHyperliq
 
     funds.take_usd(core, user, seed_e6)
     funds.give(core, addresses.HYPERLIQUIDITY, SPOT_DEX, core.usdc, transfers.usd_to_wei(core.usdc, seed_e6))
-    update(core, token, is_trading=True, seeded_e6=seed_e6)
+    update(core, token, is_trading=True, seeded_e6=deployment.seeded_e6 + seed_e6)
     hyperliquidity.start(core, pair, start_px, order_sz, n_orders, n_seeded)
 
 
@@ -152,6 +160,15 @@ def set_fee_share(core: Core, user: str, step: deploy.SetDeployerTradingFeeShare
     share_e5 = units.percent_to_wire(step.share, "fee share")
     hip1.check_fee_share(share_e5, deployment.fee_share_e5)
     update(core, token, fee_share_e5=share_e5)
+
+
+def enable_quote(core: Core, user: str, step: deploy.EnableQuoteToken) -> None:
+    token, deployment = own(core, user, step.token)
+    if not deployment.is_trading:
+        raise NotModelled(f"The devnet does not model making {token.name} a quote token before it trades.")
+    hip1.check_quote_spec(token, deployment.fee_share_e5)
+    hip1.check_quote_stake(core.network, staking.summary(core, user).delegated_wei)
+    update(core, token, is_quote=True)
 
 
 def enable_freezing(core: Core, user: str, step: deploy.EnableFreezePrivilege) -> None:

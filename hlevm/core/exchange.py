@@ -46,6 +46,7 @@ _SPOT_DEPLOY_STEPS: dict[type, Handler] = {
     deploy.EnableFreezePrivilege: deployments.enable_freezing,
     deploy.FreezeUser: deployments.freeze,
     deploy.RevokeFreezePrivilege: deployments.revoke_freezing,
+    deploy.EnableQuoteToken: deployments.enable_quote,
     deploy.RequestEvmContract: linking.request,
 }
 _OUTCOME_OPERATIONS: dict[type, OutcomeOperationKind] = {

@@ -116,7 +116,30 @@ def test_l3_the_last_step_is_needed_even_without_hyperliquidity(kite):
     assert kite.read(precompiles.SpotPx(PAIR)) == 2_000_000
     kite.refuses(ALICE, ladder(0), "already registered")
     kite.refuses(ALICE, step(deploy.RegisterSpot((KITE, 0))), "exists already")
-    kite.refuses(ALICE, step(deploy.RegisterSpot((KITE, 268))), "further pairs", NotModelled)
+
+
+def test_a_further_pair_is_sold_by_its_own_auction_and_opened_by_itself(kite):
+    list_pair(kite, {ALICE: 1000 * E8}, no_hyperliquidity=True)
+    further = step(deploy.RegisterSpot((KITE, 268)))
+    kite.refuses(ALICE, further, "before KITE trades", NotModelled)
+    kite.api(ALICE, ladder(0))
+    kite.refuses(ALICE, step(deploy.RegisterSpot((KITE, 150))), "HYPE is not a quote token")
+    before = kite.spot(BOB, "HYPE")
+    assert kite.api(BOB, further) == PAIR + 1
+    assert before - kite.spot(BOB, "HYPE") == 500
+    kite.refuses(BOB, step(deploy.RegisterSpot((150, 268))), "pair auction has been won")
+    opening = step(deploy.RegisterHyperliquidity(PAIR + 1, "3", "0", 0))
+    kite.api(ALICE, opening)
+    assert kite.read(precompiles.SpotPx(PAIR + 1)) == 3_000_000
+    kite.refuses(ALICE, opening, "already registered")
+
+
+def test_a_quote_token_needs_no_fee_share_and_a_stake(kite):
+    list_pair(kite, {ALICE: 1000 * E8}, no_hyperliquidity=True)
+    kite.api(ALICE, ladder(0))
+    kite.refuses(ALICE, step(deploy.EnableQuoteToken(KITE)), "fee share is 100%")
+    kite.api(ALICE, step(deploy.SetDeployerTradingFeeShare(KITE, "0%")))
+    kite.refuses(ALICE, step(deploy.EnableQuoteToken(KITE)), "200,000 HYPE staked")
 
 
 def test_seeded_levels_are_paid_from_the_deployers_perp_balance(kite):

@@ -11,7 +11,7 @@ from hlevm.core.rules.grades import Rule, behaviour
 from hlevm.errors import InvalidInput, OutOfRange, Refused
 from hlevm.protocol import units
 from hlevm.protocol.assets import SPOT_PRICE_DECIMALS, Pair, Token
-from hlevm.protocol.networks import HOUR_MS
+from hlevm.protocol.networks import HOUR_MS, TESTNET, USDC_TOKEN, Network
 from hlevm.protocol.ticks import ONE, SIGNIFICANT_FIGURES, tick_e8
 
 MAX_NAME_LENGTH = 6
@@ -26,6 +26,12 @@ AUCTION_FLOOR_WEI: int = 500 * 10**units.HYPE_CORE_DECIMALS
 ANCHOR_THRESHOLD = 1_000_000
 """A holder of an existing token counts for its balance less that token's maximum supply over this."""
 MIN_ANCHOR_TOKENS = 100_000
+
+QUOTE_DECIMALS = (2, 8)
+"""Of a quote token's sizes, and of its wei."""
+QUOTE_STAKE, TESTNET_QUOTE_STAKE = 200_000, 50
+"""Whole HYPE that its deployer must have staked."""
+_QUOTE_TOKEN = Rule("quote_token", "documented", sources.QUOTE_TOKENS)
 
 LADDER_STEP_PER_MILLE = 3
 MAX_LADDER_ORDERS = 4000
@@ -85,23 +91,30 @@ def auction_price_wei(start_wei: int, elapsed_ms: int) -> int:
     return AUCTION_FLOOR_WEI + (start_wei - AUCTION_FLOOR_WEI) * left_ms // AUCTION_MS
 
 
+def auction_fall_ms(start_wei: int, limit_wei: int) -> int:
+    """How long into a round the price comes down to a limit, which is at least the floor."""
+    if start_wei <= limit_wei:
+        return 0
+    return -(-(start_wei - limit_wei) * AUCTION_MS // (start_wei - AUCTION_FLOOR_WEI))
+
+
 def next_auction_start_wei(paid_wei: int | None) -> int:
     """`paid_wei` is None after a round that nobody won."""
     return AUCTION_FLOOR_WEI if paid_wei is None else 2 * paid_wei
 
 
-def check_bid(price_wei: int | None, max_gas_wei: int) -> int:
-    """What the ticker costs. `price_wei` is None if this round has been won."""
+def check_bid(price_wei: int | None, max_gas_wei: int, what: str = "ticker") -> int:
+    """What an auction's prize costs. `price_wei` is None if this round has been won."""
     if price_wei is None:
         raise Refused(
-            "This round of the ticker auction has been won.",
+            f"This round of the {what} auction has been won.",
             f"Try again in the next; a round lasts {AUCTION_MS // HOUR_MS} hours.",
             text="Gas auction completed. Try again later",
         )
     if price_wei > max_gas_wei:
         price, limit = (units.from_wire(wei, units.HYPE_CORE_DECIMALS) for wei in (price_wei, max_gas_wei))
         raise Refused(
-            f"The ticker auction is at {price:f} HYPE, above max_gas of {limit:f}.",
+            f"The {what} auction is at {price:f} HYPE, above max_gas of {limit:f}.",
             "Raise max_gas, or wait for the price to fall.",
             price=price,
             max_gas=limit,
@@ -114,6 +127,38 @@ def check_fee_share(share_e5: int, current_e5: int = FULL_FEE_SHARE_E5) -> None:
     if share_e5 > current_e5:
         share, current = units.percent_from_wire(share_e5), units.percent_from_wire(current_e5)
         raise Refused(f"The deployer's fee share can only fall, and {share} is above {current}.", share=share)
+
+
+@_QUOTE_TOKEN
+def check_quote_spec(token: Token, fee_share_e5: int) -> None:
+    if (token.sz_decimals, token.wei_decimals) != QUOTE_DECIMALS:
+        raise Refused(
+            f"A quote token has {QUOTE_DECIMALS[0]} size decimals and {QUOTE_DECIMALS[1]} wei decimals, and "
+            f"{token.name} has {token.sz_decimals} and {token.wei_decimals}."
+        )
+    if fee_share_e5:
+        share = units.percent_from_wire(fee_share_e5)
+        raise Refused(
+            f"A quote token's deployer takes no fees, and its fee share is {share}.", 'Set it to "0%".'
+        )
+
+
+@_QUOTE_TOKEN
+def check_quote_stake(network: Network, delegated_wei: int) -> None:
+    needed = TESTNET_QUOTE_STAKE if network.usdc_token_id == TESTNET.usdc_token_id else QUOTE_STAKE
+    if (staked := units.from_wire(delegated_wei, units.HYPE_CORE_DECIMALS)) < needed:
+        raise Refused(
+            f"A quote token's deployer must have {needed:,} HYPE staked, and this one has "
+            f"{units.text(staked)}.",
+            staked=staked,
+        )
+
+
+def check_ladder_quote(quote: Token, n_orders: int) -> None:
+    if n_orders and quote.index != USDC_TOKEN:
+        raise Refused(
+            f"Hyperliquidity runs only on pairs against USDC, and this one is against {quote.name}."
+        )
 
 
 @behaviour("anchor_holders", "documented", sources.HIP1)

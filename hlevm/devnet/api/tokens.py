@@ -33,6 +33,11 @@ def deploy_state(core: Core, request: queries.SpotDeployState) -> tokens.SpotDep
     return tokens.SpotDeployState(states, markets.auction_status(core, core.auction))
 
 
+@answers(queries.SpotPairDeployAuctionStatus)
+def pair_auction(core: Core, request: object) -> tokens.Auction:
+    return markets.auction_status(core, core.pair_auction)
+
+
 @answers(queries.TokenDetails)
 def details(core: Core, request: queries.TokenDetails) -> tokens.TokenDetails | None:
     token = next((each for each in core.tokens.values() if each.token_id == request.token_id.lower()), None)

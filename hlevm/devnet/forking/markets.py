@@ -26,6 +26,7 @@ def attach(fork: Fork) -> None:
     core.dexes.on_touch = lambda index: _touch_dex(fork, index)
     core.perps.on_touch = lambda index: None if index is None else _touch_dex(fork, index // PERPS_PER_DEX)
     core.auction.table.on_touch = lambda _: _ticker_auction(fork)
+    core.pair_auction.table.on_touch = lambda _: _pair_auction(fork)
     core.trading.auction.table.on_touch = lambda _: _perp_auction(fork)
 
 
@@ -92,6 +93,11 @@ def _price(fork: Fork, market: Market, mark_e8: int, oracle_e8: int) -> None:
 @once
 def _ticker_auction(fork: Fork) -> None:
     fork.core.auction.value = _auction(fork.source.ask(queries.SpotDeployState(addresses.ZERO)).gas_auction)
+
+
+@once
+def _pair_auction(fork: Fork) -> None:
+    fork.core.pair_auction.value = _auction(fork.source.ask(queries.SpotPairDeployAuctionStatus()))
 
 
 @once
