@@ -24,11 +24,13 @@ def command(run: Run, token: str) -> None:
         output.table([header, _row("EVM", audit.evm), _row("Core", audit.core)], indent="  ")
         for problem in audit.problems:
             output.line(problem, color="red")
+        for note in audit.uncounted:
+            output.line(f"Not counted: {note}")
     if not audit.ok:
         click.get_current_context().exit(REFUSED)
 
 
 def _row(name: str, side: Side) -> tuple[object, ...]:
     if side.needed is None:
-        return name, side.reserve, "not readable", ""
+        return name, side.reserve, "not counted", ""
     return name, side.reserve, side.needed, "backed" if side.backed else f"short by {output.text(side.short)}"

@@ -13,9 +13,20 @@ from hlevm.flows.context import Context
 from hlevm.protocol import addresses, units
 from hlevm.protocol.assets import Token
 from hlevm.protocol.markets import TokenLike
+from hlevm.protocol.networks import USDC_TOKEN
 from hlevm.protocol.precompiles import RawTokenSupply
 
 _BURN_ADDRESSES = (addresses.ZERO, addresses.from_int(0xDEAD))
+_USDC_ELSEWHERE = (
+    "The deposit wallet holds {reserve} USDC, and {needed} circulate on Core. The rest of the backing cannot "
+    "be counted from here: the wallet keeps most of it at a treasury address, and some is in the bridge on "
+    "Arbitrum."
+)
+_USDC_MINTED = (
+    "Core's system address holds {reserve} USDC, and {needed} are on the EVM outside the deposit wallet. "
+    "That figure includes the treasury's, which backs what is already on Core and cannot be told apart from "
+    "here."
+)
 
 
 @dataclass(frozen=True)
@@ -23,7 +34,7 @@ class Side:
     reserve: Decimal
     """What this side has to pay arrivals from."""
     needed: Decimal | None
-    """What circulates on the other side. None where that cannot be read: native HYPE has no total."""
+    """What circulates on the other side. None where the audit cannot count it, and then it says why."""
     short: Decimal
 
     @property
@@ -43,6 +54,8 @@ class Audit:
     core: Side
     """Pays those who come from the EVM."""
     problems: tuple[str, ...]
+    uncounted: tuple[str, ...] = ()
+    """What the audit cannot see, and so says nothing about."""
 
     @property
     def ok(self) -> bool:
@@ -50,7 +63,8 @@ class Audit:
 
     def to_dict(self) -> dict[str, Any]:
         sides = {"evm": self.evm.to_dict(), "core": self.core.to_dict()}
-        return {"token": self.token, "erc20": self.erc20, "ok": self.ok, **sides, "problems": self.problems}
+        notes = {"problems": self.problems, "uncounted": self.uncounted}
+        return {"token": self.token, "erc20": self.erc20, "ok": self.ok, **sides, **notes}
 
 
 def audit(ctx: Context, token: TokenLike) -> Audit:
@@ -79,6 +93,11 @@ def audit_as_linked(ctx: Context, token: Token) -> Audit:
     core_needed = None if on_evm is None else bridge.evm_to_core(on_evm, extra)[0]
     core_side = _side(core_reserve, core_needed, token.wei_decimals)
 
+    uncounted = ["Native HYPE has no total that can be read."] if on_evm is None else []
+    if token.index == USDC_TOKEN:
+        evm_side = _unless_short(evm_side, _USDC_ELSEWHERE, uncounted)
+        core_side = _unless_short(core_side, _USDC_MINTED, uncounted)
+
     problems = [
         f"The {name} side is short by {units.text(side.short)} {token.name}: its reserve is "
         f"{units.text(side.reserve)}, and {units.text(side.needed or Decimal())} circulate on {other}."
@@ -90,7 +109,17 @@ def audit_as_linked(ctx: Context, token: Token) -> Audit:
             f"The link assumes {token.evm_decimals} decimals and the ERC-20 has {decimals}, "
             "so amounts change as they cross."
         )
-    return Audit(token.name, token.erc20, evm_side, core_side, tuple(problems))
+    return Audit(token.name, token.erc20, evm_side, core_side, tuple(problems), tuple(uncounted))
+
+
+def _unless_short(side: Side, reason: str, uncounted: list[str]) -> Side:
+    """For a side whose reserve is not all that backs it, so that a difference proves nothing."""
+    if not side.short:
+        return side
+    uncounted.append(
+        reason.format(reserve=units.text(side.reserve), needed=units.text(side.needed or Decimal()))
+    )
+    return Side(side.reserve, None, Decimal())
 
 
 def circulating_wei(supply: RawTokenSupply, reserve_wei: int) -> int:
