@@ -29,6 +29,11 @@ class Signature(NamedTuple):
     v: int
     """27 or 28."""
 
+    @property
+    def canonical(self) -> "Signature":
+        """With the lower of the two values that `s` can have. Some hardware gives either."""
+        return Signature(self.r, _CURVE_ORDER - self.s, 55 - self.v) if 2 * self.s > _CURVE_ORDER else self
+
 
 @runtime_checkable
 class Signer(Protocol):

@@ -33,11 +33,22 @@ class Terms(Message, frozen=True, kw_only=True):
     expires_after: Uint64 | None = None
 
 
+class StructHash(bytes):
+    """An EIP-712 hash that remembers its struct, for a signer that must be shown the whole message."""
+
+    name: str
+    members: Sequence[Member]
+
+    def of(self, name: str, members: Sequence[Member]) -> "StructHash":
+        self.name, self.members = name, members
+        return self
+
+
 def struct_hash(name: str, members: Sequence[Member]) -> bytes:
     """The EIP-712 hash of a struct that holds no other."""
     layout = ",".join(f"{solidity} {member}" for solidity, member, _ in members)
     words = (_word(solidity, value) for solidity, _, value in members)
-    return keccak(_type_hash(f"{name}({layout})") + b"".join(words))
+    return StructHash(keccak(_type_hash(f"{name}({layout})") + b"".join(words))).of(name, members)
 
 
 @lru_cache(maxsize=64)
@@ -74,6 +85,15 @@ def cosign(
     # Both are hashed as text, where their letter case counts.
     account, leader = addresses.parse(account, "multi-sig account"), addresses.parse(leader, "leader")
     return signer.sign_typed(*_inner_hashes(_stamped(action, terms), terms, account, leader))
+
+
+def cosigner(
+    signature: Signature, action: Action[Any], terms: Terms, *, account: AddressLike, leader: AddressLike
+) -> str:
+    """Who made a signature of `cosign`'s. If it was made for anything else, this is some stranger."""
+    account, leader = addresses.parse(account, "multi-sig account"), addresses.parse(leader, "leader")
+    hashes = _inner_hashes(_stamped(action, terms), terms, account, leader)
+    return keys.recover(keys.typed_digest(*hashes), signature)
 
 
 def sign_multi_sig(
@@ -159,14 +179,16 @@ def _inner_hashes(action: Action[Any], terms: Terms, account: str, leader: str) 
 
 
 def _l1_hashes(action: object, terms: Terms) -> tuple[bytes, bytes]:
-    agent = keccak(_agent_prefix(terms.mainnet) + action_hash(action, terms))
-    return domain_separator("Exchange", "1", 1337), agent
+    source, connection = "a" if terms.mainnet else "b", action_hash(action, terms)
+    agent = StructHash(keccak(_agent_prefix(source) + connection))
+    members = ("string", "source", source), ("bytes32", "connectionId", connection)
+    return domain_separator("Exchange", "1", 1337), agent.of("Agent", members)
 
 
 @cache
-def _agent_prefix(mainnet: bool) -> bytes:
+def _agent_prefix(source: str) -> bytes:
     """All of the phantom agent but its connection id. Orders are signed often, so it is hashed once."""
-    return keccak(b"Agent(string source,bytes32 connectionId)") + keccak(b"a" if mainnet else b"b")
+    return keccak(b"Agent(string source,bytes32 connectionId)") + keccak(source.encode())
 
 
 def _user_hashes(action: UserSigned, *inserted: Member) -> tuple[bytes, bytes]:
