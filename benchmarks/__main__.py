@@ -11,7 +11,18 @@ from importlib.metadata import version
 from benchmarks.measure import HEADINGS
 
 # A child starts with its parent's peak memory, so `archive` comes while this process is still small.
-GROUPS = ("archive", "startup", "transfers", "bridging", "signing", "prices", "cost", "scale", "foundry")
+GROUPS = (
+    "archive",
+    "holders",
+    "startup",
+    "transfers",
+    "bridging",
+    "signing",
+    "prices",
+    "cost",
+    "scale",
+    "foundry",
+)
 
 
 def main(wanted: list[str]) -> None:

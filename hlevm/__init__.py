@@ -28,6 +28,7 @@ from hlevm.errors import (
     RpcError,
     Unconfirmed,
     UnknownName,
+    Waiting,
     WouldRevert,
 )
 
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
     from hlevm.api.exchange.orders import Order
     from hlevm.async_client import AsyncClient, connect_async
     from hlevm.client import Client, connect
+    from hlevm.connection.remote_signer import RemoteSigner
     from hlevm.core.rules import Rules
     from hlevm.devnet.devnet import Devnet
     from hlevm.evm.artifacts import Artifact, builtin
@@ -51,6 +53,7 @@ _HOMES = {
     "Effect": "flows.confirm",
     "Order": "api.exchange.orders",
     "Receipt": "flows.confirm",
+    "RemoteSigner": "connection.remote_signer",
     "Rules": "core.rules",
     "builtin": "evm.artifacts",
     "compile": "evm.compiler",
@@ -86,11 +89,13 @@ __all__ = [
     "Receipt",
     "Refused",
     "Rejected",
+    "RemoteSigner",
     "Reverted",
     "RpcError",
     "Rules",
     "Unconfirmed",
     "UnknownName",
+    "Waiting",
     "WouldRevert",
     "actions",
     "addresses",

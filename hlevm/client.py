@@ -39,7 +39,8 @@ from hlevm.flows.deploy import DeployPlan, plan_deploy
 from hlevm.flows.explain import explain
 from hlevm.flows.launch import Launch, LaunchPlan, Progress, plan_launch
 from hlevm.flows.launch.journal import beside
-from hlevm.flows.link import Finalizer, Link, LinkPlan, plan_link
+from hlevm.flows.link import Elsewhere, Finalizer, Link, LinkOptions, LinkPlan, plan_link
+from hlevm.flows.multisig import Party
 from hlevm.flows.trace import Trace, trace
 from hlevm.flows.transact import transact
 from hlevm.flows.web3_signing import make_web3
@@ -106,6 +107,7 @@ class Client:
         self._endpoints = endpoints
         self._signer = signer
         self._journal_name = network.name  # a rehearsal reads the journal of the network that it forks
+        self._throwaway: _Fork | None = None
         self._own = addresses.parse(account, "account") if account else signer.address if signer else None
         self._api = Api(
             network,
@@ -294,12 +296,15 @@ class Client:
         extra_decimals: int | None = None,
         allow_unbacked: bool = False,
         rehearse: bool = False,
+        multi_sig: AddressLike | None = None,
+        **options: Unpack[LinkOptions],
     ) -> Link:
         """Link a Core token to an ERC-20, for good. If they are linked already, nothing is sent.
 
-        `finalizer` is another key, or the call that makes a contract finalize. `extra_decimals` is only
-        compared with what the chain gives. `allow_unbacked` is for an ERC-20 that is backed later.
-        `rehearse` first tries the link on a fork, with a round trip over it.
+        `finalizer` is another key, the call that makes a contract finalize, or the address of one that acts
+        by itself. `extra_decimals` is only compared with what the chain gives. `allow_unbacked` is for an
+        ERC-20 that is backed later. A round trip is always tried on a fork, and with `rehearse` a link is
+        refused if that cannot be done. `multi_sig` is the Core multi-sig that the key acts for.
         """
         return self.plan_link(
             token,
@@ -308,6 +313,8 @@ class Client:
             extra_decimals=extra_decimals,
             allow_unbacked=allow_unbacked,
             rehearse=rehearse,
+            multi_sig=multi_sig,
+            **options,
         ).send()
 
     def plan_link(
@@ -319,19 +326,20 @@ class Client:
         extra_decimals: int | None = None,
         allow_unbacked: bool = False,
         rehearse: bool = False,
+        multi_sig: AddressLike | None = None,
+        **options: Unpack[LinkOptions],
     ) -> LinkPlan:
-        party = None if finalizer is None else self._finalizer(finalizer)
-        plan = plan_link(
-            self._ctx,
+        return plan_link(
+            self._party(multi_sig, token),
             token,
             contract,
-            finalizer=party,
+            fork=partial(_Fork, self._endpoints),
+            finalizer=None if finalizer is None else self._finalizer(finalizer),
             extra_decimals=extra_decimals,
             allow_unbacked=allow_unbacked,
+            needs_round_trip=rehearse,
+            **options,
         )
-        if rehearse and plan.steps:
-            plan.rehearse(_Fork(self._endpoints))
-        return plan
 
     def audit(self, token: TokenLike) -> Audit:
         """Whether each side of a linked token is backed, and by how much it is short."""
@@ -345,12 +353,17 @@ class Client:
         journal: str | os.PathLike[str] | bool = True,
         rehearse: bool = True,
         progress: Progress | None = None,
+        until: str | None = None,
+        multi_sig: AddressLike | None = None,
     ) -> Launch:
         """Check a launch file, rehearse it on a fork, and take every step that the chain does not show yet.
 
-        `finalizer` is as for `link`. `journal` is a path, True for one beside the file, or False for none.
+        `finalizer` and `multi_sig` are as for `link`. `journal` is a path, True for one beside the file, or
+        False for none. `until` names the step to stop after.
         """
-        plan = self.plan_launch(file, finalizer=finalizer, journal=journal, rehearse=rehearse)
+        plan = self.plan_launch(
+            file, finalizer=finalizer, journal=journal, rehearse=rehearse, until=until, multi_sig=multi_sig
+        )
         return plan.send(progress=progress)
 
     def plan_launch(
@@ -360,14 +373,17 @@ class Client:
         finalizer: "Key | Client | ContractFunction | None" = None,
         journal: str | os.PathLike[str] | bool = True,
         rehearse: bool = True,
+        until: str | None = None,
+        multi_sig: AddressLike | None = None,
     ) -> LaunchPlan:
         path = Path(file)
         kept = beside(path, self._journal_name) if journal is True else Path(journal) if journal else None
         return plan_launch(
-            self._ctx,
+            self._party(multi_sig, path),
             path,
             journal=kept,
-            writes_journal=not isinstance(self._signer, Impersonator),
+            until=until,
+            throwaway=self._throwaway,
             finalizer=None if finalizer is None else self._finalizer(finalizer),
             fork=partial(_Fork, self._endpoints) if rehearse else None,
         )
@@ -380,8 +396,9 @@ class Client:
     @contextmanager
     def rehearsal(self, address: AddressLike | None = None) -> Iterator["Client"]:
         """This client on a throwaway fork, as the same address or as any other. No key signs anything."""
-        with _Fork(self._endpoints).client(self.address if address is None else address) as sim:
-            sim._journal_name = self._journal_name
+        fork = _Fork(self._endpoints)
+        with fork.client(self.address if address is None else address) as sim:
+            sim._journal_name, sim._throwaway = self._journal_name, fork
             yield sim
 
     def _user(self, address: AddressLike | None) -> str:
@@ -391,25 +408,35 @@ class Client:
             raise InvalidInput("This client has no address of its own.", "Name one, or connect with a key.")
         return self._api.default_user()
 
+    def _party(self, multi_sig: AddressLike | None, about: Path | TokenLike) -> Party:
+        """A multi-sig's request file lies beside a launch file, or is named after the token."""
+        if multi_sig is None:
+            return Party(self._ctx)
+        path = about if isinstance(about, Path) else Path(f"token-{self.markets.token(about).index}")
+        return Party(
+            self._ctx,
+            addresses.parse(multi_sig, "multi-sig account"),
+            beside(path, self.network.name, "request"),
+        )
+
     def _finalizer(self, finalizer: "Key | Client | ContractFunction") -> Finalizer:
         if isinstance(finalizer, ContractFunction):
             return Call.of(finalizer)
         if isinstance(finalizer, Contract):
             raise InvalidInput(
                 "A contract finalizes through one of its own functions.",
-                "Pass that call, such as finalizer=factory.functions.finalize(token_index).",
+                "Pass that call, such as finalizer=factory.functions.finalize(token_index), or for a Safe "
+                "its address.",
             )
-        if addresses.is_address(finalizer):
-            raise InvalidInput(
-                "An address cannot finalize.", "Pass its key, or for a contract one of its calls."
-            )
+        if isinstance(finalizer, str) and addresses.is_address(finalizer):
+            return Elsewhere(addresses.parse(finalizer, "finalizer"))
         signer = finalizer._ctx.sender.signer if isinstance(finalizer, Client) else to_signer(finalizer)
         if isinstance(self._signer, Impersonator):
             self._ctx.rpc.request("anvil_impersonateAccount", signer.address)
             signer = Impersonator(signer.address)
         party = Client(self._endpoints, signer)._ctx
         party.sender.fees = self._ctx.sender.fees
-        return party
+        return Party(party)
 
 
 class _Fork:
@@ -419,7 +446,7 @@ class _Fork:
         from hlevm.devnet.devnet import for_rehearsal
 
         self._devnet = for_rehearsal(endpoints, endpoints.rules)
-        self.fund = self._devnet.fund
+        self.fund, self.advance = self._devnet.fund, self._devnet.advance
 
     def client(self, address: AddressLike) -> Client:
         self._devnet.impersonate(address)

@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Protocol
 
@@ -28,6 +29,11 @@ class SystemClock:
 
 class DefaultTimeout(float):
     """A timeout that the caller did not give, so that it is no `deadline` for the steps before its own."""
+
+
+def utc(time_ms: int) -> str:
+    """A moment as it reads in a message."""
+    return f"{datetime.fromtimestamp(time_ms // 1000, UTC):%Y-%m-%d %H:%M} UTC"
 
 
 def seconds(timeout: object) -> float:

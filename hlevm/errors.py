@@ -109,6 +109,10 @@ class Unconfirmed(HlevmError):
         self.tx_hash = tx_hash
 
 
+class Waiting(HlevmError):
+    """The next step is someone else's: a multi-sig's signers', or a link's finalizer's."""
+
+
 class Reverted(HlevmError):
     """The EVM reverted. `data` is the revert data, and `tx_hash` is set if a transaction was mined.
 

@@ -8,9 +8,9 @@ from typing import Any
 import click
 
 from hlevm.cli import output
-from hlevm.errors import HlevmError, Unconfirmed, hide_keys
+from hlevm.errors import HlevmError, Unconfirmed, Waiting, hide_keys
 
-REFUSED, UNCONFIRMED, INTERRUPTED = 1, 3, 130
+REFUSED, UNCONFIRMED, WAITING, INTERRUPTED = 1, 3, 4, 130
 
 COMMANDS = {
     "demo": "Deploy, link and bridge a token on the devnet.",
@@ -32,6 +32,8 @@ COMMANDS = {
     "link": "Link a Core token to its ERC-20.",
     "audit": "Check that both sides of a token are backed.",
     "launch": "Launch a token from one file.",
+    "token": "Freeze or unfreeze a holder, or give up that right.",
+    "sign": "Add a signature to a multi-sig's request.",
     "archive": "Read raw blocks and export them.",
 }
 
@@ -54,6 +56,9 @@ class Commands(click.Group):
         with output.reporting_progress() as sent:
             try:
                 return super().invoke(ctx)
+            except Waiting as waiting:
+                output.error(str(waiting), label="Waiting", color="yellow")
+                ctx.exit(WAITING)
             except HlevmError as error:
                 output.error(re.sub(r'allow="(\w+)"\.$', r"--allow \1.", str(error)))
                 ctx.exit(UNCONFIRMED if isinstance(error, Unconfirmed) else REFUSED)

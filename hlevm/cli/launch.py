@@ -9,37 +9,51 @@ import click
 from hlevm.cli import keys, output
 from hlevm.cli.options import LOCAL, Run, rehearsable
 from hlevm.flows.launch import Launch
+from hlevm.flows.launch.order import STEPS
 from hlevm.protocol import addresses
 from hlevm.protocol.api.exchange.deploy import UserGenesis
 
 
 @click.command("launch")
 @click.argument("file", type=click.Path(dir_okay=False, path_type=Path))
-@click.option(
-    "--finalizer-keystore",
-    type=click.Path(dir_okay=False, path_type=Path),
-    help="The key that finalizes the link of an existing ERC-20, if it is not the token's deployer.",
-)
+@click.option("--until", metavar="STEP", help=f"Stop after this step: {', '.join(STEPS)}.")
+@keys.finalizer_options
+@keys.multi_sig_option
 @click.option(
     "--journal", type=click.Path(dir_okay=False, path_type=Path), help="Keep it here, not beside FILE."
 )
 @click.option("--no-rehearsal", is_flag=True, help="Do not try the launch on a fork first.")
 @rehearsable
 def command(
-    run: Run, file: Path, finalizer_keystore: Path | None, journal: Path | None, no_rehearsal: bool
+    run: Run,
+    file: Path,
+    until: str | None,
+    finalizer: str | None,
+    finalizer_keystore: Path | None,
+    multi_sig: str | None,
+    journal: Path | None,
+    no_rehearsal: bool,
 ) -> None:
     """Register a token, pay out its genesis, open its pair, and deploy, back and link its ERC-20.
 
     Run it again after any interruption: it takes only the steps that the chain does not show.
     """
-    key = keys.load(finalizer_keystore) if finalizer_keystore else None
+    given = keys.finalizer(finalizer, finalizer_keystore)
     tokens: list[str | int] = []
     with run.writing(tokens) as hl:
         plan = hl.plan_launch(
-            file, finalizer=key, journal=journal or run.network != LOCAL, rehearse=not no_rehearsal
+            file,
+            until=until,
+            finalizer=given,
+            multi_sig=multi_sig,
+            journal=journal or run.network != LOCAL,
+            rehearse=not no_rehearsal,
         )
         if plan.steps:
             run.approve(hl, plan.lines, typing=plan.token if hl.network.signs_as_mainnet else None)
+        else:
+            for what in plan.untested:
+                output.progress(f"Not tested: {what}.")
         with ExitStack() as bars:
             launch = plan.send(progress=lambda batches: bars.enter_context(closing(_tracked(batches))))
         tokens.append(launch.index)
@@ -57,8 +71,20 @@ def _tracked(batches: Sequence[UserGenesis]) -> Generator[UserGenesis, None, Non
 
 
 def _summary(launch: Launch, *, is_rehearsal: bool) -> list[str]:
-    state = ("is launched" + " on the fork" * is_rehearsal) if launch.steps else "was already launched"
-    lines = [f"{launch.token} {state}: token {launch.index}, pair @{launch.pair}, supply {launch.supply:f}."]
+    if launch.later:
+        state = "is partly launched" if launch.pair is not None or launch.supply else "is registered"
+    else:
+        state = "is launched" if launch.steps else "was already launched"
+    pair, supply = (
+        f", pair @{launch.pair}" * (launch.pair is not None),
+        f", supply {launch.supply:f}" * bool(launch.supply),
+    )
+    lines = [
+        f"{launch.token} {state}{' on the fork' * (is_rehearsal and bool(launch.steps))}: token "
+        f"{launch.index}{pair}{supply}."
+    ]
     if launch.erc20:
         lines.append(f"It is linked to {addresses.checksum(launch.erc20)}, and both sides are backed.")
+    if launch.later:
+        lines.append(f"Left for a later run: {', '.join(launch.later)}.")
     return lines

@@ -1,39 +1,64 @@
 """`hlevm link TOKEN ADDRESS`"""
 
 from pathlib import Path
+from typing import Unpack
 
 import click
 
 from hlevm.cli import keys
 from hlevm.cli.options import Run, rehearsable
-
-UNCHECKED = "Not checked: that the ERC-20 logs its transfers, as Core needs. --rehearse tries that."
+from hlevm.flows.link import Link, LinkOptions
 
 
 @click.command("link")
 @click.argument("token")
 @click.argument("address")
-@click.option(
-    "--finalizer-keystore",
-    type=click.Path(dir_okay=False, path_type=Path),
-    help="The key that finalizes, if it is not the token's deployer.",
-)
+@keys.finalizer_options
+@click.option("--request-only", is_flag=True, help="As the deployer, ask for the link and stop.")
+@click.option("--finalize-only", is_flag=True, help="As the finalizer, complete a link that is asked for.")
+@keys.multi_sig_option
+@click.option("--symbol", help="The ERC-20's symbol, if it is not the token's name.")
 @click.option("--extra-decimals", type=int, help="Refuse unless the chain gives this value.")
+@click.option("--allow-unbacked", is_flag=True, help="Link although one side cannot pay all arrivals.")
+@click.option("--allow-paused", is_flag=True, help="Link although the ERC-20's transfers are off.")
 @rehearsable
 def command(
-    run: Run, token: str, address: str, finalizer_keystore: Path | None, extra_decimals: int | None
+    run: Run,
+    token: str,
+    address: str,
+    finalizer: str | None,
+    finalizer_keystore: Path | None,
+    multi_sig: str | None,
+    extra_decimals: int | None,
+    allow_unbacked: bool,
+    **options: Unpack[LinkOptions],
 ) -> None:
-    """Link the Core token TOKEN to the ERC-20 at ADDRESS, for good. If it is linked, nothing is sent."""
-    key = keys.load(finalizer_keystore) if finalizer_keystore else None
+    """Link the Core token TOKEN to the ERC-20 at ADDRESS, for good. If it is linked, nothing is sent.
+
+    The link is first tried on a fork, where a token must cross the bridge both ways.
+    """
+    given = keys.finalizer(finalizer, finalizer_keystore)
     with run.writing([token]) as hl:
         plan = hl.plan_link(
-            token, address, finalizer=key, extra_decimals=extra_decimals, rehearse=run.rehearse
+            token,
+            address,
+            finalizer=given,
+            extra_decimals=extra_decimals,
+            allow_unbacked=allow_unbacked,
+            multi_sig=multi_sig,
+            **options,
         )
         if plan.steps:
-            lines = plan.steps if run.rehearse else [*plan.steps, UNCHECKED]
-            run.approve(hl, lines, typing=plan.token.name if hl.network.signs_as_mainnet else None)
+            run.approve(hl, plan.lines, typing=plan.token.name if hl.network.signs_as_mainnet else None)
         link = plan.send()
-        state = "is now" if link.proof else "was already"
-        run.show(
-            link, f"{link.token} {state} linked to {link.erc20}, with {link.extra_decimals} extra decimals."
-        )
+        run.show(link, *_summary(link))
+
+
+def _summary(link: Link) -> list[str]:
+    terms = f"{link.erc20}, with {link.extra_decimals} extra decimals"
+    if link.next_step:
+        return [
+            f"{link.token} is not linked yet. Core has the request for {terms}.",
+            *link.next_step.splitlines(),
+        ]
+    return [f"{link.token} {'is now' if link.proof else 'was already'} linked to {terms}."]

@@ -15,11 +15,11 @@ from hlevm.cli import keys, output
 from hlevm.errors import Refused
 
 if TYPE_CHECKING:
-    from hlevm.client import Client
+    from hlevm.client import Client, Key
 
 LOCAL = "local"
 
-_CONNECTION_OPTIONS = [
+_NETWORK_OPTIONS = [
     click.option(
         "--network",
         default=LOCAL,
@@ -29,14 +29,19 @@ _CONNECTION_OPTIONS = [
     ),
     click.option("--rpc-url", metavar="URL", help="Use this JSON-RPC endpoint for the network."),
     click.option("--api-url", metavar="URL", help="Use this HyperCore API for the network."),
+]
+_KEY_OPTIONS = [
     click.option(
         "--keystore",
         type=click.Path(dir_okay=False, path_type=Path),
         help=f"Take the key from this file instead of {keys.KEY_VARIABLE}.",
     ),
+    click.option("--signer", metavar="URL", help="Have this JSON-RPC signer sign."),
+    click.option("--signer-address", metavar="ADDRESS", help="Which of the signer's accounts signs."),
     click.option("--json", "as_json", is_flag=True, help="Print the result as JSON."),
     click.option("--yes", "-y", is_flag=True, help="Do not ask before sending."),
 ]
+_CONNECTION_OPTIONS = _NETWORK_OPTIONS + _KEY_OPTIONS
 _FEE_OPTIONS = [
     click.option("--max-fee", metavar="GWEI", help="Never offer more than this for a unit of gas."),
     click.option("--priority-fee", metavar="GWEI", default="0", help="Add this tip to each unit of gas."),
@@ -51,12 +56,14 @@ _REHEARSAL_OPTIONS = [
 class Run:
     """One run of a command, with the shared options."""
 
-    network: str
-    rpc_url: str | None
-    api_url: str | None
     keystore: Path | None
+    signer: str | None
+    signer_address: str | None
     as_json: bool
     yes: bool
+    network: str = LOCAL
+    rpc_url: str | None = None
+    api_url: str | None = None
     max_fee: str | None = None
     priority_fee: str = "0"
     rehearse: bool = False
@@ -66,11 +73,22 @@ class Run:
     def is_throwaway(self) -> bool:
         return self.network == LOCAL or self.rehearse
 
+    def key(self) -> "Key | None":
+        if self.signer is None:
+            if self.signer_address:
+                raise click.UsageError("--signer-address goes with --signer.")
+            return keys.load(self.keystore)
+        if self.keystore:
+            raise click.UsageError("Give --signer or --keystore, not both.")
+        from hlevm.connection.remote_signer import RemoteSigner
+
+        return RemoteSigner(self.signer, self.signer_address)
+
     def connect(self) -> "Client":
         """A client that has the key if one was given."""
         from hlevm.client import connect
 
-        key = None if self.as_address else keys.load(self.keystore)
+        key = None if self.as_address else self.key()
         hl = connect(self.network, key=key, rpc_url=self.rpc_url, api_url=self.api_url)
         hl.set_fees(max_fee_gwei=self.max_fee, priority_fee_gwei=self.priority_fee)
         return hl
@@ -82,9 +100,9 @@ class Run:
             raise click.UsageError("--as goes with --rehearse: a real write needs the key.")
         hl = self.connect()
         if not (hl.can_sign or self.as_address):
-            remedy = f"Set {keys.KEY_VARIABLE} or pass --keystore FILE."
             raise Refused(
-                "There is no key.", remedy + (" A rehearsal also takes --as ADDRESS." * self.rehearse)
+                "There is no key.",
+                keys.HOW_TO_GIVE + (" A rehearsal also takes --as ADDRESS." * self.rehearse),
             )
         if not self.rehearse:
             if self.network == LOCAL:
@@ -106,16 +124,22 @@ class Run:
         output.line(f"On {self.network}, as {hl.address}:", err=True, bold=True)
         for step in plan:
             output.progress(f"  {step}")
-        if self.is_throwaway or self.yes:
+        if not self.is_throwaway:
+            self.ask("Go ahead?", typing=typing)
+
+    def ask(self, question: str, *, typing: str | None = None, undone: str = "sent") -> None:
+        if self.yes:
             return
         if not _has_terminal():
-            raise Refused("There is no terminal to ask on, so nothing was sent.", "Pass --yes to go ahead.")
+            raise Refused(
+                f"There is no terminal to ask on, so nothing was {undone}.", "Pass --yes to go ahead."
+            )
         if typing is None:
-            agreed = click.confirm("Go ahead?", err=True)
+            agreed = click.confirm(question, err=True)
         else:
             agreed = click.prompt(f"Type {output.safe(typing)} to go ahead", err=True).strip() == typing
         if not agreed:
-            raise Refused("Nothing was sent.")
+            raise Refused(f"Nothing was {undone}.")
 
     def show(self, result: object, *lines: str) -> None:
         """Print a result: as JSON if asked, else as `lines`, else as it is."""
@@ -148,6 +172,11 @@ Callback = Callable[..., None]
 def connected(callback: Callback) -> Callback:
     """Add the shared options to a command, which gets them as a `Run` in its first argument."""
     return _with_options(callback, _CONNECTION_OPTIONS)
+
+
+def offline(callback: Callback) -> Callback:
+    """Like `connected`, for a command that needs a key and no network."""
+    return _with_options(callback, _KEY_OPTIONS)
 
 
 def paying(callback: Callback) -> Callback:

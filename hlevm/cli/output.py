@@ -47,10 +47,10 @@ def progress(text: object) -> None:
     line(text, err=True)
 
 
-def error(message: str) -> None:
+def error(message: str, *, label: str = "Error", color: str = "red") -> None:
     """Further lines are indented, so that none can pass for a message of its own."""
     first, *rest = message.split("\n")
-    line(f"Error: {first}", err=True, color="red")
+    line(f"{label}: {first}", err=True, color=color)
     for text in rest:
         line(f"  {text}", err=True)
 

@@ -20,10 +20,12 @@ def decimals(token: str) -> Query[int, int]:
     return number(token, "decimals()")
 
 
+def name(token: str) -> Query[str, str]:
+    return _string(token, "name()")
+
+
 def symbol(token: str) -> Query[str, str]:
-    return Query(
-        f"symbol() of {token}", token, abi.call("symbol()"), READ_GAS, 8 * abi.WORD, _text, unchanged
-    )
+    return _string(token, "symbol()")
 
 
 def total_supply(token: str) -> Query[int, int]:
@@ -46,7 +48,15 @@ def approve(token: str, spender: str, amount: int) -> Call:
     return Call(token, abi.call("approve(address,uint256)", spender, amount))
 
 
+def _string(token: str, signature: str) -> Query[str, str]:
+    return Query(
+        f"{signature} of {token}", token, abi.call(signature), READ_GAS, 10 * abi.WORD, _text, unchanged
+    )
+
+
 def _text(reply: bytes) -> str:
+    if len(reply) == abi.WORD:  # early tokens return a bytes32
+        return reply.rstrip(b"\0").decode(errors="replace")
     length = _word(reply[abi.WORD :])
     return reply[2 * abi.WORD :][:length].decode(errors="replace")
 

@@ -8,6 +8,7 @@ contract SlotToken {
     address public owner;
     uint256 public totalSupply;
     mapping(address => uint256) public balanceOf;
+    string public constant symbol = "KITE";
     uint8 public immutable decimals;
     Fault private immutable fault;
 

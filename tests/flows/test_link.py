@@ -113,11 +113,11 @@ def test_a_contracts_call_must_finalize_this_very_token(devnet, hl, kite, traffi
         hawk.index
     ]
     refused(hl, traffic, erc20, "link of no token", finalizer=view)
-    refused(hl, traffic, erc20, "An address cannot finalize", finalizer=factory.address)
+    refused(hl, traffic, erc20, "through one of its own functions", finalizer=factory)
 
 
-def test_a_rehearsal_catches_a_token_that_logs_no_transfer(hl, kite, traffic):
-    refused(hl, traffic, hl.deploy(*slot_token(kite, fault=6)), "stopped at the round trip", rehearse=True)
+def test_the_round_trip_catches_a_token_that_logs_no_transfer(hl, kite, traffic):
+    refused(hl, traffic, hl.deploy(*slot_token(kite, fault=6)), "stopped at the round trip")
 
 
 def test_a_second_run_sends_nothing_and_another_contract_is_refused(hl, kite, traffic):
@@ -199,7 +199,7 @@ def test_an_erc20_whose_supply_is_all_on_the_evm_is_tried_both_ways(devnet, hl, 
     own = hl.deploy(*slot_token(kite, hl.address, holder=hl.address, fault=fault))
     refused(hl, traffic, own, "a transfer from the system address")
     others = hl.deploy(*slot_token(kite, hl.address, holder=stranger, fault=fault))
-    refused(hl, traffic, others, "stopped at the round trip", rehearse=True)
+    refused(hl, traffic, others, "stopped at the round trip")
     assert hl.link("KITE", hl.deploy(*slot_token(kite, holder=stranger)), rehearse=True).proof
 
 

@@ -1,6 +1,9 @@
-"""A launch in a process of its own, which is killed once it has made so many requests."""
+"""A launch in a process of its own, which is killed after a request.
 
-import itertools
+Only those requests count that leave the chain or the journal in a new state: a kill after any other would
+repeat the one before it.
+"""
+
 import os
 import signal
 
@@ -14,11 +17,14 @@ KEY = accounts.signers()[0]
 
 
 def launch(url, path, allowed):
-    send, made = requests.Session.send, itertools.count(1)
+    send, writes, states = requests.Session.send, [], set()
 
     def counted(session, request, **options):
         answer = send(session, request, **options)
-        if next(made) == allowed:
+        if request.url.endswith("/exchange") or b"eth_sendRawTransaction" in request.body:
+            writes.append(request)
+        states.add((len(writes), *(each.read_bytes() for each in path.parent.glob("*.journal.json"))))
+        if len(states) == allowed:
             os.kill(os.getpid(), signal.SIGKILL)
         return answer
 

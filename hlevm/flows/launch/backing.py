@@ -8,7 +8,6 @@ from hlevm.evm import artifacts, erc20
 from hlevm.evm.arguments import creation_code
 from hlevm.evm.calls import Call
 from hlevm.flows.context import Context
-from hlevm.flows.link import erc20_checks
 from hlevm.protocol import addresses, units
 from hlevm.protocol.assets import Token
 
@@ -27,7 +26,7 @@ class Erc20:
     reserve: int
     """What the system address holds."""
     held: int
-    """What the deployer holds."""
+    """What the deployer's key holds."""
 
     def show(self, amount: int, token: Token) -> str:
         return units.show(amount, self.decimals, token.name)
@@ -37,10 +36,13 @@ class Erc20:
 
 
 def existing(ctx: Context, address: str, system_address: str | None) -> Erc20:
-    decimals = erc20_checks.erc20_decimals(ctx, address)
     holders = (system_address or addresses.ZERO, ctx.address)
-    queries = (erc20.total_supply(address), *(erc20.balance_of(address, holder) for holder in holders))
-    supply, reserve, held = map(ctx.read.batch(queries).__getitem__, queries)
+    queries = (
+        erc20.decimals(address),
+        erc20.total_supply(address),
+        *(erc20.balance_of(address, holder) for holder in holders),
+    )
+    decimals, supply, reserve, held = map(ctx.read.batch(queries).__getitem__, queries)
     return Erc20(address, decimals, supply, reserve if system_address else 0, held)
 
 

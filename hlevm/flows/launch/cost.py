@@ -1,17 +1,20 @@
-"""What a launch costs, and whether the deployer can pay it."""
+"""What a launch costs, and whether the deployer can pay it today."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
 
+from hlevm.clock import utc
 from hlevm.core.rules import accounts, bridge, hip1, transfers
 from hlevm.errors import Refused
 from hlevm.evm.survey import gas_limit
-from hlevm.flows.context import Context
 from hlevm.flows.launch import backing
-from hlevm.flows.launch.faults import Faults
+from hlevm.flows.launch.situation import Situation
 from hlevm.flows.launch.spec import Design
-from hlevm.flows.launch.status import Stage, auction_wei
+from hlevm.flows.launch.status import check_bid, hype_wei, next_round_ms
+from hlevm.flows.link.round_trip import Fork
 from hlevm.protocol import units
+from hlevm.protocol.api.tokens import Auction
 
 
 @dataclass(frozen=True)
@@ -24,56 +27,141 @@ class Cost:
     """USDC from the perp balance, for Hyperliquidity's bids."""
     gas: Decimal
     """HYPE on the EVM."""
+    pair_auction: Decimal = Decimal()
+    """HYPE on Core for a further pair, at the present price."""
 
     def __str__(self) -> str:
         parts = (
             (self.auction, "HYPE on Core for the ticker"),
+            (self.pair_auction, "HYPE on Core for the further pair"),
             (self.seed, "USDC from the perp balance for Hyperliquidity"),
             (self.gas, "HYPE at most for gas on the EVM"),
         )
         return ", ".join(f"{amount:f} {what}" for amount, what in parts if amount) or "nothing"
 
 
-def ticker_price_wei(ctx: Context, max_gas_wei: int | None, faults: Faults) -> int:
-    """Check the auction, and that the deployer can pay it."""
-    price_wei, hype = auction_wei(ctx), ctx.markets.hype
-    if max_gas_wei is None:
-        faults.missing("token.max_gas", "It is the most HYPE to pay in the ticker auction.")
-    with faults.at("token.max_gas"):
-        hip1.check_bid(price_wei, units.UINT64_MAX if max_gas_wei is None else max_gas_wei)
-    with faults.at("deployer"):
-        accounts.check_exists(ctx.address, ctx.read.core_user_exists(ctx.address))
-        balance = ctx.read.spot_balance.raw(hype, ctx.address)
-        transfers.check_free(
-            hype, price_wei or 0, balance.total_wei - balance.hold_wei, "spot balance on Core"
+@dataclass
+class Purse:
+    """What stands in the way only today is a fault. On a `throwaway` fork it is put right, and noted."""
+
+    now: Situation
+    throwaway: Fork | None
+    buys_pair: bool = True
+    """False once the pair auction turns out to have nothing to sell at that price."""
+
+    def cost(self, design: Design | None, *, buys_ticker: bool) -> Cost:
+        now, ctx = self.now, self.now.ctx
+        ticker_wei = pair_wei = seed_e6 = gas_wei = 0
+        if buys_ticker:
+            ticker_wei = self._ticker_wei()
+        if design and design.further and "further_pair" in now.reach:
+            pair_wei = 0 if design.further[0].quote.index in now.stage.pairs else self._pair_wei()
+        if buys_ticker or pair_wei:
+            with now.faults.at("deployer"):
+                self._check_hype(ticker_wei + pair_wei)
+        if design and "hyperliquidity" in now.reach and not now.stage.is_trading:
+            with now.faults.at("deployer"):
+                self._check_seed(seed_e6 := design.ladder.seed_e6(design.token))
+        if design:
+            with now.faults.at("deployer"):
+                self._check_gas(gas_wei := self._gas_wei(design))
+        return Cost(
+            ctx.markets.hype.from_wei(ticker_wei),
+            units.from_wire(seed_e6, units.USD_DECIMALS),
+            units.from_wire(gas_wei, units.HYPE_EVM_DECIMALS),
+            ctx.markets.hype.from_wei(pair_wei),
         )
-    return price_wei or 0
 
+    def _ticker_wei(self) -> int:
+        now, limit_wei = self.now, self.now.file.max_gas_wei
 
-def of(ctx: Context, design: Design, stage: Stage, ticker_wei: int, faults: Faults) -> Cost:
-    """Check that the deployer can pay for the steps after the first."""
-    seed_e6, gas_wei = 0 if stage.is_trading else design.ladder.seed_e6(design.token), 0
-    with faults.at("deployer"):
-        if seed_e6:
-            usdc, free_e6 = ctx.markets.usdc, ctx.read.withdrawable.raw(ctx.address)
+        def auction() -> Auction:
+            return now.ctx.info.spot_deploy_state(now.deployer.address).gas_auction
+
+        if limit_wei is None:
+            now.faults.missing("token.max_gas", "It is the most HYPE to pay in the ticker auction.")
+        with now.faults.at("token.max_gas"):
+            return self._bid(auction, units.UINT64_MAX if limit_wei is None else limit_wei, "ticker")
+        return hype_wei(auction().current_gas) or 0
+
+    def _pair_wei(self) -> int:
+        if (limit_wei := self.now.file.pair_max_gas_wei) is None:
+            self.now.faults.missing("pairs.max_gas", "It is the most HYPE to pay for each further pair.")
+            return 0
+        try:
+            return self._bid(self.now.ctx.info.spot_pair_deploy_auction_status, limit_wei, "pair")
+        except Refused as refusal:
+            self.buys_pair = False
+            self.now.faults.warnings.append(f"The further pair is left for a later run. {refusal}")
+            return 0
+
+    def _bid(self, ask: Callable[[], Auction], limit_wei: int, what: str) -> int:
+        try:
+            return check_bid(ask(), limit_wei, what)
+        except Refused as refusal:
+            if self.throwaway is None or limit_wei < hip1.AUCTION_FLOOR_WEI:
+                raise
+            if (auction := ask()).current_gas is None:
+                self._wait(self.throwaway, next_round_ms(auction))
+            auction = ask()
+            fall_ms = hip1.auction_fall_ms(hype_wei(auction.start_gas) or 0, limit_wei)
+            self._wait(self.throwaway, auction.start_time_seconds * 1000 + fall_ms)
+            moment = utc(int(self.now.ctx.clock.now() * 1000))
+            self._note(refusal, f"moves on to {moment}, when the price is within max_gas")
+            return check_bid(ask(), limit_wei, what)
+
+    def _wait(self, fork: Fork, until_ms: int) -> None:
+        """A little longer, since a round's start is given in whole seconds."""
+        if (seconds := until_ms // 1000 + 2 - int(self.now.ctx.clock.now())) > 2:
+            fork.advance(seconds)
+
+    def _check_hype(self, needed_wei: int) -> None:
+        ctx, deployer, hype = self.now.ctx, self.now.deployer.address, self.now.ctx.markets.hype
+        balance = ctx.read.spot_balance.raw(hype, deployer)
+        free_wei = balance.total_wei - balance.hold_wei
+        try:
+            accounts.check_exists(deployer, ctx.read.core_user_exists(deployer))
+            transfers.check_free(hype, needed_wei, free_wei, "spot balance on Core")
+        except Refused as refusal:
+            short = hype.from_wei(max(needed_wei - free_wei, 1))
+            self._lend(refusal, f"{units.text(short)} HYPE on Core").fund(deployer, core={hype.index: short})
+
+    def _check_seed(self, seed_e6: int) -> None:
+        ctx, deployer, usdc = self.now.ctx, self.now.deployer.address, self.now.ctx.markets.usdc
+        free_e6 = ctx.read.withdrawable.raw(deployer) if seed_e6 else 0
+        try:
             needed, free = (transfers.usd_to_wei(usdc, e6) for e6 in (seed_e6, free_e6))
             transfers.check_free(usdc, needed, free, "perp balance, which seeds Hyperliquidity,")
-    with faults.at("deployer"):
-        gas_wei = _gas_wei(ctx, design)
-        if gas_wei and (held := ctx.rpc.balance(ctx.address)) < gas_wei:
+        except Refused as refusal:
+            short = units.from_wire(seed_e6 - free_e6, units.USD_DECIMALS)
+            self._lend(refusal, f"{units.text(short)} USDC").fund(deployer, perp=short)
+
+    def _check_gas(self, gas_wei: int) -> None:
+        key = self.now.ctx.address
+        if gas_wei and (held := self.now.ctx.rpc.balance(key)) < gas_wei:
             has, needs = (units.show(wei, units.HYPE_EVM_DECIMALS, "HYPE") for wei in (held, gas_wei))
-            raise Refused(
-                f"It has {has} on the EVM, and gas may take {needs}.", "Move some with hl.to_evm()."
+            who = f"The key {key}" if self.now.deployer.multi_sig else "It"
+            refusal = Refused(
+                f"{who} has {has} on the EVM, and gas may take {needs}.", "Move some with hl.to_evm()."
             )
-    return Cost(
-        units.from_wire(ticker_wei, units.HYPE_CORE_DECIMALS),
-        units.from_wire(seed_e6, units.USD_DECIMALS),
-        units.from_wire(gas_wei, units.HYPE_EVM_DECIMALS),
-    )
+            self._lend(refusal, "1 HYPE on the EVM").fund(key, evm={"HYPE": 1})
 
+    def _gas_wei(self, design: Design) -> int:
+        ctx, reach = self.now.ctx, self.now.reach
+        gas = (
+            bridge.TO_EVM_GAS if design.top_up and "back" in reach else 0
+        )  # Core allows as much for one transfer
+        if design.erc20 and design.erc20.address is None and "deploy" in reach:
+            gas += gas_limit(ctx.sender.estimate(backing.creation(design.token, design.erc20, ctx.address)))
+        return gas and gas * ctx.sender.fee_cap(big=bool(ctx.blocks.status()))
 
-def _gas_wei(ctx: Context, design: Design) -> int:
-    gas = bridge.TO_EVM_GAS if design.top_up else 0  # Core allows as much for one transfer
-    if design.erc20 and design.erc20.address is None:
-        gas += gas_limit(ctx.sender.estimate(backing.creation(design.token, design.erc20, ctx.address)))
-    return gas and gas * ctx.sender.fee_cap(big=bool(ctx.blocks.status()))
+    def _lend(self, refusal: Refused, what: str) -> Fork:
+        if self.throwaway is None:
+            raise refusal
+        self._note(refusal, f"adds {what}")
+        return self.throwaway
+
+    def _note(self, refusal: Refused, what: str) -> None:
+        self.now.faults.warnings.append(
+            f"A real run would stop today. {refusal.reason} The rehearsal {what}."
+        )

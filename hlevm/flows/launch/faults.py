@@ -1,4 +1,4 @@
-"""What is wrong with a launch. Faults are collected, so that the user sees them all at once."""
+"""What is wrong with a launch. Faults and remarks are collected, so that the user sees them all at once."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -20,6 +20,12 @@ class Fault(NamedTuple):
 class Faults:
     found: list[Fault] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    facts: list[str] = field(default_factory=list)
+    """What was read from the files and the chain, for the user to look over."""
+    untested: list[str] = field(default_factory=list)
+
+    def copy(self) -> "Faults":
+        return Faults([*self.found], [*self.warnings], [*self.facts], [*self.untested])
 
     def add(self, where: str, problem: str) -> None:
         self.found.append(Fault(where, problem))

@@ -72,7 +72,7 @@ def _addresses(value: object) -> tuple[str, ...]:
 
 def _table(value: object) -> dict[str, object]:
     if not isinstance(value, dict):
-        raise InvalidInput('It must be a table, such as { "0x..." = "1000" }.')
+        raise InvalidInput('It must be a table, such as { "0x..." = "1000" } or { USDT0 = "0.25" }.')
     return value
 
 
@@ -90,6 +90,35 @@ def _mark(value: object) -> str:
     return str(value)
 
 
+def _flag(value: object) -> bool:
+    if not isinstance(value, bool):
+        raise InvalidInput("It must be true or false, without quotes.")
+    return value
+
+
+def _symbol(value: object) -> str:
+    if not isinstance(value, str):
+        raise InvalidInput('It must be text, in quotes, or "" for a contract that has no symbol.')
+    return value
+
+
+def _token(value: object) -> str:
+    """A name or an index."""
+    return str(value) if type(value) is int else _text(value)
+
+
+def _column(value: object) -> str | int:
+    if type(value) is int and value < 1:
+        raise InvalidInput("Columns are counted from 1.")
+    return value if type(value) is int else _text(value)
+
+
+def _rounding(value: object) -> str:
+    if (direction := _text(value).lower()) not in get_args(units.Rounding):
+        raise InvalidInput('It must be "down" or "up".')
+    return direction
+
+
 _whole = partial(_wire, 0)
 _e8 = partial(_wire, units.ORDER_DECIMALS)
 _hype = partial(_wire, units.HYPE_CORE_DECIMALS)
@@ -97,7 +126,7 @@ _hype = partial(_wire, units.HYPE_CORE_DECIMALS)
 
 @dataclass(kw_only=True)
 class LaunchFile:
-    """Each field with its key and its parser. It is None if the key is absent or its value was refused."""
+    """Each field with its key and its parser. A key that is absent, or was refused, leaves the default."""
 
     name: Annotated[str | None, "token.name", _name] = None
     full_name: Annotated[str | None, "token.full_name", _full_name] = None
@@ -106,10 +135,19 @@ class LaunchFile:
     wei_decimals: Annotated[int | None, "token.wei_decimals", _whole] = None
     max_gas_wei: Annotated[int | None, "token.max_gas", _hype] = None
     fee_share_e5: Annotated[int | None, "token.fee_share", _share] = None
+    quote: Annotated[str | None, "token.quote", _token] = None
+    freeze_privilege: Annotated[bool, "token.freeze_privilege", _flag] = False
+    enable_quote: Annotated[bool, "token.enable_quote", _flag] = False
 
     balances: Annotated[dict[str, object] | None, "genesis.balances", _table] = None
     holders_file: Annotated[str | None, "genesis.file", _text] = None
     decimal_mark: Annotated[str | None, "genesis.decimal_mark", _mark] = None
+    address_column: Annotated[str | int | None, "genesis.address_column", _column] = None
+    amount_column: Annotated[str | int | None, "genesis.amount_column", _column] = None
+    sheet: Annotated[str | None, "genesis.sheet", _text] = None
+    rounding: Annotated[units.Rounding | None, "genesis.rounding", _rounding] = None
+    total: Annotated[Decimal | None, "genesis.total", _amount] = None
+    allow_unspendable: Annotated[bool, "genesis.allow_unspendable", _flag] = False
     holders_of: Annotated[dict[str, Decimal] | None, "genesis.holders_of", _amounts] = None
     blacklist: Annotated[tuple[str, ...] | None, "genesis.blacklist", _addresses] = None
     system: Annotated[Decimal | Literal["max"] | None, "genesis.system", _reserve] = None
@@ -117,11 +155,16 @@ class LaunchFile:
     erc20: Annotated[str | None, "evm.address", _address] = None
     evm_decimals: Annotated[int | None, "evm.decimals", _whole] = None
     evm_supply: Annotated[Decimal | None, "evm.supply", _amount] = None
+    symbol: Annotated[str | None, "evm.symbol", _symbol] = None
+    allow_paused: Annotated[bool, "evm.allow_paused", _flag] = False
 
     start_px_e8: Annotated[int | None, "hyperliquidity.start_px", _e8] = None
     order_sz_e8: Annotated[int | None, "hyperliquidity.order_sz", _e8] = None
     n_orders: Annotated[int | None, "hyperliquidity.n_orders", _whole] = None
     n_seeded: Annotated[int | None, "hyperliquidity.n_seeded_levels", _whole] = None
+
+    further_quotes: Annotated[dict[str, Decimal] | None, "pairs.quotes", _amounts] = None
+    pair_max_gas_wei: Annotated[int | None, "pairs.max_gas", _hype] = None
 
     holdings: list[Holding] = field(default_factory=list)
     """From `balances` and the holders file together."""
@@ -199,7 +242,14 @@ def _listed(file: LaunchFile, folder: Path, faults: Faults) -> list[Holding]:
     with faults.at("genesis.file"):
         if file.holders_file:
             path = folder / os.path.expanduser(file.holders_file)  # noqa: PTH111 (Path raises for an unknown user)
-            return holders.read(path, faults, unit=file.name or "", decimal_mark=file.decimal_mark)
+            layout = holders.Layout(
+                unit=file.name or "",
+                decimal_mark=file.decimal_mark,
+                address_column=file.address_column,
+                amount_column=file.amount_column,
+                sheet=file.sheet,
+            )
+            return holders.read(path, layout, faults)
     return []
 
 

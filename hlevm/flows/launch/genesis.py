@@ -6,15 +6,11 @@ from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import TypeVar
 
-from hlevm.core.rules import hip1
-from hlevm.errors import InvalidInput
 from hlevm.flows.launch.faults import Faults
-from hlevm.flows.launch.file import LaunchFile
 from hlevm.protocol import addresses, units
 from hlevm.protocol.api.exchange.deploy import UserGenesis
 from hlevm.protocol.api.tokens import Deployment, GenesisBalances
 from hlevm.protocol.assets import Token
-from hlevm.protocol.markets import Markets
 
 BATCH_SIZE = 1000
 SYSTEM = "the system address"
@@ -58,37 +54,6 @@ class Genesis:
         if self.blacklist:  # the web app sends it alone
             parts.append(UserGenesis(token.index, [], [], list(self.blacklist.items())))
         return parts
-
-
-def wanted(file: LaunchFile, token: Token, markets: Markets, faults: Faults, *, is_new: bool) -> Genesis:
-    """What the file lists. Hyperliquidity's share, and the system address's, are added later."""
-    balances, anchors, blacklist = {}, {}, dict.fromkeys(file.blacklist or (), True)
-    for where, address, amount in file.holdings:
-        with faults.at(where):
-            holder = SYSTEM if address == token.system_address and not is_new else _ordinary(address)
-            if wei := token.to_wei(amount):
-                balances[holder] = wei
-    for name, amount in (file.holders_of or {}).items():
-        with faults.at("genesis.holders_of"):
-            if (anchor := markets.token(name)).index in anchors:
-                raise InvalidInput(f"{anchor.name} is given twice.")
-            anchors[anchor.index] = token.to_wei(amount)
-            blacklist[anchor.system_address] = True  # often its largest holder, and no one can spend from it
-            faults.warnings += hip1.anchor_warnings(amount)
-    if file.blacklist and not file.holders_of and not faults.has("genesis.holders_of"):
-        faults.add("genesis.blacklist", "It only keeps addresses out of holders_of, which is not given.")
-    if SYSTEM in balances and file.system is not None:
-        faults.add("genesis.system", "The system address is also among the balances.")
-    return Genesis(balances, {index: wei for index, wei in anchors.items() if wei}, blacklist)
-
-
-def _ordinary(address: str) -> str:
-    if address == addresses.HYPERLIQUIDITY:
-        raise InvalidInput("Hyperliquidity's share is not a balance.", "It follows from [hyperliquidity].")
-    if addresses.is_system(address):
-        remedy = "For this token's own, whose index only registering settles, set system under [genesis]."
-        raise InvalidInput(f"{address} is a system address, from which no one can spend.", remedy)
-    return address
 
 
 def unsent(genesis: Genesis, token: Token, draft: Deployment | None, faults: Faults) -> Genesis:
@@ -149,7 +114,8 @@ def check_final(genesis: Genesis, token: Token, final: GenesisBalances, faults: 
     shown = dict.fromkeys(ours, Decimal()) | _by_holder(token, final.user_balances)
     for special in (SYSTEM, addresses.HYPERLIQUIDITY):
         shown.pop(special, None)
-    for problem in _disagreements(token, ours, shown):
+    shared = dict.fromkeys(genesis.anchors, Decimal()) | dict(final.existing_token_balances)
+    for problem in (*_disagreements(token, ours, shown), *_disagreements(token, genesis.anchors, shared)):
         faults.add(
             "genesis", f"{problem} The genesis is final: put that in the file, or leave [genesis] out."
         )

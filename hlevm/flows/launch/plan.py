@@ -2,25 +2,27 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
-from hlevm.errors import Refused
-from hlevm.flows.context import Context
-from hlevm.flows.launch import cost as costs
+from hlevm.errors import NetworkError, Refused, Unconfirmed, Waiting
 from hlevm.flows.launch import file as launch_file
-from hlevm.flows.launch import journal as journals
-from hlevm.flows.launch import rehearsal, summary
-from hlevm.flows.launch.cost import Cost
+from hlevm.flows.launch import order, rehearsal, resuming, spec, summary
+from hlevm.flows.launch.cost import Cost, Purse
 from hlevm.flows.launch.faults import MAX_SHOWN, Faults
 from hlevm.flows.launch.file import LaunchFile
-from hlevm.flows.launch.journal import Journal, Record
-from hlevm.flows.launch.spec import Designer
-from hlevm.flows.launch.status import Stage, observe
-from hlevm.flows.launch.steps import Launch, Launcher, Progress, Step
+from hlevm.flows.launch.journal import Journal
+from hlevm.flows.launch.order import Step
+from hlevm.flows.launch.situation import Situation
+from hlevm.flows.launch.spec import Design
+from hlevm.flows.launch.status import Stage
+from hlevm.flows.launch.steps import Launch, Launcher, Progress
 from hlevm.flows.link import Finalizer
+from hlevm.flows.link.round_trip import NAME as ROUND_TRIP
 from hlevm.flows.link.round_trip import Fork
+from hlevm.flows.multisig import Party, is_impersonating
 
 log = logging.getLogger(__name__)
 
@@ -31,120 +33,156 @@ class LaunchPlan:
 
     token: str
     steps: tuple[Step, ...]
-    """Empty if the launch is finished."""
+    """Empty if this run has nothing to do."""
     cost: Cost
     warnings: tuple[str, ...]
-    _launcher: Callable[[Progress | None], Launcher] | None = field(repr=False)
+    facts: tuple[str, ...]
+    """What was read of the holders file and the ERC-20."""
+    closing: tuple[str, ...]
+    """The choices that these steps close, and that the file leaves to a default."""
+    untested: tuple[str, ...]
+    later: tuple[str, ...]
+    """The names of the steps that are left for another run."""
+    _send: Callable[[Progress | None], Launch] | None = field(repr=False)
 
     @property
     def lines(self) -> list[str]:
         """The whole plan, in words."""
         return [
             *(f"{number}. {step}" for number, step in enumerate(self.steps, 1)),
+            *([f"Left for a later run: {', '.join(self.later)}."] if self.later else []),
+            *self.facts,
             f"Cost: {self.cost}.",
+            *(f"Last chance: {choice}" for choice in self.closing),
+            *(f"Not tested: {what}." for what in self.untested),
             *(f"Warning: {warning}" for warning in self.warnings[:MAX_SHOWN]),
             *([f"and {more:,} more."] if (more := len(self.warnings) - MAX_SHOWN) > 0 else []),
         ]
 
     def send(self, *, progress: Progress | None = None) -> Launch:
-        """Take the steps. A plan is good for one try, since the chain has changed after that."""
-        launcher, self._launcher = self._launcher, None
-        if launcher is None:
+        """Check the plan again, and take its steps. It is good for one try, which changes the chain."""
+        send, self._send = self._send, None
+        if send is None:
             raise Refused("This plan has been sent.", "Plan the launch again to go on from where it is.")
-        try:
-            return launcher(progress).run(self.steps)
-        except BaseException:
-            if self.steps:
-                log.warning("The launch is not finished. Run it again: it goes on from where it stopped.")
-            raise
+        return send(progress)
+
+
+class _Outline(NamedTuple):
+    """A plan as the chain is at one moment."""
+
+    now: Situation
+    design: Design
+    steps: tuple[Step, ...]
+    later: tuple[Step, ...]
+    cost: Cost
 
 
 def plan_launch(
-    ctx: Context,
+    deployer: Party,
     path: Path,
     *,
     journal: Path | None,
-    writes_journal: bool,
     finalizer: Finalizer | None,
+    until: str | None,
     fork: Callable[[], Fork] | None,
+    throwaway: Fork | None,
 ) -> LaunchPlan:
-    """Raise `Refused` with every fault, or if the rehearsal on a `fork` fails."""
-    faults = Faults()
-    file = launch_file.read(path, faults)
-    record = _record(ctx, file, journal, faults)
-    stage = _stage(ctx, file, record, faults)
-    is_taken = faults.has("token.index") or (stage.token and stage.deployer != ctx.address)
-    stage = Stage() if is_taken else stage
-    price_wei = 0 if stage.token or is_taken else costs.ticker_price_wei(ctx, file.max_gas_wei, faults)
-    design = Designer(ctx, file, stage, record, finalizer, faults).design()
-    cost = design and costs.of(ctx, design, stage, price_wei, faults)
-    faults.raise_any(f"{path} cannot be launched, so nothing was sent.")
-    assert design
-    assert cost
+    """Raise `Refused` with every fault, or if the rehearsal on a `fork` fails.
 
-    steps = tuple(summary.steps(design, stage, ctx.markets))
+    `throwaway` is the fork that the deployer is already on, if the whole run is a rehearsal.
+    """
+    reach, read = order.through(until), Faults()
+    file = launch_file.read(path, read)
+    outline = partial(_outline, deployer, file, read, journal, finalizer, reach, throwaway)
+    now, design, steps, later, cost = first = outline(f"{path} cannot be launched, so nothing was sent.")
     if steps and fork:
         log.info("Rehearsing on a fork")
-        rehearsal.rehearse(fork(), ctx.address, design, stage, steps, finalizer)
-        log.info("The rehearsal passed%s", ", with a round trip over the bridge" if design.erc20 else "")
-    kept = Journal(record, journal if writes_journal else None)
+        now.faults.untested += rehearsal.rehearse(fork(), now, design, steps, later)
+        log.info("The rehearsal passed")
+    elif steps:
+        now.faults.untested.append(f"the steps{f' and {ROUND_TRIP}' * bool(design.erc20)}, with no rehearsal")
+    kept = None if is_impersonating(deployer.ctx) else journal
     return LaunchPlan(
         token=design.token.name,
         steps=steps,
         cost=cost,
-        warnings=tuple(faults.warnings) if steps else (),
-        _launcher=partial(Launcher, ctx, design, stage, kept, finalizer),
+        warnings=tuple(now.faults.warnings) if steps else (),
+        facts=tuple(now.faults.facts),
+        closing=tuple(summary.closing(now, design, steps)),
+        untested=tuple(now.faults.untested),
+        later=tuple(step.name for step in later),
+        _send=partial(_send, first, outline, kept, throwaway),
     )
 
 
-def _record(ctx: Context, file: LaunchFile, path: Path | None, faults: Faults) -> Record:
-    """The journal to go on with. One of other terms stands in the way only while its launch is half done."""
-    fresh = Record(terms=journals.terms_of(file, ctx.address))
-    if path is None or faults.found or (saved := journals.load(path)) is None:
-        return fresh
-    if saved.terms == fresh.terms:
-        return saved
-    begun = not saved.finished and observe(ctx, saved.terms.get("token.name", "")).deployer
-    if begun and begun == saved.terms.get("deployer"):
-        changes = Faults(list(journals.differences(saved.terms, fresh.terms)))
-        changes.raise_any(
-            f"The launch has changed since it began. Undo the change, or delete {path.name} to go on with it "
-            "as far as the chain allows."
-        )
+def _outline(
+    deployer: Party,
+    file: LaunchFile,
+    read: Faults,
+    journal: Path | None,
+    finalizer: Finalizer | None,
+    reach: tuple[str, ...],
+    throwaway: Fork | None,
+    heading: str,
+) -> _Outline:
+    faults = read.copy()
+    stage, record = resuming.resume(deployer, file, journal, reach, faults)
+    is_taken = faults.has("token.index") or bool(stage.token and stage.deployer != deployer.address)
+    stage = Stage() if is_taken else stage
+    now = Situation(deployer=deployer, file=file, stage=stage, record=record, reach=reach, faults=faults)
+    with faults.at("deployer"):
+        deployer.check()
+    design, purse = spec.design(now, finalizer), Purse(now, throwaway)
+    cost = purse.cost(design, buys_ticker=not (stage.token or is_taken))
+    faults.raise_any(heading)
+    assert design
+
+    needed = list(summary.steps(now, design))
+    steps = [step for step in needed if step.name in reach]
+    steps = steps[: len(steps) - len(design.further) + purse.buys_pair] if reach == order.STEPS else steps
+    if not (steps or purse.buys_pair):
+        raise Refused(faults.warnings[-1])
+    return _Outline(now, design, tuple(steps), tuple(needed[len(steps) :]), cost)
+
+
+def _send(
+    approved: _Outline,
+    outline: Callable[[str], _Outline],
+    journal: Path | None,
+    throwaway: Fork | None,
+    progress: Progress | None,
+) -> Launch:
+    now, design, steps, later, _ = _checked_again(approved, outline) if approved.steps else approved
+    design = rehearsal.on_fork(throwaway, design) if throwaway else design
+    launcher = Launcher(now.deployer, design, now.stage, Journal(now.record, journal), progress)
+    try:
+        return launcher.run(steps, later)
+    except (KeyboardInterrupt, NetworkError, Unconfirmed):
+        if steps:
+            log.warning("The launch is not finished. Run it again: it goes on from where it stopped.")
+        raise
+    except Waiting:
+        raise
+    except BaseException:
+        if launcher.taken:
+            log.warning("These steps are done, and stay so: %s.", ", ".join(launcher.taken))
+        raise
+
+
+def _checked_again(approved: _Outline, outline: Callable[[str], _Outline]) -> _Outline:
+    """The plan as the chain is now, if it makes nothing permanent that was not approved."""
+    heading = "The chain has changed since the plan was made, so nothing was sent."
+    fresh, changes = outline(heading), Faults()
+    if all(step.name != "further_pair" for step in approved.steps):  # its auction may have come within reach
+        pairs = tuple(step for step in fresh.steps if step.name == "further_pair")
+        fresh = fresh._replace(steps=fresh.steps[: len(fresh.steps) - len(pairs)], later=pairs + fresh.later)
+    for step in fresh.steps:
+        if step not in approved.steps and step.name != "user_genesis":
+            changes.add(step.name, f"It would now {step.description}.")
+    was, now = approved.design, fresh.design
+    if not fresh.now.stage.supply_wei and was.genesis != now.genesis:
+        changes.add("genesis", "Its balances would be others. Tokens may have been minted or moved.")
+    if was.profile and now.profile and was.profile.identity != now.profile.identity:
+        changes.add("evm.address", " ".join(now.profile.lines))
+    changes.raise_any(f"{heading} Plan it again to see the new one.")
     return fresh
-
-
-def _stage(ctx: Context, file: LaunchFile, record: Record, faults: Faults) -> Stage:
-    if file.name is None and file.index is None:
-        return Stage()
-    stage = observe(ctx, file.name or "", file.index)
-    if stage.token is None:
-        if file.index is not None:
-            faults.add("token.index", f"There is no token {file.index}. To register one, leave the key out.")
-        elif twin := _own_twin(ctx, file.name or ""):
-            faults.add(
-                "token.name", f"This deployer has {twin} already, and another ticker would be paid for."
-            )
-    elif stage.deployer != ctx.address:
-        owner = f"Its deployer is {stage.deployer}" if stage.deployer else "It has no deployer"
-        key = "token.name" if file.index is None else "token.index"
-        faults.add(
-            key, f"{stage.token.name} is token {stage.token.index}. {owner}, and this is {ctx.address}."
-        )
-    elif stage.draft and "hyperliquidity" in record.done and _has_price(ctx, stage):
-        return replace(stage, draft=None)  # no source promises that a finished deployment leaves the list
-    return stage
-
-
-def _own_twin(ctx: Context, name: str) -> str | None:
-    """The deployer's token whose name differs only in letter case."""
-    alike = (token for token in ctx.markets.tokens() if token.name.upper() == name.upper())
-    return next((token.name for token in alike if ctx.read.token_info(token).deployer == ctx.address), None)
-
-
-def _has_price(ctx: Context, stage: Stage) -> bool:
-    if stage.pair is None:
-        return False
-    price = ctx.read.spot_px.query(stage.pair)
-    shown = ctx.read.batch([price]).get(price)
-    return bool(shown)

@@ -1,37 +1,50 @@
 """Trying a launch on a fork, and then the bridge that it makes."""
 
+import heapq
 from collections.abc import Sequence
+from dataclasses import replace
 
-from hlevm.flows import link
+from hlevm.flows.launch import order
 from hlevm.flows.launch.journal import Journal, Record
+from hlevm.flows.launch.order import Step
+from hlevm.flows.launch.situation import Situation
 from hlevm.flows.launch.spec import Design
-from hlevm.flows.launch.status import Stage
-from hlevm.flows.launch.steps import Launcher, Step
-from hlevm.flows.link.round_trip import FARE, Fork, rehearsing, round_trip
-from hlevm.protocol import units
+from hlevm.flows.launch.steps import Launcher
+from hlevm.flows.link import finalizer as finalizers
+from hlevm.flows.link import round_trip as trips
+from hlevm.flows.link.round_trip import Fork
+from hlevm.flows.multisig import Party
+from hlevm.protocol import addresses, units
 
 
 def rehearse(
-    fork: Fork,
-    deployer: str,
-    design: Design,
-    stage: Stage,
-    steps: Sequence[Step],
-    finalizer: link.Finalizer | None,
-) -> None:
-    """Raise `Refused` unless every step succeeds on the fork, and a token then crosses both ways whole."""
-    with rehearsing() as reached:
-        journal, finalizer = Journal(Record(terms={})), finalizer and link.on_fork(fork, finalizer)
-        launch = Launcher(fork.acting_as(deployer), design, stage, journal, finalizer).run(
-            steps, reached.append
-        )
-        if launch.erc20:
-            reached.append("the round trip over the bridge")
-            round_trip(fork, launch.index, giver=_giver(design))
+    fork: Fork, now: Situation, design: Design, steps: Sequence[Step], later: Sequence[Step]
+) -> list[str]:
+    """Raise `Refused` unless every step succeeds on the fork, and a token then crosses both ways whole.
+
+    The `later` steps up to the link are tried too if the file has what they need, since today's steps
+    commit to them. The list says what could not be tried.
+    """
+    deployer = Party(fork.acting_as(now.ctx.address), now.deployer.multi_sig)
+    is_complete = (now.stage.supply_wei or design.genesis.supply_wei) and not design.allow_paused
+    ahead = [step for step in later if is_complete and step.name in order.through("link")]
+    with trips.rehearsing() as reached:
+        if ahead:
+            seed = units.from_wire(design.ladder.seed_e6(design.token), units.USD_DECIMALS)
+            fork.fund(deployer.address, perp=seed or None)
+            fork.fund(now.ctx.address, evm={"HYPE": 1})
+        launcher = Launcher(deployer, on_fork(fork, design), now.stage, Journal(Record(terms={})))
+        launch = launcher.run([*steps, *ahead], report=reached.append)
+        if not launch.erc20:
+            return [f"{trips.NAME}, which needs the later steps"] if design.erc20 else []
+        reached.append(trips.NAME)
+        held = design.genesis.balances
+        richest = heapq.nlargest(3, filter(addresses.is_address, held), key=held.__getitem__)
+        holders = [now.ctx.address, *richest, *finalizers.slot_holders(now.ctx, launch.erc20).values()]
+        return trips.round_trip(fork, launch.index, holders, allow_paused=design.allow_paused)
 
 
-def _giver(design: Design) -> str | None:
-    """The richest holder, if 64 bits have no room to make another token."""
-    held = design.genesis.balances
-    is_full = design.genesis.circulating_wei + design.token.to_wei(FARE) > units.UINT64_MAX
-    return max(held, key=held.__getitem__) if is_full else None
+def on_fork(fork: Fork, design: Design) -> Design:
+    if not (design.choice and design.profile):
+        return design
+    return replace(design, choice=finalizers.on_fork(fork, design.choice, design.profile.address))

@@ -1,14 +1,18 @@
 """How far a launch has come, as the chain shows it."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+from decimal import Decimal
 
-from hlevm.clock import attempts
+from hlevm.clock import attempts, utc
 from hlevm.core.rules import hip1
-from hlevm.errors import NetworkError
+from hlevm.errors import NetworkError, Refused
+from hlevm.evm.queries import query
 from hlevm.flows import audit
 from hlevm.flows.context import Context
-from hlevm.protocol import units
-from hlevm.protocol.api.tokens import Deployment
+from hlevm.flows.multisig import Party
+from hlevm.protocol import precompiles, units
+from hlevm.protocol.api.tokens import Auction, Deployment
 from hlevm.protocol.assets import Token
 
 LAG_SECONDS = 30
@@ -28,31 +32,62 @@ class Stage:
     circulating_wei: int = 0
     reserve_wei: int = 0
     """What the system address holds on Core."""
-    pair: int | None = None
+    pairs: dict[int, int] = field(default_factory=dict)
+    """The index of each, by its quote token's, the first pair first."""
+    priced: frozenset[int] = frozenset()
+    """Of a token with several pairs, those that have been opened at a price."""
     fee_share_e5: int = hip1.FULL_FEE_SHARE_E5
+
+    @property
+    def pair(self) -> int | None:
+        return next(iter(self.pairs.values()), None)
 
     @property
     def is_trading(self) -> bool:
         return self.pair is not None and self.draft is None
 
 
-def auction_wei(ctx: Context) -> int | None:
-    """What a ticker costs now. None if this round has been won."""
-    price = ctx.info.spot_deploy_state(ctx.address).gas_auction.current_gas
+def hype_wei(price: Decimal | None) -> int | None:
     return None if price is None else units.to_wire(price, units.HYPE_CORE_DECIMALS, rounding="up")
 
 
-def observe(ctx: Context, name: str, index: int | None = None) -> Stage:
-    """The stage of the token with this index, or else with this name: the signer's own, if it has one."""
-    for _ in attempts(ctx.clock, LAG_SECONDS):
-        if stage := _observed(ctx, name, index):
+def next_round_ms(auction: Auction) -> int:
+    return (auction.start_time_seconds + auction.duration_seconds) * 1000
+
+
+def check_bid(auction: Auction, limit_wei: int, what: str) -> int:
+    """What the ticker or the pair costs now."""
+    try:
+        return hip1.check_bid(hype_wei(auction.current_gas), limit_wei, what)
+    except Refused as refusal:
+        if auction.current_gas is not None:
+            raise
+        start = units.show(
+            hip1.next_auction_start_wei(hype_wei(auction.end_gas)), units.HYPE_CORE_DECIMALS, "HYPE"
+        )
+        raise Refused(
+            f"{refusal.reason} The next begins at {utc(next_round_ms(auction))}, from {start}."
+        ) from refusal
+
+
+def priced_pairs(ctx: Context, pairs: Collection[int]) -> frozenset[int]:
+    meta, contexts = ctx.info.spot_meta_and_asset_ctxs()
+    priced = {context.coin for context in contexts if context.mark_px}
+    return frozenset(pair.index for pair in meta.universe if pair.index in pairs and pair.name in priced)
+
+
+def observe(deployer: Party, name: str, index: int | None = None) -> Stage:
+    """The stage of the token with this index, or else with this name: the deployer's own, if it has one."""
+    for _ in attempts(deployer.ctx.clock, LAG_SECONDS):
+        if stage := _observed(deployer, name, index):
             return stage
     raise NetworkError(f"The API and the JSON-RPC node disagree about {name}.", "Try again in a minute.")
 
 
-def _observed(ctx: Context, name: str, index: int | None) -> Stage | None:
+def _observed(deployer: Party, name: str, index: int | None) -> Stage | None:
     """None while one source trails another."""
-    drafts = {draft.token: draft for draft in ctx.info.spot_deploy_state(ctx.address).states}
+    ctx = deployer.ctx
+    drafts = {draft.token: draft for draft in ctx.info.spot_deploy_state(deployer.address).states}
     ctx.markets.refresh()
     listed = {token.index: token for token in ctx.markets.tokens()}
     if drafts.keys() - listed.keys():
@@ -60,29 +95,36 @@ def _observed(ctx: Context, name: str, index: int | None) -> Stage | None:
     found = Stage()
     for token in listed.values():
         if token.name == name if index is None else token.index == index:
-            stage = _stage(ctx, token, drafts.get(token.index))
-            if stage is None or stage.deployer == ctx.address:
+            stage = _stage(deployer, token, drafts.get(token.index))
+            if stage is None or stage.deployer == deployer.address:
                 return stage
             found = stage
     return found
 
 
-def _stage(ctx: Context, token: Token, draft: Deployment | None) -> Stage | None:
+def _stage(deployer: Party, token: Token, draft: Deployment | None) -> Stage | None:
+    ctx = deployer.ctx
     about = ctx.read.token_info.query(token)
     supply = ctx.read.token_supply.query(token)
     reserve = ctx.read.spot_balance.query(token, token.system_address)
     answers = ctx.read.batch([about, supply, reserve])
     if (info := answers.get(about)) is None:
         return None
-    if info.deployer != ctx.address:
+    if info.deployer != deployer.address:
         return Stage(token=token, deployer=info.deployer)
+    spots = sorted(draft.spots if draft else info.spots)
+    listings = {pair: query(precompiles.SpotInfo(pair), lambda raw: raw.tokens) for pair in spots}
+    shown = ctx.read.batch(listings.values())
+    if any(shown.get(listing) is None for listing in listings.values()):
+        return None
     stage = Stage(
         token=audit.as_linked(token, info.evm_contract, info.evm_extra_wei_decimals)
         if info.evm_contract
         else token,
         deployer=info.deployer,
         draft=draft,
-        pair=next(iter(draft.spots if draft else info.spots), None),
+        pairs={shown[asked][1]: pair for pair, asked in listings.items() if shown[asked][0] == token.index},
+        priced=priced_pairs(ctx, spots) if len(spots) > 1 else frozenset(),
         fee_share_e5=answers.raw(about).deployer_trading_fee_share_e5,
     )
     if draft and draft.max_supply is None:

@@ -1,18 +1,70 @@
 """The steps that a design still needs, in words."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from hlevm.core.rules import hip1
+from hlevm.flows.launch.backing import Erc20
 from hlevm.flows.launch.genesis import SYSTEM
+from hlevm.flows.launch.order import Step
+from hlevm.flows.launch.situation import Situation
 from hlevm.flows.launch.spec import Design
-from hlevm.flows.launch.status import Stage
-from hlevm.flows.launch.steps import Step
+from hlevm.flows.link.finalizer import address_of
 from hlevm.protocol import addresses, units
 from hlevm.protocol.markets import Markets
 
 
-def steps(design: Design, stage: Stage, markets: Markets) -> Iterator[Step]:
-    token, contract = design.token, design.erc20
+def steps(now: Situation, design: Design) -> Iterator[Step]:
+    yield from _on_core(design, now)
+    if design.erc20:
+        yield from _on_evm(design, design.erc20, now)
+    name = design.token.name
+    if design.enables_quote:
+        description = f"make {name} a quote token, which commits the deployer's stake for 3 years"
+        yield Step("enable_quote", description, permanent=True)
+    for quote, px_e8 in design.further:
+        limit = units.show(design.pair_max_gas_wei, units.HYPE_CORE_DECIMALS, "HYPE")
+        buying = f"register the pair {name}/{quote.name} if its auction is at {limit} or less, and open it"
+        doing = f"open the pair {name}/{quote.name}" if quote.index in now.stage.pairs else buying
+        yield Step(
+            "further_pair",
+            f"{doing} at {units.show(px_e8, units.ORDER_DECIMALS, quote.name)}",
+            permanent=True,
+        )
+
+
+def closing(now: Situation, design: Design, steps: Sequence[Step]) -> Iterator[str]:
+    """What these steps put out of reach, where the file has not chosen."""
+    file, names, token = now.file, {step.name for step in steps}, design.token
+    if "register" in names and not design.genesis.supply_wei:
+        most = token.show(units.UINT64_MAX)
+        yield f"With {token.wei_decimals} wei decimals, the supply can never be more than {most}."
+    if "genesis" in names:
+        if "token.freeze_privilege" not in file.written and "freeze_privilege" not in now.record.done:
+            yield (
+                "After genesis, no one can ever freeze a holder. To keep that right, set "
+                "token.freeze_privilege."
+            )
+        if not design.ladder.n_orders:
+            yield (
+                "After genesis, the token can never have Hyperliquidity's orders. They go under "
+                "[hyperliquidity]."
+            )
+        if not (design.erc20 or SYSTEM in design.genesis.balances):
+            yield (
+                "After genesis, the system address can get no reserve, so an ERC-20 that is linked later "
+                "cannot mint or start with holders. To leave room for one, set genesis.system."
+            )
+    if "register_spot" in names and file.quote is None:
+        yield "The first pair, the only free one, will be against USDC. For another, set token.quote."
+    if "hyperliquidity" in names and file.start_px_e8 is None:
+        yield (
+            f"Trading will open at 1 {design.quote.name}, and Core refuses orders far from the price. "
+            "If a token is worth something else, set start_px under [hyperliquidity]."
+        )
+
+
+def _on_core(design: Design, now: Situation) -> Iterator[Step]:
+    token, stage, markets = design.token, now.stage, now.ctx.markets
     if stage.token is None:
         limit = units.show(design.max_gas_wei, units.HYPE_CORE_DECIMALS, "HYPE")
         name = f"{token.name} ({token.full_name})" if token.full_name else token.name
@@ -24,20 +76,27 @@ def steps(design: Design, stage: Stage, markets: Markets) -> Iterator[Step]:
             f"allot {', '.join(_allotments(design, markets)) or 'the corrections below'}",
             permanent=False,
         )
+    if design.enables_freezing:
+        yield Step(
+            "freeze_privilege", "keep the right to freeze holders, until it is revoked", permanent=False
+        )
     if not stage.supply_wei:
         supply = token.show(design.genesis.supply_wei)
         yield Step("genesis", f"fix the supply at {supply} and pay it out", permanent=True)
     if stage.pair is None:
-        yield Step("register_spot", f"register the pair {token.name}/USDC", permanent=True)
+        yield Step("register_spot", f"register the pair {token.name}/{design.quote.name}", permanent=True)
     if not stage.is_trading:
         yield Step("hyperliquidity", _opening(design), permanent=True)
     if design.fee_share_e5 != stage.fee_share_e5:
         share = units.percent_from_wire(design.fee_share_e5)
         yield Step("fee_share", f"lower the deployer's share of trading fees to {share}", permanent=True)
-    if contract is None:
-        return
+
+
+def _on_evm(design: Design, contract: Erc20, now: Situation) -> Iterator[Step]:
+    token = design.token
     if contract.address is None:
-        holder = "the deployer" if contract.held else SYSTEM
+        owner = addresses.checksum(now.ctx.address) if now.deployer.multi_sig else "the deployer"
+        holder = owner if contract.held else SYSTEM
         minted = f"{contract.decimals} decimals and {contract.show(contract.supply, token)} for {holder}"
         yield Step("deploy", f"deploy a LinkedToken with {minted}", permanent=False)
     if design.top_up:
@@ -46,7 +105,9 @@ def steps(design: Design, stage: Stage, markets: Markets) -> Iterator[Step]:
     if not token.is_linked:
         extra = contract.decimals - token.wei_decimals
         target = addresses.checksum(contract.address) if contract.address else "it"
-        yield Step("link", f"link {token.name} to {target}, with {extra} extra decimals", permanent=True)
+        finalizer = design.choice and address_of(design.choice.finalizer)
+        by = f", finalized by {finalizer}" if finalizer and finalizer != now.deployer.address else ""
+        yield Step("link", f"link {token.name} to {target}, with {extra} extra decimals{by}", permanent=True)
 
 
 def _allotments(design: Design, markets: Markets) -> Iterator[str]:
@@ -70,7 +131,7 @@ def _opening(design: Design) -> str:
     ladder, token = design.ladder, design.token
     price, size = (units.show(e8, units.ORDER_DECIMALS) for e8 in ladder[:2])
     if not ladder.n_orders:
-        return f"open trading at {price} USDC, without Hyperliquidity"
+        return f"open trading at {price} {design.quote.name}, without Hyperliquidity"
     top_e8 = hip1.ladder(token.sz_decimals, ladder.start_px_e8, ladder.n_orders)[-1]
     top = units.show(top_e8, units.ORDER_DECIMALS)
     return (

@@ -1,23 +1,27 @@
 """Planning a link, and taking its two steps."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import TypedDict, Unpack
 
 from hlevm.clock import attempts
 from hlevm.core.rules import bridge, linking
-from hlevm.errors import NetworkError, Refused, Unconfirmed
+from hlevm.errors import HlevmError, InvalidInput, NetworkError, Refused, Unconfirmed, Waiting
+from hlevm.evm import erc20
 from hlevm.evm.calls import Call
 from hlevm.flows import audit
-from hlevm.flows.check.calls import direct_action
-from hlevm.flows.check.dry_run import dry_run
-from hlevm.flows.check.review import log
 from hlevm.flows.context import Context
-from hlevm.flows.link import erc20_checks
-from hlevm.flows.link.round_trip import Fork, rehearsing, round_trip
+from hlevm.flows.link import backing, erc20_checks, profile
+from hlevm.flows.link import finalizer as finalizers
+from hlevm.flows.link import round_trip as trips
+from hlevm.flows.link.finalizer import Choice, Elsewhere, Finalizer
+from hlevm.flows.link.profile import Profile
+from hlevm.flows.link.round_trip import Fork
+from hlevm.flows.multisig import Party
 from hlevm.flows.transact import transact
-from hlevm.protocol import actions, addresses
+from hlevm.protocol import addresses
 from hlevm.protocol.actions import LinkProof
 from hlevm.protocol.addresses import AddressLike
 from hlevm.protocol.api.exchange import deploy
@@ -26,84 +30,148 @@ from hlevm.protocol.markets import TokenLike
 
 CONFIRM_SECONDS = 30
 
-Finalizer = Context | Call
-"""A key, or a call that makes a contract send CoreWriter's action 8."""
+_UNSEEN_REQUEST = (
+    "that the deployer's last request names this contract and these decimals. No endpoint shows it, and "
+    "finalizing confirms it whatever it is, so have the deployer make it with `hlevm link --request-only`"
+)
+
+
+class LinkOptions(TypedDict, total=False):
+    symbol: str | None
+    """The ERC-20's, if it is not the token's name."""
+    allow_paused: bool
+    """Link an ERC-20 whose transfers are off, without a round trip."""
+    request_only: bool
+    """Take only the deployer's step."""
+    finalize_only: bool
+    """Take only the finalizer's step."""
 
 
 @dataclass(frozen=True)
 class Link:
-    """A link that Core shows."""
+    """A link that Core shows or, if it is not `finalized`, a request that Core has accepted."""
 
     token: str
     index: int
     erc20: str
     extra_decimals: int
     proof: LinkProof | None
-    """None if the link was there already and nothing was sent."""
+    """None if this run did not finalize it."""
+    finalized: bool = True
+    next_step: str | None = None
+    """What the finalizer must do."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class LinkPlan:
-    ctx: Context = field(repr=False)
+    party: Party = field(repr=False)
     token: Token
     contract: str
     extra_decimals: int
-    finalizer: Finalizer = field(repr=False)
-    proof: LinkProof | None = None
-    create_nonce: int = 0
+    erc20: Profile | None = None
+    """None, like `choice`, if the link is there already."""
+    choice: Choice | None = field(default=None, repr=False)
+    request_only: bool = False
+    finalize_only: bool = False
+    untested: tuple[str, ...] = ()
+    _replan: "Callable[[], LinkPlan] | None" = field(default=None, repr=False)
+
+    @property
+    def ctx(self) -> Context:
+        return self.party.ctx
+
+    @property
+    def proof(self) -> LinkProof | None:
+        return self.choice.proof if self.choice else None
+
+    @property
+    def create_nonce(self) -> int:
+        return self.choice.create_nonce if self.choice else 0
 
     @property
     def steps(self) -> list[str]:
         """In words. Empty if there is nothing to do."""
-        if self.proof is None:
+        if self.choice is None:
             return []
-        proof = self.proof.name.lower().replace("_", " ")
-        if self.proof is LinkProof.CREATE:
-            proof += f" with nonce {self.create_nonce}"
+        link = f"the link of {self.token.name} (token {self.token.index}) to {self.contract}, "
+        link += f"with {self.extra_decimals} extra decimals"
+        who, which = finalizers.address_of(self.choice.finalizer), link if self.finalize_only else "it"
+        if self.proof is None or isinstance(self.choice.finalizer, Elsewhere):
+            last = f"leave {which} to {who or 'its finalizer'} to finalize, which cannot be undone"
+        else:
+            proof = self.proof.name.lower().replace("_", " ")
+            proof += f" with nonce {self.create_nonce}" * (self.proof is LinkProof.CREATE)
+            last = f"finalize {which} as {who}, by {proof} (cannot be undone)"
+        return [last] if self.finalize_only else [f"request {link}", last]
+
+    @property
+    def lines(self) -> list[str]:
+        """The whole plan, in words."""
         return [
-            f"request the link of {self.token.name} (token {self.token.index}) to {self.contract}, "
-            f"with {self.extra_decimals} extra decimals",
-            f"finalize it as {_address(self.finalizer)}, by {proof} (cannot be undone)",
+            *(self.erc20.lines if self.erc20 else ()),
+            *(f"{number}. {step}" for number, step in enumerate(self.steps, 1)),
+            *(f"Not tested: {what}." for what in self.untested),
         ]
 
     def send(self) -> Link:
-        if self.proof is not None:
-            # If this is in doubt the link stops here: finalizing might confirm some older request.
-            self.ctx.exchange.spot_deploy(
-                deploy.RequestEvmContract(self.token.index, self.contract, self.extra_decimals)
+        """Check the link again, since the chain may have changed, and take its steps."""
+        now = self._replan() if self._replan else self
+        if now.erc20 and self.erc20 and (now.erc20.identity, now.steps) != (self.erc20.identity, self.steps):
+            raise Refused(
+                "\n".join(
+                    ["The ERC-20 has changed since the plan was made, so nothing was sent.", *now.lines]
+                ),
+                "Plan the link again.",
             )
-        return self.finalize()
+        return now.take_steps()
 
     def finalize(self) -> Link:
         """The second half of `send`, for a caller that has just requested this very link."""
-        if self.proof is not None:
-            try:
-                self._finalize(self.proof)
-            except Unconfirmed as doubt:
-                self._confirm(doubt.tx_hash)
+        return replace(self, finalize_only=True).take_steps()
+
+    def take_steps(self) -> Link:
+        token, link = (
+            self.token,
+            Link(self.token.name, self.token.index, self.contract, self.extra_decimals, None),
+        )
+        if self.choice is None:
+            return link
+        finalizer = self.choice.finalizer
+        if not self.finalize_only:
+            request = deploy.SpotDeploy.of(
+                deploy.RequestEvmContract(token.index, self.contract, self.extra_decimals)
+            )
+            self.party.collect([request, *([self._finalization()] if finalizer == self.party else [])], token)
+            # If this is in doubt the link stops here: finalizing might confirm some older request.
+            self.party.send(request, token)
+        if isinstance(finalizer, Elsewhere):
+            words, call = finalizers.handover(self.ctx, self.choice, token, self.contract)
+            if self.request_only:
+                return replace(link, finalized=False, next_step=words)
+            raise Waiting(f"{token.name} is not linked until its finalizer acts.\n{words}", call=call)
+        self._finalize(finalizer)
+        return replace(link, proof=self.proof)
+
+    def _finalization(self) -> deploy.FinalizeEvmContract:
+        proof: deploy.Proof = (
+            "firstStorageSlot" if self.proof is LinkProof.FIRST_STORAGE_SLOT else "customStorageSlot"
+        )
+        if self.proof is LinkProof.CREATE:
+            proof = deploy.CreateProof(deploy.CreateNonce(self.create_nonce))
+        return deploy.FinalizeEvmContract(self.token.index, proof)
+
+    def _finalize(self, finalizer: Party | Call) -> None:
+        try:
+            if isinstance(finalizer, Call):
+                transact(self.ctx, finalizer)
             else:
-                self._confirm(None)
-            finally:
-                self.ctx.markets.refresh()
-        return Link(self.token.name, self.token.index, self.contract, self.extra_decimals, self.proof)
-
-    def rehearse(self, fork: Fork) -> None:
-        """Raise `Refused` unless the link succeeds on a fork, and a token then crosses both ways whole."""
-        with rehearsing() as reached:
-            reached.append("the link")
-            replace(
-                self, ctx=fork.acting_as(self.ctx.address), finalizer=on_fork(fork, self.finalizer)
-            ).send()
-            reached.append("the round trip over the bridge")
-            round_trip(fork, self.token.index)
-
-    def _finalize(self, proof: LinkProof) -> None:
-        if isinstance(self.finalizer, Call):
-            transact(self.ctx, self.finalizer)
-            return
-        name: Any = proof.name.lower()
-        nonce = self.create_nonce if proof is LinkProof.CREATE else None
-        self.finalizer.exchange.finalize_evm_contract(self.token, name, create_nonce=nonce)
+                finalizer.send(self._finalization(), self.token)
+        except Unconfirmed as doubt:
+            self._confirm(doubt.tx_hash)
+        else:
+            self._confirm(None)
+        finally:
+            self.ctx.markets.refresh()
 
     def _confirm(self, tx_hash: str | None) -> None:
         for _ in attempts(self.ctx.clock, CONFIRM_SECONDS):
@@ -111,6 +179,12 @@ class LinkPlan:
                 shown = self.ctx.read.token_info(self.token.index)
                 if (shown.evm_contract, shown.evm_extra_wei_decimals) == (self.contract, self.extra_decimals):
                     return
+                if shown.evm_contract:
+                    raise HlevmError(
+                        f"Core had another request, and {self.token.name} is now linked for good to "
+                        f"{shown.evm_contract}, with {shown.evm_extra_wei_decimals} extra decimals.",
+                        f"Move no funds before you have read `hlevm audit {self.token.index}`.",
+                    )
         raise Unconfirmed(
             f"The link of {self.token.name} was requested and finalized, and Core does not show it.",
             "Run the link again: it sends nothing if the link is there.",
@@ -119,49 +193,127 @@ class LinkPlan:
 
 
 def plan_link(
-    ctx: Context,
+    party: Party,
     token: TokenLike,
     contract: AddressLike,
     *,
+    fork: Callable[[], Fork] | None,
     finalizer: Finalizer | None = None,
     extra_decimals: int | None = None,
     allow_unbacked: bool = False,
+    needs_round_trip: bool = False,
+    **options: Unpack[LinkOptions],
 ) -> LinkPlan:
-    """Check a link and work out how to make it. Nothing is sent."""
-    ctx.markets.refresh()
-    found, address, finalizer = (
-        ctx.markets.token(token),
-        addresses.parse(contract, "contract"),
-        finalizer or ctx,
+    """Check a link, and try it on a `fork`. Nothing is sent."""
+    if unknown := options.keys() - LinkOptions.__optional_keys__:
+        raise TypeError(f"A link has no option {min(unknown)!r}.")
+    party.ctx.markets.refresh()
+    base = LinkPlan(
+        party=party,
+        token=party.ctx.markets.token(token),
+        contract=addresses.parse(contract, "contract"),
+        extra_decimals=0,
+        request_only=options.get("request_only", False),
+        finalize_only=options.get("finalize_only", False),
     )
-    info = ctx.read.token_info(found)
+    if base.request_only and base.finalize_only:
+        raise InvalidInput("A run cannot both only request and only finalize.", "To do both, pass neither.")
+    if base.request_only:
+        finalizer = Elsewhere(finalizers.address_of(finalizer) if finalizer else None)
+    allow_paused = options.get("allow_paused", False)
+    check = partial(
+        _checked, base, finalizer, extra_decimals, options.get("symbol"), allow_unbacked, allow_paused
+    )
+    plan = check()
+    if fork and plan.choice:
+        missed = _rehearse(plan, plan.choice, fork(), allow_paused)
+        if missed and needs_round_trip:
+            raise Refused(f"The rehearsal could not try {missed[0]}.")
+        plan = replace(plan, untested=(*plan.untested, *missed))
+    return replace(plan, _replan=check)
+
+
+def _checked(
+    base: LinkPlan,
+    finalizer: Finalizer | None,
+    extra_decimals: int | None,
+    symbol: str | None,
+    allow_unbacked: bool,
+    allow_paused: bool,
+) -> LinkPlan:
+    party, ctx, token, contract = base.party, base.ctx, base.token, base.contract
+    info = ctx.read.token_info(token)
     if info.evm_contract:  # the API's list may lag the chain
-        found = audit.as_linked(found, info.evm_contract, info.evm_extra_wei_decimals)
-    if address == info.evm_contract:
-        return LinkPlan(ctx, found, address, _agreed(info.evm_extra_wei_decimals, extra_decimals), finalizer)
+        token = audit.as_linked(token, info.evm_contract, info.evm_extra_wei_decimals)
+    if contract == info.evm_contract:
+        _check_linked_well(ctx, token, contract)
+        return replace(base, token=token, extra_decimals=_agreed(info.evm_extra_wei_decimals, extra_decimals))
 
-    linking.check_unlinked(found)
-    linking.check_contract_unused(address, ctx.markets.tokens())
-    if info.deployer != ctx.address:
-        raise Refused(
-            f"Only the deployer of {found.name} can ask for its link, and {ctx.address} is not that.",
-            f"Use the key of {info.deployer}." if info.deployer else "",
-            deployer=info.deployer,
+    linking.check_unlinked(token)
+    linking.check_contract_unused(contract, ctx.markets.tokens())
+    if not (info.deployer and base.finalize_only):
+        check_deployer(party, token, info.deployer)
+    shown = profile.read(ctx, contract)
+    shown.check_is(token.name, symbol)
+    extra = _agreed(bridge.check_extra_decimals(shown.decimals - token.wei_decimals), extra_decimals)
+    erc20_checks.check_transfers(ctx, contract, token.system_address, ctx.address, allow_paused=allow_paused)
+    choice, untested = finalizers.choose(party, contract, finalizer), [_UNSEEN_REQUEST] * base.finalize_only
+    if base.request_only:
+        choice = choice._replace(finalizer=Elsewhere(finalizers.address_of(choice.finalizer)))
+    if choice.proof is None:
+        untested.append(
+            "that anyone can finalize it. Name the finalizer with --finalizer to have that checked"
         )
-    derived = bridge.check_extra_decimals(erc20_checks.erc20_decimals(ctx, address) - found.wei_decimals)
-    extra = _agreed(derived, extra_decimals)
-    erc20_checks.check_transfers(ctx, address, found.system_address, ctx.address)
-    proof, nonce = find_proof(ctx, address, finalizer)
-    check_finalizer(ctx, finalizer)
-    if isinstance(finalizer, Call):
-        _check_finalizes(ctx, finalizer, found, address)
-    if not allow_unbacked:
-        _check_backed(ctx, audit.as_linked(found, address, extra))
-    return LinkPlan(ctx, found, address, extra, finalizer, proof, nonce)
+    if isinstance(choice.finalizer, Call) and not finalizers.check_call(
+        ctx, choice.finalizer, token, contract
+    ):
+        untested.append("that the finalizer's call finalizes no other token: the node cannot try it")
+    if allow_unbacked:
+        untested.append("that each side is backed")
+    else:
+        backing.check_backed(ctx, audit.as_linked(token, contract, extra), info.deployer or party.address)
+    return replace(base, extra_decimals=extra, erc20=shown, choice=choice, untested=tuple(untested))
 
 
-def on_fork(fork: Fork, finalizer: Finalizer) -> Finalizer:
-    return finalizer if isinstance(finalizer, Call) else fork.acting_as(finalizer.address)
+def check_deployer(party: Party, token: Token, deployer: str | None) -> None:
+    if deployer != party.address:
+        is_multi_sig = deployer and party.ctx.info.user_to_multi_sig_signers(deployer)
+        remedy = f"Pass --multi-sig {deployer}." if is_multi_sig else f"Use the key of {deployer}."
+        raise Refused(
+            f"Only the deployer of {token.name} can do this, and {party.address} is not that.",
+            remedy if deployer else "",
+            deployer=deployer,
+        )
+    party.check()
+
+
+def _check_linked_well(ctx: Context, token: Token, contract: str) -> None:
+    """So that a link which someone else made with the wrong decimals is never confirmed."""
+    asked = erc20.decimals(contract)
+    if (decimals := ctx.read.batch([asked]).get(asked)) not in (None, token.evm_decimals):
+        raise Refused(
+            f"{token.name} is linked to {contract} for good, but as if it had {token.evm_decimals} decimals. "
+            f"It has {decimals}, so amounts change as they cross."
+        )
+
+
+def _rehearse(plan: LinkPlan, choice: Choice, fork: Fork, allow_paused: bool) -> list[str]:
+    """Raise `Refused` unless the link succeeds on the fork, and a token then crosses both ways whole."""
+    deployer = plan.ctx.read.token_info(plan.token).deployer or ""
+    multi_sig = plan.ctx.info.user_to_multi_sig_signers(deployer)
+    with trips.rehearsing() as reached:
+        reached.append("the link")
+        key = plan.ctx.address if plan.party.address == deployer else deployer
+        if multi_sig and key == deployer:
+            key = multi_sig.authorized_users[0].lower()
+        if isinstance(choice.finalizer, Call):
+            fork.fund(key, evm={"HYPE": 1})
+        party = Party(fork.acting_as(key), deployer if multi_sig else None)
+        choice_there = finalizers.on_fork(fork, choice, plan.contract)
+        replace(plan, party=party, choice=choice_there, request_only=False, finalize_only=False).take_steps()
+        reached.append(trips.NAME)
+        holders = [deployer, plan.ctx.address, *finalizers.slot_holders(plan.ctx, plan.contract).values()]
+        return trips.round_trip(fork, plan.token.index, holders, allow_paused=allow_paused)
 
 
 def _agreed(derived: int, supplied: int | None) -> int:
@@ -173,74 +325,3 @@ def _agreed(derived: int, supplied: int | None) -> int:
             supplied=supplied,
         )
     return derived
-
-
-def _address(finalizer: Finalizer) -> str:
-    return finalizer.address if isinstance(finalizer, Context) else finalizer.to or addresses.ZERO
-
-
-def find_proof(ctx: Context, contract: str, finalizer: Finalizer) -> tuple[LinkProof, int]:
-    who, storage = _address(finalizer), partial(ctx.rpc.storage, contract)
-    if isinstance(finalizer, Context):
-        for nonce in reversed(range(ctx.rpc.transaction_count(who))):
-            if linking.proves(LinkProof.CREATE, who, contract, storage, nonce):
-                return LinkProof.CREATE, nonce
-    for proof in linking.PROOF_SLOTS:
-        if linking.proves(proof, who, contract, storage):
-            return proof, 0
-    named = storage(linking.NAMED_SLOT)
-    raise Refused(
-        f"{who} cannot finalize a link to {contract}: it did not create the contract, and it is neither in "
-        "storage slot 0 nor in the HyperCore deployer slot.",
-        f"The named slot holds {addresses.from_int(named)}: pass its key, or its call, as the finalizer."
-        if named
-        else "Pass the key that deployed the contract as the finalizer.",
-        finalizer=who,
-        contract=contract,
-    )
-
-
-def check_finalizer(ctx: Context, finalizer: Finalizer) -> None:
-    who = _address(finalizer)
-    if not ctx.read.core_user_exists(who):
-        remedy = "Activate it by sending it 1 USDC or more on Core."
-        raise Refused(f"The finalizer {who} is not activated on Core.", remedy, finalizer=who)
-    if isinstance(finalizer, Call):
-        ctx.sender.estimate(finalizer)
-
-
-def _check_finalizes(ctx: Context, call: Call, token: Token, contract: str) -> None:
-    """Finalizing another token would confirm whatever request that one has pending."""
-    if (trial := dry_run(ctx, call, ctx.address)) is None:
-        log.warning("Warning: the finalizer's call is not checked, as this node takes no state overrides.")
-        return
-    sent = filter(None, (direct_action(one, sender) for sender, one in [(ctx.address, call), *trial.calls]))
-    decoded = [(one.user, actions.decode(one.payload)) for one in sent]
-    finals = [(user, action) for user, action in decoded if isinstance(action, actions.FinalizeEvmContract)]
-    if (indices := [action.token for _, action in finals]) != [token.index]:
-        what = f"token {', '.join(map(str, indices))}" if indices else "no token"
-        raise Refused(
-            f"The finalizer's call finalizes the link of {what}, and {token.name} is token {token.index}.",
-            "Pass the call that sends CoreWriter's action 8 for this token alone.",
-            finalizes=indices,
-        )
-    [(user, action)], storage = finals, partial(ctx.rpc.storage, contract)
-    linking.check_proof(LinkProof(action.variant), user, contract, storage, action.create_nonce)
-
-
-def _check_backed(ctx: Context, token: Token) -> None:
-    if not ctx.read.token_supply(token).max_supply:
-        raise Refused(
-            f"{token.name} has had no genesis, so its backing is not settled.", "Link it after genesis."
-        )
-    report = audit.audit_as_linked(ctx, token)
-    if report.ok:
-        return
-    remedies = []
-    if report.evm.short:
-        remedies.append(f"Mint or transfer the difference to {token.system_address} on the EVM.")
-    if report.core.short:
-        remedies.append(
-            "The Core side is fixed at genesis: park the ERC-20's surplus at the system address, or burn it."
-        )
-    raise Refused(" ".join(report.problems), " ".join(remedies), audit=report)

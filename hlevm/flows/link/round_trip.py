@@ -1,13 +1,15 @@
-"""Trying a new link on a fork: a stranger takes one token to the EVM and back."""
+"""Trying a new link on a fork: a stranger takes one token to Core and back."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from typing import Any, Protocol
 
 from hlevm.errors import HlevmError, NetworkError, Refused
 from hlevm.evm import erc20
 from hlevm.flows import bridge
 from hlevm.flows.context import Context
+from hlevm.flows.link import erc20_checks
+from hlevm.flows.link.profile import address_in
 from hlevm.protocol import addresses, units
 from hlevm.protocol.assets import Token
 from hlevm.protocol.units import Amount
@@ -15,14 +17,22 @@ from hlevm.protocol.units import Amount
 TRAVELLER = addresses.from_int(0x7EA7E1 << 128)
 """A stranger, since a token that takes fees often spares its deployer."""
 FARE = 1
+NAME = "the round trip over the bridge"
 _GAS = {"HYPE": 10}
 
 
 class Fork(Protocol):
     def acting_as(self, address: str) -> Context: ...
 
+    def advance(self, seconds: Amount) -> None: ...
+
     def fund(
-        self, address: str, *, core: Mapping[Any, Amount] | None, evm: Mapping[Any, Amount] | None
+        self,
+        address: str,
+        *,
+        core: Mapping[Any, Amount] | None = None,
+        perp: Amount | None = None,
+        evm: Mapping[Any, Amount] | None = None,
     ) -> None: ...
 
 
@@ -36,20 +46,61 @@ def rehearsing() -> Iterator[list[str]]:
         raise
     except HlevmError as error:
         reason = f"The rehearsal failed, so nothing was sent. It stopped at {reached[-1]}.\n{error.reason}"
-        raise Refused(reason, cause=error) from error
+        remedy = error.remedy if isinstance(error, erc20_checks.Paused) else ""
+        raise Refused(reason, remedy, cause=error) from error
 
 
-def round_trip(fork: Fork, index: int, *, giver: str | None = None) -> None:
-    """The traveller's token is made for it, unless a `giver` has one on Core."""
+def round_trip(fork: Fork, index: int, holders: Iterable[str], *, allow_paused: bool) -> list[str]:
+    """Raise unless a token crosses both ways whole. If that cannot be tried, the list says why.
+
+    The traveller's token is made for it. Where it cannot be, it comes from one of the likely `holders`.
+    """
     ctx = fork.acting_as(TRAVELLER)
     token = ctx.markets.token(index)
-    fork.fund(TRAVELLER, core=_GAS if giver else {**_GAS, index: FARE}, evm=_GAS)
-    if giver:
-        fork.acting_as(giver).exchange.send_asset(TRAVELLER, index, FARE)
-    bridge.to_evm(ctx, token, FARE)
-    _expect(ctx, token, on_evm=FARE, on_core=0)
+    fork.fund(TRAVELLER, core=_GAS, evm=_GAS)
+    try:
+        if not _make_fare(fork, token) and not _borrow_fare(fork, token, holders):
+            return [f"{NAME}: the fork can neither make a token of this ERC-20 nor find a holder of one"]
+        if ctx.read.spot_balance(token).total:
+            bridge.to_evm(ctx, token, FARE)
+        _expect(ctx, token, on_evm=FARE, on_core=0)
+        erc20_checks.check_not_paused(
+            ctx, token.erc20 or "", TRAVELLER, units.to_wire(FARE, token.evm_decimals)
+        )
+    except erc20_checks.Paused:
+        if not allow_paused:
+            raise
+        return [f"{NAME}: the ERC-20's transfers are off, and whatever crosses before they are on is lost"]
     bridge.to_core(ctx, token, FARE)
     _expect(ctx, token, on_evm=0, on_core=FARE)
+    bridge.to_evm(ctx, token, FARE)
+    _expect(ctx, token, on_evm=FARE, on_core=0)
+    return []
+
+
+def _make_fare(fork: Fork, token: Token) -> bool:
+    with suppress(Refused):
+        fork.fund(TRAVELLER, evm={token.index: FARE})
+        return True
+    return False
+
+
+def _borrow_fare(fork: Fork, token: Token, holders: Iterable[str]) -> bool:
+    ctx, contract = fork.acting_as(TRAVELLER), token.erc20 or ""
+    fare, owner = units.to_wire(FARE, token.evm_decimals), erc20.number(contract, "owner()")
+    for holder in filter(None, [*holders, address_in(ctx.read.batch([owner]).get(owner) or 0)]):
+        if ctx.read.one(erc20.balance_of(contract, holder)) >= fare:
+            fork.fund(holder, evm=_GAS)
+            giver = fork.acting_as(holder)
+            erc20_checks.check_not_paused(giver, contract, holder, fare)
+            giver.sender.wait(giver.blocks.submit(erc20.transfer(contract, TRAVELLER, fare)))
+            return True
+        if ctx.read.spot_balance(token, holder).total >= FARE and not ctx.info.user_to_multi_sig_signers(
+            holder
+        ):
+            fork.acting_as(holder).exchange.send_asset(TRAVELLER, token.index, FARE)
+            return True
+    return False
 
 
 def _expect(ctx: Context, token: Token, *, on_evm: int, on_core: int) -> None:
@@ -57,5 +108,6 @@ def _expect(ctx: Context, token: Token, *, on_evm: int, on_core: int) -> None:
     core = ctx.read.spot_balance(token).total
     if evm != on_evm or core != on_core:
         raise Refused(
-            f"A holder of {FARE} {token.name} was left with {evm:f} on the EVM and {core:f} on Core."
+            f"A holder of {FARE} {token.name} was left with {evm:f} on the EVM and {core:f} on Core. "
+            "The ERC-20 may take a fee on transfers."
         )

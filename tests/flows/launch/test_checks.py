@@ -103,7 +103,7 @@ def test_l4_a_supply_past_64_bits(refused):
         ({"genesis": {"balances": {ALICE: 1}, "blacklist": [BOB]}}, "genesis.blacklist", "holders_of"),
         ({"genesis": {"holders_of": {"PURR": 1, "1": 2}}}, "genesis.holders_of", "PURR is given twice"),
         ({"evm": {"address": BOB}}, "evm.address", "no contract"),
-        ({"evm": {"address": addresses.WHYPE}}, "evm.address", "cannot finalize"),
+        ({"evm": {"address": addresses.WHYPE}}, "evm.address", "does not look like KITE"),
         ({"evm": {"decimals": 18, "supply": 999_999}}, "evm.supply", "The deployer has 999999 KITE"),
         ({"hyperliquidity": LADDER | {"start_px": "0.123456"}}, "hyperliquidity", "significant figures"),
         ({"hyperliquidity": LADDER | {"order_sz": None}}, "hyperliquidity.order_sz", "missing"),

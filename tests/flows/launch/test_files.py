@@ -7,9 +7,10 @@ from decimal import Decimal
 import pytest
 
 import hlevm
-from hlevm.flows.launch import file, holders, sheet
+from hlevm.flows.launch import file, holders
 from hlevm.flows.launch.faults import Faults
-from hlevm.flows.launch.journal import terms_of
+from hlevm.flows.launch.holders import rows
+from hlevm.flows.launch.terms import of as terms_of
 from tests.support.launches import ALICE, BOB, CAROL, DEPLOYER, LADDER, write
 
 EXPECTED = {ALICE.lower(): Decimal("1234.5"), BOB.lower(): 1_000_000, CAROL.lower(): Decimal("0.25")}
@@ -47,7 +48,7 @@ def read(tmp_path, content, **options):
     """The amounts and the problems by their line."""
     path, faults = tmp_path / "h.csv", Faults()
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    found = holders.read(path, faults, unit="KITE", **options)
+    found = holders.read(path, holders.Layout(unit="KITE", **options), faults)
     lines = {int(where.removeprefix("h.csv, line ")): problem for where, problem in faults.found}
     return {address: amount for _, address, amount in found}, lines
 
@@ -100,9 +101,9 @@ def test_a_sheet_as_it_was_saved(tmp_path, name):
 )
 @pytest.mark.parametrize("line", [1, 3])
 def test_a_bad_row_is_refused_with_its_line(tmp_path, row, text, line):
-    rows = [f"{ALICE},1", f"{CAROL},2", f"{DEPLOYER},3"]
-    rows.insert(line - 1, row)
-    amounts, problems = read(tmp_path, "\n".join(rows))
+    lines = [f"{ALICE},1", f"{CAROL},2", f"{DEPLOYER},3"]
+    lines.insert(line - 1, row)
+    amounts, problems = read(tmp_path, "\n".join(lines))
     assert (list(problems), text in problems[line]) == ([line], True), problems
     assert sorted(amounts.values()) == [1, 2, 3]
 
@@ -120,7 +121,7 @@ def test_other_rows_or_the_launch_file_settle_the_decimal_mark(tmp_path):
 
 def test_a_mark_that_other_rows_settle_is_pointed_out(tmp_path):
     (tmp_path / "h.csv").write_text(f"{ALICE};25.000\n{BOB};0.5")
-    holders.read(tmp_path / "h.csv", faults := Faults())
+    holders.read(tmp_path / "h.csv", holders.Layout(), faults := Faults())
     assert faults.warnings == [
         "h.csv, line 1: '25.000' is read as 25, since other rows have '.' as the decimal mark."
     ]
@@ -147,19 +148,19 @@ def test_a_total_that_the_rows_do_not_reach(tmp_path):
         (f"{ALICE}\n{BOB}\n", "no column that holds an amount"),
         (f"1,{ALICE},500\n2,{BOB},600", "columns 1 and 3 could each hold the amount"),
         (f"{ALICE},1,000\n{BOB},2,500", "columns 2 and 3 could each hold the amount"),
-        (f"address,PURR balance,KITE airdrop\n{ALICE},5000,10", "columns 2 and 3 could each hold the amount"),
+        (f"address,PURR balance,KITE airdrop\n{ALICE},5000,10", r"2 \(.PURR balance.\) and 3"),
         (f"1,{ALICE},100k", "columns 1 and 3 could each hold the amount"),
         (f"wallet address amount\n{ALICE} 1 500", "columns 2 and 3 could each hold the amount"),
         (f"address,Amount (USD)\n{ALICE},5", "in usd"),
         (f"{ALICE},{BOB},5", "columns 1 and 2 could each hold the address"),
         (f"address,amountWei\n{ALICE},500", "in wei"),
         (f'{ALICE},1,"note\n{BOB},2\n', "line 1 is not CSV"),
-        (b"PK\x03\x04...", "Save the sheet as CSV"),
+        (b"PK\x03\x04...", "damaged, or is not an xlsx workbook"),
         (f"{ALICE},1\n" * 6, "more than 5 rows"),
     ],
 )
 def test_a_sheet_that_cannot_be_read(tmp_path, monkeypatch, content, match):
-    monkeypatch.setattr(sheet, "MAX_ROWS", 5)
+    monkeypatch.setattr(rows, "MAX_HOLDERS", 5)
     with pytest.raises(hlevm.DecodeError, match=match):
         read(tmp_path, content)
 

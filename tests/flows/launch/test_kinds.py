@@ -124,7 +124,7 @@ def test_a_recorded_deployment_as_a_launch_file(hl, tmp_path, name):
     spot = real["coreSpot"]
     token = {"name": spot["name"], "full_name": spot["fullName"]}
     token |= {"sz_decimals": spot["szDecimals"], "wei_decimals": spot["weiDecimals"]}
-    evm = {"address": existing(hl, 0).address}  # a bridged token has no supply until some arrives
+    evm = {"address": existing(hl, 0).address, "symbol": "KITE"}  # a bridged token starts with no supply
     launch = hl.launch(write(tmp_path, token=token, genesis={"system": "max"}, evm=evm))
 
     made = hl.markets.token(launch.index)

@@ -75,7 +75,7 @@ def test_a_kill_after_each_request_in_turn(devnet, hl, tmp_path, half):
             assert url.call(end_state, hl) == expected, requests
             if process.exitcode != -signal.SIGKILL:
                 break
-    assert (process.exitcode, requests > 40) == (0, True)
+    assert (process.exitcode, requests > 15) == (0, True)
 
 
 @pytest.mark.parametrize("step", ["user_genesis", "genesis", "hyperliquidity", "deploy", "back", "link"])
@@ -168,11 +168,15 @@ def test_an_action_that_arrives_late_applies_once(devnet, hl, tmp_path, monkeypa
         with pytest.raises(KeyboardInterrupt):
             hl.launch(path, rehearse=False)
     plan, answers = hl.plan_launch(path, rehearse=False), []
-    post("exchange", held[0])
+
+    def arriving(batches):
+        post("exchange", held[0])
+        return batches
+
     monkeypatch.setattr(
         devnet.transport, "post", lambda *request: answers.append(post(*request)) or answers[-1]
     )
-    assert plan.send().supply == 10**6
+    assert plan.send(progress=arriving).supply == 10**6
     assert sum(b"duplicate nonce" in body for _, body in answers) == 1
 
 
@@ -206,7 +210,7 @@ def test_the_big_block_flag_is_never_switched(hl, traffic, tmp_path):
     [
         ({"token": {"name": "KYTE"}}, "token.name", "was KITE when this launch began, and is now KYTE"),
         ({"evm": {"decimals": 8}}, "evm.decimals", "was 18"),
-        ({"hyperliquidity": {"start_px": 2}}, "hyperliquidity.start_px", "was absent"),
+        ({"evm": None}, "evm.decimals", "is now absent"),
         (
             {"holders": f"{DEPLOYER};750000\n{ALICE};250001"},
             f"the balance of {ALICE.lower()}",

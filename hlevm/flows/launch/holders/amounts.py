@@ -1,4 +1,4 @@
-"""The holders file. An amount that two countries would read differently is refused, never guessed."""
+"""The amounts of a holders file. One that two countries would read differently is refused, never guessed."""
 
 import re
 from collections import Counter
@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hlevm.errors import InvalidInput
-from hlevm.flows.launch import sheet
 from hlevm.flows.launch.faults import Faults, quoted
+from hlevm.flows.launch.holders import sheet
+from hlevm.flows.launch.holders.rows import Layout, Number
 from hlevm.protocol import addresses, units
 
 _GROUPING = r"\s'\u2019_"
@@ -29,25 +30,24 @@ class Holding(NamedTuple):
     amount: Decimal
 
 
-def read(path: Path, faults: Faults, *, unit: str = "", decimal_mark: str | None = None) -> list[Holding]:
-    """`unit` is the token's name, which may follow an amount."""
-    entries = sheet.read(path, faults, unit)
-    readings = [_readings(entry.amount, unit) for entry in entries]
-    mark = decimal_mark or _usual_mark(readings)
+def read(path: Path, layout: Layout, faults: Faults) -> list[Holding]:
+    entries = sheet.read(path, layout, faults)
+    readings = [_readings(entry.amount, layout.unit) for entry in entries]
+    mark = layout.decimal_mark or _usual_mark(readings)
     holdings: list[Holding] = []
     for entry, values in zip(entries, readings, strict=True):
-        with faults.at(where := sheet.place(path, entry.line)):
+        with faults.at(entry.where):
             if entry.address is None:
                 if len(holdings) == len(entries) - 1:
                     _check_total(_amount(entry.amount, values, mark), holdings)
             else:
                 address = addresses.parse(entry.address)
-                holdings.append(Holding(where, address, _amount(entry.amount, values, mark)))
+                holdings.append(Holding(entry.where, address, _amount(entry.amount, values, mark)))
     unclear = (pair for pair in zip(entries, readings, strict=True) if len(set(pair[1].values())) > 1)
-    if mark and not decimal_mark and (first := next(unclear, None)):
+    if mark and not layout.decimal_mark and (first := next(unclear, None)):
         entry, values = first
         faults.warnings.append(
-            f"{sheet.place(path, entry.line)}: {quoted(entry.amount)} is read as {units.text(values[mark])}, "
+            f"{entry.where}: {quoted(entry.amount)} is read as {units.text(values[mark])}, "
             f"since other rows have {mark!r} as the decimal mark."
         )
     return holdings
@@ -55,6 +55,8 @@ def read(path: Path, faults: Faults, *, unit: str = "", decimal_mark: str | None
 
 def _readings(text: str, unit: str) -> dict[str, Decimal]:
     """What the text comes to under each decimal mark that fits it."""
+    if isinstance(text, Number) and not text.startswith("-"):
+        return dict.fromkeys(DECIMAL_MARKS, Decimal(text))
     if unit and text.upper().endswith(f" {unit.upper()}"):
         text = text[: -len(unit)].rstrip()
     if not 0 < len(text) <= units.MAX_DIGITS:
@@ -80,7 +82,9 @@ def _amount(text: str, values: dict[str, Decimal], mark: str | None) -> Decimal:
         raise InvalidInput("The amount is missing.")
     if re.fullmatch(r"[\d.,]+[eE][+-]?\d+", text):
         problem = f"The amount {quoted(text)} is how a spreadsheet rounds a long number."
-        raise InvalidInput(problem, "Format the column as a number with all its digits, and save it again.")
+        raise InvalidInput(
+            problem, "Give it in whole tokens with all its digits, as text if there are over 15."
+        )
     if not values:
         raise InvalidInput(f"The amount {quoted(text)} is not a number of tokens.", "Write it like 1234.5.")
     if mark:

@@ -1,0 +1,29 @@
+"""A deployer's freeze privilege: freezing a holder's tokens on Core, unfreezing them, and giving it up."""
+
+from hlevm.errors import Refused
+from hlevm.flows.link.plan import check_deployer
+from hlevm.flows.multisig import Party
+from hlevm.protocol import addresses
+from hlevm.protocol.api.exchange import deploy
+from hlevm.protocol.assets import Token
+from hlevm.protocol.markets import TokenLike
+
+
+def plan_freeze(
+    party: Party, token: TokenLike, holder: addresses.AddressLike, *, freeze: bool
+) -> tuple[Token, deploy.SpotDeploy]:
+    found, user = _own(party, token), addresses.parse(holder, "holder")
+    if freeze and addresses.is_system(user):
+        raise Refused(f"{user} is a system address. While it is frozen, what crosses the bridge may be lost.")
+    return found, deploy.SpotDeploy.of(deploy.FreezeUser(found.index, user, freeze))
+
+
+def plan_revoke(party: Party, token: TokenLike) -> tuple[Token, deploy.SpotDeploy]:
+    found = _own(party, token)
+    return found, deploy.SpotDeploy.of(deploy.RevokeFreezePrivilege(found.index))
+
+
+def _own(party: Party, token: TokenLike) -> Token:
+    found = party.ctx.markets.token(token)
+    check_deployer(party, found, party.ctx.read.token_info(found).deployer)
+    return found

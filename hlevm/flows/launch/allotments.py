@@ -1,0 +1,119 @@
+"""From the balances that a launch file lists to a genesis: who may have one, and how much exactly."""
+
+import heapq
+from decimal import Decimal
+
+from hlevm.core.rules import hip1, transfers
+from hlevm.errors import Inexact, InvalidInput
+from hlevm.flows.launch.genesis import SYSTEM, Genesis
+from hlevm.flows.launch.situation import Situation
+from hlevm.flows.link.profile import Profile
+from hlevm.protocol import addresses, units
+from hlevm.protocol.assets import Token
+
+LOOKED_UP = 20
+"""How many of the largest holders are looked up, to see whether they are contracts."""
+_LAST_KEYLESS = 0xFFFF
+"""No one has a key to an address this low. The precompiles and 0x...dEaD are among them."""
+
+
+def wanted(now: Situation, token: Token, erc20: Profile | None) -> Genesis:
+    """What the file lists. Hyperliquidity's share, and the system address's, are added later."""
+    file, faults = now.file, now.faults
+    balances, anchors, blacklist = _balances(now, token, erc20), {}, dict.fromkeys(file.blacklist or (), True)
+    for name, amount in (file.holders_of or {}).items():
+        with faults.at("genesis.holders_of"):
+            if (anchor := now.ctx.markets.token(name)).index in anchors:
+                raise InvalidInput(f"{anchor.name} is given twice.")
+            anchors[anchor.index] = token.to_wei(amount)
+            blacklist[anchor.system_address] = True  # often its largest holder, and no one can spend from it
+            faults.warnings += hip1.anchor_warnings(amount)
+    if file.blacklist and not file.holders_of and not faults.has("genesis.holders_of"):
+        faults.add("genesis.blacklist", "It only keeps addresses out of holders_of, which is not given.")
+    if SYSTEM in balances and file.system is not None:
+        faults.add("genesis.system", "The system address is also among the balances.")
+    if anchors and not now.stage.supply_wei:
+        faults.untested.append("who gets what of holders_of, since no endpoint lists the holders of a token")
+    return Genesis(balances, {index: wei for index, wei in anchors.items() if wei}, blacklist)
+
+
+def _balances(now: Situation, token: Token, erc20: Profile | None) -> dict[str, int]:
+    file, faults, is_final = now.file, now.faults, bool(now.stage.supply_wei)
+    is_whole = not faults.found
+    contracts = {each.evm_contract: f"the ERC-20 of {each.name}" for each in now.ctx.markets.tokens()}
+    if erc20:
+        contracts |= {erc20.implementation: "the ERC-20's code", erc20.address: "the ERC-20 itself"}
+    balances, wei_by_row = {}, []
+    for where, address, amount in file.holdings:
+        with faults.at(where):
+            is_own = address == token.system_address and now.stage.token is not None
+            if not (is_own or is_final):
+                _check_can_spend(now, address, contracts.get(address), amount)
+            wei_by_row.append(wei := _wei(now, token, amount))
+            if wei:
+                balances[SYSTEM if is_own else address] = wei
+    if is_whole and len(wei_by_row) == len(file.holdings):
+        _check_sum(now, token, wei_by_row)
+    if not is_final:
+        _warn_of_contracts(now, token, balances)
+    return balances
+
+
+def _check_can_spend(now: Situation, address: str, contract: str | None, amount: Decimal) -> None:
+    if address == addresses.HYPERLIQUIDITY:
+        raise InvalidInput("Hyperliquidity's share is not a balance.", "It follows from [hyperliquidity].")
+    if addresses.is_system(address):
+        remedy = "For this token's own, whose index only registering settles, set system under [genesis]."
+        raise InvalidInput(f"{address} is a system address, from which no one can spend.", remedy)
+    is_keyless = int(address, 16) <= _LAST_KEYLESS or address == addresses.MULTICALL3
+    if (contract or is_keyless or transfers.is_sink(now.ctx.network, address)) and amount:
+        problem = f"{address}{f', {contract},' if contract else ''} can never move its tokens."
+        if not now.file.allow_unspendable:
+            remedy = "Leave it out or, to burn them, set allow_unspendable = true under [genesis]."
+            raise InvalidInput(problem, remedy)
+        now.faults.warnings.append(f"{problem} It gets {units.text(amount)}.")
+
+
+def _wei(now: Situation, token: Token, amount: Decimal) -> int:
+    try:
+        return units.to_wire(amount, token.wei_decimals, f"{token.name} amount", rounding=now.file.rounding)
+    except Inexact as error:
+        raise InvalidInput(
+            error.reason, 'To cut such digits off, set rounding = "down" under [genesis].'
+        ) from error
+
+
+def _check_sum(now: Situation, token: Token, wei_by_row: list[int]) -> None:
+    """Say what rounding changes, and compare with the total that the user expects."""
+    holdings, paid = now.file.holdings, token.from_wei(sum(wei_by_row))
+    with units.exact():
+        listed = sum((holding.amount for holding in holdings), Decimal())
+        difference = abs(listed - paid)
+    if now.file.total not in (None, listed, paid):
+        now.faults.add(
+            "genesis.total",
+            f"It is {now.file.total:f}, and the {len(holdings):,} balances come to {units.text(listed)}.",
+        )
+    if difference:
+        changed = [
+            wei for each, wei in zip(holdings, wei_by_row, strict=True) if each.amount != token.from_wei(wei)
+        ]
+        effect = "leaves out" if now.file.rounding == "down" else "adds"
+        now.faults.facts.append(
+            f"Rounding {now.file.rounding} to {token.wei_decimals} decimals changes {len(changed):,} "
+            f"balances and {effect} {units.text(difference)} {token.name} in all. It leaves "
+            f"{changed.count(0):,} with nothing."
+        )
+
+
+def _warn_of_contracts(now: Situation, token: Token, balances: dict[str, int]) -> None:
+    largest = heapq.nlargest(LOOKED_UP, (who for who in balances if who != SYSTEM), key=balances.__getitem__)
+    codes = now.ctx.rpc.batch([("eth_getCode", who, "latest") for who in largest]) if largest else []
+    for who, code in zip(largest, codes, strict=True):
+        if code != "0x":
+            now.faults.warnings.append(
+                f"{who} is a contract. It can move its {token.show(balances[who])} only if it can call "
+                "CoreWriter, as a Safe can and a pool cannot."
+            )
+    if len(balances) > LOOKED_UP + (SYSTEM in balances):
+        now.faults.untested.append(f"whether any but the {LOOKED_UP} largest holders are contracts")

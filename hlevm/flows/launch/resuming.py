@@ -1,0 +1,89 @@
+"""Where a launch stands: the stage that the chain shows, and the journal that goes with it."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import msgspec
+
+from hlevm.flows.launch import journal as journals
+from hlevm.flows.launch import terms
+from hlevm.flows.launch.faults import Faults
+from hlevm.flows.launch.file import LaunchFile
+from hlevm.flows.launch.journal import Record
+from hlevm.flows.launch.status import Stage, observe, priced_pairs
+from hlevm.flows.multisig import Party
+
+_UNSHOWN_STEPS = ("freeze_privilege", "hyperliquidity", "enable_quote")
+"""The chain does not show these, or not what they were given, so even a finished journal is of use."""
+
+
+def resume(
+    deployer: Party, file: LaunchFile, journal: Path | None, reach: tuple[str, ...], faults: Faults
+) -> tuple[Stage, Record]:
+    asked = terms.of(file, deployer.address)
+    saved = None if journal is None or faults.found else journals.load(journal)
+    record = _continued(deployer, saved, asked, journal.name) if journal and saved else Record(terms={})
+    stage = _stage(deployer, file, faults)
+    if stage.token is None:  # the journal may be of a devnet that has since been reset
+        record = Record(terms={}, pending=record.pending)
+    elif (
+        stage.draft
+        and "hyperliquidity" in record.done
+        and priced_pairs(deployer.ctx, [*stage.pairs.values()][:1])
+    ):
+        stage = replace(stage, draft=None)  # no source promises that a finished deployment leaves the list
+    return stage, msgspec.structs.replace(record, terms=record.terms | terms.settled_by(reach, asked))
+
+
+def _continued(deployer: Party, saved: Record, asked: dict[str, str], name: str) -> Record:
+    """The journal to go on with. One of other terms stands in the way only of its own token."""
+    changes = list(terms.conflicts(saved, asked))
+    if saved.terms == asked or not (changes or saved.finished):
+        return saved
+    owner = replace(deployer, multi_sig=saved.terms.get("deployer"))
+    token = saved.terms.get("token.name", "")
+    is_other = saved.finished and (asked.get("token.name"), deployer.address) != (token, owner.address)
+    if is_other or observe(owner, token).deployer != owner.address:
+        return Record(terms={})
+    if not saved.finished:
+        Faults(changes).raise_any(
+            f"The launch has changed since it began. Undo the change, or delete {name} to go on with it "
+            "as far as the chain allows."
+        )
+    final = [change for change in changes if terms.is_unshown(change.where) and change.where in asked]
+    Faults(final).raise_any(
+        f"{token} is launched, and the file asks for something that can no longer change."
+    )
+    return Record(
+        terms={key: value for key, value in saved.terms.items() if terms.is_unshown(key)},
+        done=[step for step in saved.done if step in _UNSHOWN_STEPS],
+    )
+
+
+def _stage(deployer: Party, file: LaunchFile, faults: Faults) -> Stage:
+    if file.name is None and file.index is None:
+        return Stage()
+    stage = observe(deployer, file.name or "", file.index)
+    if stage.token is None:
+        if file.index is not None:
+            faults.add("token.index", f"There is no token {file.index}. To register one, leave the key out.")
+        elif twin := _own_twin(deployer, file.name or ""):
+            faults.add(
+                "token.name", f"This deployer has {twin} already, and another ticker would be paid for."
+            )
+    elif stage.deployer != deployer.address:
+        owner = f"Its deployer is {stage.deployer}" if stage.deployer else "It has no deployer"
+        problem = f"{stage.token.name} is token {stage.token.index}. {owner}, and this is {deployer.address}."
+        if stage.deployer and deployer.ctx.info.user_to_multi_sig_signers(stage.deployer):
+            problem += f" As one of its signers, pass --multi-sig {stage.deployer}."
+        faults.add("token.name" if file.index is None else "token.index", problem)
+    return stage
+
+
+def _own_twin(deployer: Party, name: str) -> str | None:
+    """The deployer's token whose name differs only in letter case."""
+    ctx = deployer.ctx
+    alike = (token for token in ctx.markets.tokens() if token.name.upper() == name.upper())
+    return next(
+        (token.name for token in alike if ctx.read.token_info(token).deployer == deployer.address), None
+    )

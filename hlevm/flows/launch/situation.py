@@ -1,0 +1,25 @@
+"""What every part of a plan is worked out from."""
+
+from dataclasses import dataclass
+
+from hlevm.flows.context import Context
+from hlevm.flows.launch.faults import Faults
+from hlevm.flows.launch.file import LaunchFile
+from hlevm.flows.launch.journal import Record
+from hlevm.flows.launch.status import Stage
+from hlevm.flows.multisig import Party
+
+
+@dataclass(frozen=True, kw_only=True)
+class Situation:
+    deployer: Party
+    file: LaunchFile
+    stage: Stage
+    record: Record
+    reach: tuple[str, ...]
+    """The steps that this run may take. What only later ones need may still be missing."""
+    faults: Faults
+
+    @property
+    def ctx(self) -> Context:
+        return self.deployer.ctx

@@ -1,0 +1,109 @@
+"""How a token will trade: its first pair, Hyperliquidity, further pairs, and being a quote token itself."""
+
+from typing import NamedTuple
+
+from hlevm.core.rules import hip1
+from hlevm.errors import InvalidInput, Refused
+from hlevm.flows.launch.situation import Situation
+from hlevm.protocol import units
+from hlevm.protocol.assets import Token
+from hlevm.protocol.networks import USDC_TOKEN
+
+DEFAULT_START_PX_E8 = 10**units.ORDER_DECIMALS
+
+
+class Ladder(NamedTuple):
+    """Hyperliquidity. With no orders it only opens the pair, at its price."""
+
+    start_px_e8: int = DEFAULT_START_PX_E8
+    order_sz_e8: int = 0
+    n_orders: int = 0
+    n_seeded: int = 0
+
+    def tokens_wei(self, token: Token) -> int:
+        return hip1.ladder_tokens_wei(token.wei_decimals, self.order_sz_e8, self.n_orders, self.n_seeded)
+
+    def seed_e6(self, token: Token) -> int:
+        return hip1.ladder_seed_e6(token.sz_decimals, self.start_px_e8, self.order_sz_e8, self.n_seeded)
+
+
+class FurtherPair(NamedTuple):
+    quote: Token
+    start_px_e8: int
+
+
+def first_quote(now: Situation, token: Token) -> Token:
+    markets, registered = now.ctx.markets, next(iter(now.stage.pairs), None)
+    with now.faults.at("token.quote"):
+        if now.file.quote is not None:
+            if registered is None:
+                return _quote_token(now, token, now.file.quote)
+            if (wanted := markets.token(now.file.quote)).index != registered:
+                raise Refused(
+                    f"The first pair is against {markets.token(registered).name}, for good.",
+                    f"For one against {wanted.name} as well, list it in quotes under [pairs].",
+                )
+    return markets.token(USDC_TOKEN if registered is None else registered)
+
+
+def ladder(now: Situation, token: Token, quote: Token) -> Ladder:
+    file, faults = now.file, now.faults
+    needed = {"start_px": file.start_px_e8, "order_sz": file.order_sz_e8, "n_orders": file.n_orders}
+    if file.order_sz_e8 or file.n_orders or file.n_seeded:
+        for key in (key for key, value in needed.items() if value is None):
+            faults.missing(f"hyperliquidity.{key}")
+    if faults.has("hyperliquidity.", "token.sz_decimals", "token.wei_decimals"):
+        return Ladder()
+    start_px_e8 = DEFAULT_START_PX_E8 if file.start_px_e8 is None else file.start_px_e8
+    wanted = Ladder(start_px_e8, file.order_sz_e8 or 0, file.n_orders or 0, file.n_seeded or 0)
+    with faults.at("hyperliquidity"):
+        hip1.check_ladder_quote(quote, wanted.n_orders)
+        hip1.check_ladder(token.sz_decimals, *wanted)
+        return wanted
+    return Ladder()
+
+
+def further_pairs(now: Situation, token: Token, first: Token) -> tuple[FurtherPair, ...]:
+    """Those that do not trade yet. One that is registered comes first, since it needs no auction."""
+    stage, found = now.stage, dict[int, FurtherPair]()
+    for name, price in (now.file.further_quotes or {}).items():
+        with now.faults.at("pairs.quotes"):
+            index = now.ctx.markets.token(name).index
+            if index == first.index or index in found:
+                raise InvalidInput(f"The pair against {name} is given twice, or is the first pair.")
+            if stage.pairs.get(index) not in stage.priced:
+                px_e8 = units.to_wire(price, units.ORDER_DECIMALS, "price")
+                hip1.check_ladder(token.sz_decimals, *Ladder(px_e8))
+                found[index] = FurtherPair(_quote_token(now, token, name), px_e8)
+    return tuple(sorted(found.values(), key=lambda pair: pair.quote.index not in stage.pairs))
+
+
+def _quote_token(now: Situation, token: Token, name: str) -> Token:
+    """No endpoint lists the quote tokens, so the pairs that exist have to show them."""
+    markets = now.ctx.markets
+    quote, in_use = markets.token(name), {pair.quote.index: pair.quote.name for pair in markets.pairs()}
+    if quote.index == token.index:
+        raise InvalidInput("A token cannot be its own quote.")
+    if quote.index not in in_use:
+        try:
+            hip1.check_quote_spec(quote, now.ctx.read.token_info.raw(quote).deployer_trading_fee_share_e5)
+        except Refused as refusal:
+            remedy = f"Pairs here are against {', '.join(in_use.values())}."
+            raise Refused(f"{quote.name} is not a quote token.", remedy) from refusal
+        now.faults.warnings.append(f"No pair is against {quote.name} yet, so it may not be a quote token.")
+    return quote
+
+
+def needs_enabling_as_quote(now: Situation, token: Token, fee_share_e5: int) -> bool:
+    ctx = now.ctx
+    if not now.file.enable_quote or "enable_quote" in now.record.done:
+        return False
+    if now.stage.token and any(pair.quote.index == token.index for pair in ctx.markets.pairs()):
+        return False
+    with now.faults.at("token.enable_quote"):
+        hip1.check_quote_spec(token, fee_share_e5)
+        if "enable_quote" in now.reach:
+            hip1.check_quote_stake(
+                ctx.network, ctx.read.delegator_summary.raw(now.deployer.address).delegated_wei
+            )
+    return True
