@@ -38,6 +38,13 @@ def repacked(name, change):
     return content.getvalue()
 
 
+def with_part(name, part):
+    content = io.BytesIO(workbook(TABLE))
+    with zipfile.ZipFile(content, "a") as archive:
+        archive.writestr(name, part)
+    return content.getvalue()
+
+
 def read(tmp_path, content, faults=None, **layout):
     path, faults = tmp_path / "h", faults or Faults()
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
@@ -54,6 +61,8 @@ FILES = {
     ),
     "float noise": lambda: repacked("sheet1.xml", lambda xml: xml.replace(b"1.234", b"1.2340000000000002")),
     "wrong size": lambda: repacked("sheet1.xml", lambda xml: xml.replace(b'ref="A1:B3"', b'ref="A1:B2"')),
+    "a query's UTF-16": lambda: with_part("customXml/item1.xml", "<DataMashup/>".encode("utf-16")),
+    "a binary part": lambda: with_part("xl/printerSettings/printerSettings1.bin", b"H\0P\0"),
     "json map": lambda: json.dumps({ALICE: 1.234, BOB: 1e6}),
     "json pairs": lambda: json.dumps(TABLE[1:], indent=2),
     "json table": lambda: json.dumps(TABLE),

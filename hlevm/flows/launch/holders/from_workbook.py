@@ -30,6 +30,8 @@ SHEET_DIGITS = 15
 """The most significant digits that a spreadsheet keeps of a number."""
 
 _SHRINK = "Copy the two columns into a new workbook, or save it as CSV."
+_NEVER_PARSED = re.compile(r"^customXml/|^xl/(media|pivotCache|externalLinks)/|calcChain|comments|vmlDrawing")
+_BEFORE_XML = b"\xef\xbb\xbf\xff\xfe\0 \t\r\n"
 _RECORD_END = re.compile(rb"</(?:\w+:)?(?:(row)|si)>|<(?:\w+:)?row [^<>]*/>")
 _VALUE_END = re.compile(rb"</(?:\w+:)?(?:v|is)>")
 _HIDDEN_ROW = re.compile(rb'<(?:\w+:)?row [^<>]*hidden="(?:1|true)"')
@@ -75,9 +77,11 @@ def _measure(data: bytes, file: str) -> bool:
                 f"{file} is too large: it unpacks to over {MAX_UNPACKED_BYTES:,} bytes.", _SHRINK
             )
         for part in archive.infolist():
+            if _NEVER_PARSED.search(part.filename):
+                continue
             with archive.open(part) as stream:
                 xml = stream.read(part.file_size)
-            if not part.filename.endswith((".xml", ".rels")) or part.filename.endswith("calcChain.xml"):
+            if not xml[:100].strip(_BEFORE_XML).startswith(b"<"):
                 continue
             if b"<!DOCTYPE" in xml or b"\0" in xml:
                 raise ValueError(f"{part.filename} is not XML as a spreadsheet writes it")
