@@ -7,6 +7,7 @@ import click
 
 from hlevm.cli import keys
 from hlevm.cli.options import Run, rehearsable
+from hlevm.errors import Waiting
 from hlevm.flows.link import Link, LinkOptions
 
 
@@ -50,8 +51,14 @@ def command(
         )
         if plan.steps:
             run.approve(hl, plan.lines, typing=plan.token.name if hl.network.signs_as_mainnet else None)
-        link = plan.send()
-        run.show(link, *_summary(link))
+        try:
+            link = plan.send()
+        except Waiting as waiting:
+            if not run.rehearse:
+                raise
+            run.show({"waiting": str(waiting)}, "A real run would stop here.", *str(waiting).splitlines())
+        else:
+            run.show(link, *_summary(link))
 
 
 def _summary(link: Link) -> list[str]:

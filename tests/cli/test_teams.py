@@ -118,6 +118,7 @@ def test_a_safe_gets_the_call_to_make_and_the_link_is_confirmed_after(node, hl, 
     words = command, *(["KITE", erc20] if command == "link" else [path]), "--finalizer", safe.address
     assert "not activated" in node(*words, status=1).stderr
     hl.writer.spot_send(safe, "USDC", 1)
+    assert "That was a rehearsal" in node(*words, "--rehearse").stderr
     call = dict(re.findall(r"(to|data): (\w+)", node(*words, status=WAITING).stderr))
     hl.transact(safe.functions.execute(call["to"], call["data"]))
     assert f"linked to {erc20.lower()}" in node(*words).stdout.lower()
