@@ -6,8 +6,9 @@ import hlevm
 from hlevm import addresses
 from hlevm.devnet.evm.minting import deal
 from hlevm.evm.arguments import creation_code
+from hlevm.evm.erc20 import symbol
 from hlevm.evm.replies import NotSupported
-from hlevm.flows.link import erc20_checks
+from hlevm.flows.link import erc20_checks, profile
 from hlevm.protocol import units
 from hlevm.protocol.api.exchange.deploy import RequestEvmContract
 from tests.flows.test_link import refused
@@ -31,6 +32,25 @@ def test_the_plan_shows_the_erc20(hl, kite):
     plain = hl.plan_link("KITE", odd_token(hl))
     assert plain.lines[1] == "It is not a proxy of a known kind. No known way to mint is in its code."
     assert plain.untested == ()
+
+
+def test_clones_and_beacon_proxies_show_what_they_stand_for(hl):
+    erc20, ctx = owned_token(hl).address.lower(), hl._ctx
+    clone, beacon = "0x" + "c1" * 20, "0x" + "be" * 20
+    ctx.rpc.request(
+        "anvil_setCode", clone, f"0x363d3d373d3d3d363d73{erc20[2:]}5af43d82803e903d91602b57fd5bf3"
+    )
+    assert (profile.read(ctx, clone).implementation, profile.read(ctx, clone).mints_by) == (erc20, "mint")
+    ctx.rpc.request(
+        "anvil_setCode", beacon, f"0x73{clone[2:]}5f5260205ff3"
+    )  # answers any call with that address
+    slot = "0xa3f0ad74e5423aebfd80d3ef4346578335a9a72aeaee59ff6cb3582b35133d50"
+    ctx.rpc.request("anvil_setStorageAt", erc20, slot, f"0x{int(beacon, 16):064x}")
+    assert profile.read(ctx, erc20).implementation == clone
+
+
+def test_a_symbol_may_be_a_bytes32():
+    assert symbol(addresses.ZERO).decode(b"MKR".ljust(32, b"\0")) == "MKR"
 
 
 def test_another_token_is_refused_until_its_symbol_is_stated(hl, kite, traffic):

@@ -46,8 +46,8 @@ class Purse:
 
     now: Situation
     throwaway: Fork | None
-    buys_pair: bool = True
-    """False once the pair auction turns out to have nothing to sell at that price."""
+    no_pair_today: Refused | None = None
+    """Why the pair auction has nothing to sell at that price. The other steps can still be taken."""
 
     def cost(self, design: Design | None, *, buys_ticker: bool) -> Cost:
         now, ctx = self.now, self.now.ctx
@@ -91,7 +91,7 @@ class Purse:
         try:
             return self._bid(self.now.ctx.info.spot_pair_deploy_auction_status, limit_wei, "pair")
         except Refused as refusal:
-            self.buys_pair = False
+            self.no_pair_today = refusal
             self.now.faults.warnings.append(f"The further pair is left for a later run. {refusal}")
             return 0
 

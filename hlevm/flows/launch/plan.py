@@ -137,12 +137,14 @@ def _outline(
     faults.raise_any(heading)
     assert design
 
-    needed = list(summary.steps(now, design))
-    steps = [step for step in needed if step.name in reach]
-    steps = steps[: len(steps) - len(design.further) + purse.buys_pair] if reach == order.STEPS else steps
-    if not (steps or purse.buys_pair):
-        raise Refused(faults.warnings[-1])
-    return _Outline(now, design, tuple(steps), tuple(needed[len(steps) :]), cost)
+    needed = tuple(summary.steps(now, design))
+    # A round of the pair auction has one winner, so a run buys one pair at most.
+    pairs = [step for step in needed if step.name == "further_pair"]
+    waiting = pairs[1:] if purse.no_pair_today is None else pairs
+    steps = tuple(step for step in needed if step.name in reach and step not in waiting)
+    if purse.no_pair_today and not steps:
+        raise purse.no_pair_today
+    return _Outline(now, design, steps, needed[len(steps) :], cost)
 
 
 def _send(

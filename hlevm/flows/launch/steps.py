@@ -208,6 +208,10 @@ class Launcher:
         token, contract = self._token, backing.existing(self._ctx, self._erc20, self._token.system_address)
         needed_wei = backing.core_reserve_needed_wei(token, contract.backed_with(self._design.top_up))
         if needed_wei > (reserve_wei := self._design.genesis.balances.get(SYSTEM, 0)):
+            terms = {
+                key: value for key, value in self._journal.record.terms.items() if key != "genesis.system"
+            }
+            self._journal.write(step=None, terms=terms)  # so that the next run may change it
             raise HlevmError(
                 f"The launch stopped before genesis: {token.show(needed_wei)} now circulate on the EVM, and "
                 f"the system address would get {token.show(reserve_wei)} on Core.",

@@ -11,6 +11,7 @@ from hlevm.flows.launch.spec import Design
 from hlevm.flows.link.finalizer import address_of
 from hlevm.protocol import addresses, units
 from hlevm.protocol.markets import Markets
+from hlevm.protocol.networks import USDC_TOKEN
 
 
 def steps(now: Situation, design: Design) -> Iterator[Step]:
@@ -44,7 +45,7 @@ def closing(now: Situation, design: Design, steps: Sequence[Step]) -> Iterator[s
                 "After genesis, no one can ever freeze a holder. To keep that right, set "
                 "token.freeze_privilege."
             )
-        if not design.ladder.n_orders:
+        if not design.ladder.n_orders and design.quote.index == USDC_TOKEN:
             yield (
                 "After genesis, the token can never have Hyperliquidity's orders. They go under "
                 "[hyperliquidity]."

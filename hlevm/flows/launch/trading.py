@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from hlevm.core import defaults
 from hlevm.core.rules import hip1
 from hlevm.errors import InvalidInput, Refused
 from hlevm.flows.launch.situation import Situation
@@ -81,14 +82,16 @@ def further_pairs(now: Situation, token: Token, first: Token) -> tuple[FurtherPa
 def _quote_token(now: Situation, token: Token, name: str) -> Token:
     """No endpoint lists the quote tokens, so the pairs that exist have to show them."""
     markets = now.ctx.markets
-    quote, in_use = markets.token(name), {pair.quote.index: pair.quote.name for pair in markets.pairs()}
+    quote = markets.token(name)
+    known = {each.index: each.name for each in markets.tokens() if each.name in defaults.QUOTE_TOKENS}
+    known |= {pair.quote.index: pair.quote.name for pair in markets.pairs()}
     if quote.index == token.index:
         raise InvalidInput("A token cannot be its own quote.")
-    if quote.index not in in_use:
+    if quote.index not in known:
         try:
             hip1.check_quote_spec(quote, now.ctx.read.token_info.raw(quote).deployer_trading_fee_share_e5)
         except Refused as refusal:
-            remedy = f"Pairs here are against {', '.join(in_use.values())}."
+            remedy = f"Those known here are {', '.join(known.values())}."
             raise Refused(f"{quote.name} is not a quote token.", remedy) from refusal
         now.faults.warnings.append(f"No pair is against {quote.name} yet, so it may not be a quote token.")
     return quote

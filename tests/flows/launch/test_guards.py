@@ -96,6 +96,8 @@ def test_a_token_minted_on_the_way_stops_the_launch_before_genesis(hl, tmp_path,
         hl.launch(existing(tmp_path, erc20, {"system": 1000}), rehearse=False)
     assert hl.read.token_supply("KITE").max_supply == 0
     assert caplog.messages == ["These steps are done, and stay so: register, user_genesis."]
+    monkeypatch.undo()
+    assert hl.launch(existing(tmp_path, erc20, MAX), rehearse=False).audit.ok
 
 
 def test_the_final_audit_fails_a_launch_that_is_not_backed(hl, tmp_path, monkeypatch, caplog):

@@ -77,7 +77,7 @@ def test_a_rehearsal_works_while_the_round_is_won_and_the_hype_is_missing(devnet
 @pytest.mark.parametrize(
     ("sections", "where", "text"),
     [
-        ({"token": {"quote": "PURR"}}, "token.quote", "not a quote token. Pairs here are against USDC"),
+        ({"token": {"quote": "PURR"}}, "token.quote", "not a quote token. Those known here are USDC, USDT0"),
         (
             {"token": {"quote": "USDT0"}, "hyperliquidity": LADDER},
             "hyperliquidity",
