@@ -7,8 +7,10 @@ import pytest
 
 import hlevm
 from hlevm.flows import multisig
+from hlevm.flows.freeze import plan_revoke
 from hlevm.flows.launch import genesis
 from hlevm.protocol.keys import to_signer
+from tests.support.command import run
 from tests.support.contracts import artifact
 from tests.support.erc20s import ONE
 from tests.support.launches import ALICE, BOB, write
@@ -96,6 +98,40 @@ def test_only_the_signer_who_began_can_send(devnet, launch):
     with pytest.raises(hlevm.Refused, match=f"are for {devnet.accounts[1].address.lower()} to send"):
         launch(by=2)
     assert launch().steps == ("register",)
+
+
+def test_a_request_for_mainnet_is_neither_used_nor_replaced(launch):
+    waits(launch)
+    edit(lambda request: request.update(mainnet=True))
+    with pytest.raises(hlevm.Refused, match="another account or network"):
+        launch()
+    assert multisig.load(REQUEST).lines[0].startswith("On MAINNET")
+
+
+def test_an_action_that_cannot_be_put_into_words_is_not_signed(devnet, launch):
+    waits(launch)
+    step = {"type": "spotDeploy", "disableQuoteToken": {"token": 5}}
+    edit(lambda request: request["items"][0].update(action=step))
+    assert "cannot explain it" in run("sign", REQUEST, "--yes", key=devnet.accounts[2], status=1).stderr
+
+
+def test_a_request_that_core_rejects_is_removed(devnet, hl):
+    core_token(hl)
+    hl.exchange.convert_to_multi_sig_user(devnet.accounts[1:4], 1)
+    party = hlevm.connect(devnet, key=devnet.accounts[1])._party(hl.address, "KITE")
+    token, action = plan_revoke(party, "KITE")
+    with pytest.raises(hlevm.Rejected, match="freeze privilege"):
+        party.send(action, token)
+    assert not party.request_file.exists()
+
+
+def test_the_plan_says_that_an_evm_supply_goes_to_one_signer(devnet, hl, launch):
+    leader, path = (
+        hlevm.connect(devnet, key=devnet.accounts[1]),
+        write(Path(), evm={"decimals": 18, "supply": 10**7}),
+    )
+    plan = leader.plan_launch(path, multi_sig=hl.address, rehearse=False)
+    assert f"goes to one signer's own key, {leader.address.lower()}" in plan.warnings[0]
 
 
 def test_all_batches_of_balances_are_signed_at_once(devnet, launch, monkeypatch):

@@ -182,8 +182,6 @@ def _checked_again(approved: _Outline, outline: Callable[[str], _Outline]) -> _O
         if step not in approved.steps and step.name != "user_genesis":
             changes.add(step.name, f"It would now {step.description}.")
     was, now = approved.design, fresh.design
-    if not fresh.now.stage.supply_wei and was.genesis != now.genesis:
-        changes.add("genesis", "Its balances would be others. Tokens may have been minted or moved.")
     if was.profile and now.profile and was.profile.identity != now.profile.identity:
         changes.add("evm.address", " ".join(now.profile.lines))
     changes.raise_any(f"{heading} Plan it again to see the new one.")
