@@ -25,6 +25,7 @@ COMMANDS = {
     "trace": "Print the calls inside a transaction.",
     "deploy": "Deploy a contract, in a big block if need be.",
     "forge": "Run forge with HyperCore behind it.",
+    "verify": "Publish a contract's source on an explorer.",
     "remappings": "Show forge where the Solidity library is.",
     "big-blocks": "Show or switch the big-block flag.",
     "whype": "Wrap or unwrap HYPE.",

@@ -121,7 +121,10 @@ class Run:
 
     def approve(self, hl: "Client", plan: Sequence[str], *, typing: str | None = None) -> None:
         """Show a plan and go on only if the user agrees: by a yes, or by `typing` a given word."""
-        output.line(f"On {self.network}, as {hl.address}:", err=True, bold=True)
+        self.agree(f"On {self.network}, as {hl.address}:", plan, typing=typing)
+
+    def agree(self, heading: str, plan: Sequence[str], *, typing: str | None = None) -> None:
+        output.line(heading, err=True, bold=True)
         for step in plan:
             output.progress(f"  {step}")
         if not self.is_throwaway:
