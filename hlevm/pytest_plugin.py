@@ -82,7 +82,7 @@ def hlevm_devnet() -> "Devnet":
 @pytest.fixture
 def devnet(hlevm_devnet: "Devnet", request: pytest.FixtureRequest) -> Iterator["Devnet"]:
     """A local Hyperliquid, put back after the test. The test fails if Core drops or loses anything."""
-    request.node.stash[_DEVNET] = hlevm_devnet
+    judge(request.node, hlevm_devnet)
     with _isolated(hlevm_devnet):
         yield hlevm_devnet
 
@@ -93,6 +93,11 @@ def hl(devnet: "Devnet") -> "Client":
     from hlevm.client import connect
 
     return connect(devnet)
+
+
+def judge(item: pytest.Item, net: "Devnet") -> None:
+    """Have a test fail if Core drops or loses anything on this devnet."""
+    item.stash[_DEVNET] = net
 
 
 @pytest.hookimpl(wrapper=True, tryfirst=True)

@@ -137,4 +137,5 @@ def test_a_users_project_as_the_docs_give_it(project, run):
 
     assert "1 failed, 2 passed" in printed
     assert re.search(r"(?s)_ test_unexpected _.*usd_class_transfer of 0x\w+ was dropped", printed)
+    assert "Saver.moveToPerp(usdE6=1)" in printed
     assert re.search(r"(?s)Saver Gas.*moveToPerp +\d", printed)
