@@ -110,10 +110,12 @@ def _where(rpc: Rpc, method: str, transaction: Mapping[str, Any], *_: Any) -> st
 
 def _checksummed(value: Any, declared: Mapping[str, Any] | None = None) -> Any:
     """With the ABI's declaration of the value, only its addresses change."""
-    parts = declared and declared.get("components")
     if isinstance(value, str):
         is_address = declared is None or declared["type"] == "address"
         return addresses.checksum(value) if is_address and _LOWER_CASE.fullmatch(value) else value
+    if not value or isinstance(value, int | bytes):
+        return value
+    parts = declared and declared.get("components")
     if isinstance(value, Mapping):
         by_name = {part.get("name"): part for part in parts or ()}
         if declared is None:

@@ -59,7 +59,7 @@ class BlockHistory:
         )
 
     def base_fee(self, big: bool, timestamp: int) -> int:
-        if (chosen := self._chosen_fees.get(self.head.number)) is not None:
+        if (chosen := self._chosen_fee) is not None:
             return chosen
         fee = fees.base_fee_at(self._latest.get(_size(big)), timestamp)
         return max(fee, self.surge.base_fee) if timestamp in self.surge.seconds else fee
@@ -71,8 +71,11 @@ class BlockHistory:
     @property
     def least_fee(self) -> int:
         """The lowest base fee that a block may come to have."""
-        chosen = self._chosen_fees.get(self.head.number)
-        return fees.MIN_BASE_FEE if chosen is None else min(chosen, fees.MIN_BASE_FEE)
+        return fees.MIN_BASE_FEE if (chosen := self._chosen_fee) is None else min(chosen, fees.MIN_BASE_FEE)
+
+    @property
+    def _chosen_fee(self) -> int | None:
+        return self._chosen_fees.get(self.head.number) if self._chosen_fees else None
 
     def put(self, block: Block) -> None:
         """Add the next block, or write the head again with more in it."""

@@ -58,6 +58,17 @@ class Computation(CancunComputation):
         code: Any = self.code
         code.valid_positions, code.invalid_positions = _jump_analysis(message.code)
 
+    def consume_gas(self, amount: int, reason: str) -> None:
+        """Every instruction comes here, and py-evm's own way is two calls deep."""
+        if 0 <= amount <= (meter := self._gas_meter).gas_remaining:
+            meter.gas_remaining -= amount
+        else:
+            super().consume_gas(amount, reason)
+
+    def extend_memory(self, start_position: int, size: int) -> None:
+        if start_position + size > len(self._memory):
+            super().extend_memory(start_position, size)
+
     @property
     def precompiles(self) -> Any:
         """Taken from the state, since py-evm's own table is shared by every chain in the process."""
