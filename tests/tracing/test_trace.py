@@ -149,3 +149,10 @@ def test_console_formats(types, values, printed):
 
 def test_a_console_call_that_is_no_log_is_shown_as_it_is():
     assert console.line(abi.selector("log(string)") + b"\xff") == "console.log(0x41304facff)"
+
+
+def test_every_signature_in_hardhats_console_is_known():
+    library = (FOLDER.parents[2] / "node_modules/hardhat/console.sol").read_text()
+    signatures = set(re.findall(r'encodeWithSignature\("(.*?)"', library))
+    assert len(signatures) > 300
+    assert {abi.selector(each) for each in signatures} <= set(console._signatures())

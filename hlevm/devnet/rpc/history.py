@@ -162,9 +162,15 @@ def fee_history(
         raise InvalidInput("block not found")
     numbers = range(max(last + 1 - min(count, MAX_FEE_HISTORY), 0), last + 1)
     blocks = [block for number in numbers if (block := history.block(number))]
+    is_head = last == history.head.number  # for which a control may have set the next fee
+    next_fee = (
+        history.base_fee(newest_block.big, newest_block.timestamp + 1)
+        if is_head
+        else fees.base_fee_after(newest_block)
+    )
     answer: dict[str, Any] = {
         "oldestBlock": hex(blocks[0].number if blocks else last),
-        "baseFeePerGas": [*(hex(block.base_fee) for block in blocks), hex(fees.base_fee_after(newest_block))],
+        "baseFeePerGas": [*(hex(block.base_fee) for block in blocks), hex(next_fee)],
         "gasUsedRatio": [block.gas_used / block.gas_limit for block in blocks],
     }
     if percentiles is not None:
