@@ -174,7 +174,6 @@ def _drop_report(net: "Devnet") -> str:
 def _traces(net: "Devnet", first_block: int) -> str:
     """Of the transactions whose actions were dropped, or else of the test's last calls."""
     from hlevm.client import connect
-    from hlevm.errors import HlevmError
 
     history = net.chain.history
     receipts = (
@@ -186,7 +185,7 @@ def _traces(net: "Devnet", first_block: int) -> str:
     dropping = {drop.tx_hash for drop in net.unexpected_drops}
     lines = []
     for tx_hash in ([each for each in calls if each in dropping] or calls)[-TRACES:]:
-        with suppress(HlevmError):  # the test's own error matters more
+        with suppress(Exception):  # the test's own error matters more
             tree = str(connect(net).trace(tx_hash)).split("\n")
             cut = [f"({len(tree) - TRACE_LINES:,} more lines)"] if len(tree) > TRACE_LINES else []
             lines += [f"Trace of {tx_hash}:", *(f"  {line}" for line in tree[:TRACE_LINES] + cut)]

@@ -7,8 +7,7 @@ import sys
 
 import pytest
 
-from hlevm.evm import known
-from tests.support.bugs import FOLDER, at
+from tests.support.bugs import FOLDER, as_a_new_process, at
 
 pytest_plugins = ["pytester"]
 
@@ -148,8 +147,7 @@ def test_dropped(hl, bugs):
     )
 
 
-def test_the_reports_of_gas_and_coverage(run, pytester, monkeypatch):
-    monkeypatch.setattr(known, "_contracts", {})
+def test_the_reports_of_gas_and_coverage(run, pytester):
     source = """
 @pytest.mark.parametrize("amount", [5, 6])
 def test_nested(hl, bugs, amount):
@@ -163,7 +161,8 @@ def test_others(hl, bugs):
     with pytest.raises(hlevm.Reverted):
         hl.transact(bugs.bare(2))
 """
-    result = run(BUGS + source, "--hlevm-gas", "--hlevm-cov", "-s")
+    with as_a_new_process():
+        result = run(BUGS + source, "--hlevm-gas", "--hlevm-cov", "-s")
     result.assert_outcomes(passed=3)
     gas = f"{int(re.search('gas ([0-9]+)', result.stdout.str())[1]):,}"
     result.stdout.re_match_lines(

@@ -124,7 +124,7 @@ class _Tree:
             self.logs_seen = len(self.receipt_logs)  # the logs that follow can no longer be counted
             limits = f"{frames.MAX_CALLS:,} calls, {frames.MAX_DEPTH} levels or {frames.MAX_BYTES >> 20} MiB"
             node.children.append(
-                Trace("cut", f"{frame.omitted:,} calls are left out: a trace is cut at {limits}.")
+                Trace("cut", f"{frame.omitted:,} more left out: a trace is cut at {limits}.")
             )
         return node
 

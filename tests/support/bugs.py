@@ -1,9 +1,13 @@
 """Contracts with one bug in each function."""
 
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
+import pytest
+
 import hlevm
+from hlevm.evm import known
 
 FOLDER = Path(__file__).parents[1] / "tracing/contracts"
 
@@ -22,3 +26,15 @@ def at(mark):
         if line.endswith(f"// {mark}")
     )
     return found
+
+
+@contextmanager
+def as_a_new_process():
+    """Inside it hlevm knows no contract by its code."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(known, "_contracts", {})
+        known.by_code.cache_clear()
+        try:
+            yield
+        finally:
+            known.by_code.cache_clear()

@@ -5,6 +5,7 @@ from web3.exceptions import ContractCustomError
 
 import hlevm
 from hlevm.evm.artifacts import builtin
+from hlevm.evm.tracing import frames
 from hlevm.protocol import abi
 from tests.support.bugs import at, compiled
 from tests.support.chain import STRANGER, install
@@ -158,3 +159,11 @@ def test_a_node_without_traces_gives_what_it_can(devnet, hl, bugs, caplog, monke
     assert "a failing read that it catches may be burning the gas" in caplog.text
     with pytest.raises(hlevm.Refused, match="does not trace"):
         hl.trace(sent.tx_hash)
+
+
+def test_a_failure_is_followed_through_a_trace_that_is_cut(devnet, hl, bugs, monkeypatch):
+    deepest = install(devnet, "0 0 0 0 0 ADDRESS GAS CALL 0 0 REVERT")
+    _, lines = failure(hl, {"to": deepest, "data": "0x01"})
+    assert (len(lines), lines[-1]) == (65, "The trace is cut here, and leaves out 1 of its calls.")
+    monkeypatch.setattr(frames, "MAX_CALLS", 1)
+    assert at("_atLeast") in failure(hl, bugs.functions.nested(1))[1][-1]

@@ -7,10 +7,9 @@ import pytest
 
 import hlevm
 from hlevm.devnet.evm import recorder
-from hlevm.evm import known
 from hlevm.evm.tracing import console, frames
 from hlevm.protocol import abi, precompiles
-from tests.support.bugs import FOLDER, at
+from tests.support.bugs import FOLDER, as_a_new_process, at
 from tests.support.chain import STRANGER, rpc, send
 from tests.support.command import run
 from tests.support.node import serve
@@ -73,13 +72,13 @@ def test_every_precompile_is_shown_as_hl_read_names_it(devnet, hl, kind):
 def test_a_trace_past_its_limits_is_cut_and_says_so(hl, bugs, monkeypatch):
     deep = lines(hl.trace(hl.transact(bugs.functions.deep(70)).tx_hash))
     assert len(deep) == frames.MAX_DEPTH + 1
-    assert deep[-1].endswith("1 calls are left out: a trace is cut at 10,000 calls, 64 levels or 16 MiB.")
+    assert deep[-1].endswith("1 more left out: a trace is cut at 10,000 calls, 64 levels or 16 MiB.")
 
     sent = hl.transact(bugs.functions.many(20)).tx_hash
     for limit, value, kept in (("MAX_CALLS", 6, 5), ("MAX_BYTES", 1, 0)):
         monkeypatch.setattr(frames, limit, value)
         *calls, cut = hl.trace(sent).children
-        assert (len(calls), cut.text.partition(":")[0]) == (kept, f"{20 - kept} calls are left out")
+        assert (len(calls), cut.text.partition(":")[0]) == (kept, f"{20 - kept} more left out")
 
 
 def test_the_opcodes_are_cut_too(devnet, hl, bugs):
@@ -102,11 +101,9 @@ def test_what_cannot_be_traced_says_why(devnet, hl, monkeypatch):
         hl.trace(send(devnet, STRANGER))
 
 
-def test_the_command_learns_the_contracts_that_it_is_given(devnet, hl, trade, monkeypatch):
+def test_the_command_learns_the_contracts_that_it_is_given(devnet, hl, trade):
     expected = str(hl.trace(trade))
-    monkeypatch.setattr(known, "_contracts", {})
-    known.by_code.cache_clear()
-    with serve(devnet) as url:
+    with as_a_new_process(), serve(devnet) as url:
         assert ".sol" not in run("trace", trade, "--network", url).stdout
         assert run("trace", trade, FOLDER / "Bugs.sol", "--network", url).stdout.strip() == expected
         tree = json.loads(run("trace", trade, "--network", url, "--json").stdout)

@@ -78,6 +78,8 @@ class Failure:
         if not self.passes_on:
             lines[-1] += f": {self.cause}"
         yield from lines
+        if self.frame.omitted:
+            yield f"The trace is cut here, and leaves out {self.frame.omitted:,} of its calls."
         if self._inner and not self.passes_on:
             where = f", at {self._places_of_call[-1]}," if self._places_of_call else ""
             yield f"Before that{where} its last call had failed:"

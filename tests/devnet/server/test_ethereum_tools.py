@@ -19,7 +19,9 @@ from hlevm.devnet.evm.common_contracts import CREATE2_DEPLOYER
 from hlevm.devnet.server import activity
 from hlevm.evm import artifacts
 from hlevm.protocol import addresses
+from tests.support.bugs import as_a_new_process
 from tests.support.chain import STRANGER, account
+from tests.support.command import run
 from tests.support.node import rpc, serve
 
 ROOT = Path(__file__).parents[3]
@@ -91,6 +93,11 @@ def test_a_salted_forge_script(net, url, tool, tmp_path):
     assert functions.half(8).call() == 4
     with pytest.raises(hlevm.WouldRevert, match=r"script/Salted\.s\.sol:10: `require"):
         hl.transact(functions.half(7))
+    sent = hl.transact(functions.half(8)).tx_hash
+    with as_a_new_process():
+        assert run("trace", sent, tmp_path / "out", "--network", url).stdout.startswith(
+            "Salted.half(amount=8) -> 4"
+        )
     assert list(salted.standard_json["sources"]) == ["script/Salted.s.sol"]
 
 
