@@ -1,5 +1,7 @@
 """Run these with `ape test`, from the root of the repository."""
 
+import io
+
 import ape
 import ape_hlevm
 import pytest
@@ -98,14 +100,14 @@ def test_another_ecosystem_has_no_client(networks):
         ape_hlevm.connect()
 
 
-def test_traces(project, owner, staker, capsys):
+def test_traces(project, owner, staker):
     quoter = owner.deploy(project.Quoter)
     assert quoter.oraclePrice.transact(0, sender=owner).return_value == 1_000_000
 
     receipt = staker.stake(sender=owner, value="10 ether")
-    receipt.show_trace()
-    receipt.show_gas_report()
-    printed = capsys.readouterr().out
+    receipt.show_trace(file=(shown := io.StringIO()))
+    receipt.show_gas_report(file=shown)
+    printed = shown.getvalue()
     assert "Staker.stake()" in printed
     assert "Staker Gas" in printed
     assert next(receipt.trace.get_raw_frames())["op"] == "PUSH1"
