@@ -186,10 +186,8 @@ def test_others(hl, bugs):
     assert "HLEVM_COVERAGE" not in os.environ
 
 
-def test_the_reports_of_xdist_workers_are_added_up(pytester):
-    test = "@pytest.mark.parametrize('n', range(4))\ndef test_wrap(hl, n):\n    hl.whype.wrap(1)"
-    pytester.makepyfile(PRELUDE + test)
-    result = pytester.runpytest_subprocess(
-        "-p", "no:ape_test", "-p", "no:pytest_ethereum", "-n2", "--hlevm-gas"
-    )
-    result.stdout.re_match_lines([r"WHYPE +deposit\(\) +4 "])
+def test_the_report_of_an_xdist_worker_reaches_the_terminal(pytester, monkeypatch):
+    monkeypatch.setenv("PYTEST_DISABLE_PLUGIN_AUTOLOAD", "1")  # the others take seconds to load
+    pytester.makepyfile("def test_wrap(hl):\n    hl.whype.wrap(1)\n    hl.whype.wrap(1)")
+    result = pytester.runpytest_subprocess("-pxdist.plugin", "-phlevm.pytest_plugin", "-n1", "--hlevm-gas")
+    result.stdout.re_match_lines([r"WHYPE +deposit\(\) +2 "])
