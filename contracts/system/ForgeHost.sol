@@ -2,7 +2,7 @@
 pragma solidity ^0.8.25;
 
 import {HYPE_SYSTEM} from "../CoreAddresses.sol";
-import {DEVNET_HOST, FORGE} from "../testing/Forge.sol";
+import {DEVNET_HOST, FORGE, consoleLog} from "../testing/Forge.sol";
 
 /// @notice Core's agent inside forge. It decides nothing: it passes each call to Core as a step, and makes the calls
 /// that Core asks for in return. hlevm/forge/wire.py is the other end. This code is at `DEVNET_HOST`, at every
@@ -32,7 +32,6 @@ contract ForgeHost {
     }
 
     bytes32 private constant STATE_SLOT = 0;
-    address private constant CONSOLE = 0x000000000000000000636F6e736F6c652e6c6f67;
     /// @dev The most that a read spends before it first looks at its gas, and after it last does.
     uint256 private constant ENTRY_GAS = 220;
     uint256 private constant EXIT_GAS = 100;
@@ -80,11 +79,11 @@ contract ForgeHost {
         returns (bool ok, bool ranOut, bytes memory output)
     {
         FORGE.cool(to);
-        to.balance;
         _unhush(true);
         FORGE.prank(from, from);
         uint256 before = gasleft();
         (ok, output) = to.call{value: value, gas: value == 0 ? gas : gas - 2300}(data);
+        // The call itself costs over 7,000 gas if it carries value.
         ranOut = !ok && output.length == 0 && before - gasleft() > gas + (value == 0 ? 0 : 7000);
         _hush();
     }
@@ -179,19 +178,27 @@ contract ForgeHost {
     /// @dev Keeps this contract's own work out of gas figures and traces.
     function _hush() private returns (bool wasMetered) {
         wasMetered = gasleft() != gasleft();
-        if (_fromEnd(2) != 0) FORGE.pauseTracing();
-        FORGE.pauseGasMetering();
+        if (_fromEnd(2) != 0) _cheat(FORGE.pauseTracing.selector);
+        _cheat(FORGE.pauseGasMetering.selector);
     }
 
     function _unhush(bool wasMetered) private {
-        if (wasMetered) FORGE.resumeGasMetering();
-        if (_fromEnd(2) != 0) FORGE.resumeTracing();
+        if (wasMetered) _cheat(FORGE.resumeGasMetering.selector);
+        if (_fromEnd(2) != 0) _cheat(FORGE.resumeTracing.selector);
+    }
+
+    /// @dev Cheaply, since `transfer` gives HYPE's system address only 2,300 gas.
+    function _cheat(bytes4 selector) private {
+        address forge = address(FORGE);
+        assembly ("memory-safe") {
+            mstore(0, selector)
+            pop(call(gas(), forge, 0, 0, 4, 0, 0))
+        }
     }
 
     /// @dev As forge-std's `fail` does.
     function _markFailed(bytes memory reason) private {
-        (bool logged,) = CONSOLE.staticcall(abi.encodeWithSignature("log(string)", reason));
-        logged;
+        consoleLog(reason);
         FORGE.store(address(FORGE), "failed", bytes32(uint256(1)));
     }
 

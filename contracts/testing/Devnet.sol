@@ -19,6 +19,8 @@ interface DevnetControls {
     function requestLink(string calldata token, address erc20) external;
     function link(string calldata token, address erc20) external;
     function watch(address erc20) external;
+    function listOutcome(string calldata name) external;
+    function settleOutcome(uint32 outcome, string calldata fraction) external;
     function mine(uint256 blocks) external;
     function settle() external;
     function advance(uint256 duration) external;
@@ -132,6 +134,16 @@ library Devnet {
     /// @notice Shows Core the transfers of an ERC-20 that is not linked, or whose proxy was upgraded after the link.
     function watch(address erc20) internal {
         _send(abi.encodeCall(DevnetControls.watch, (erc20)));
+    }
+
+    /// @notice Opens a Yes and No market against USDC. Outcome 7 trades as "#70" for Yes and "#71" for No.
+    function listOutcome(string memory name) internal returns (uint32 outcome) {
+        return abi.decode(_send(abi.encodeCall(DevnetControls.listOutcome, (name))), (uint32));
+    }
+
+    /// @notice Pays `fraction` for each Yes and the rest of 1 for each No, and closes the market.
+    function settleOutcome(uint32 outcome, string memory fraction) internal {
+        _send(abi.encodeCall(DevnetControls.settleOutcome, (outcome, fraction)));
     }
 
     /// @notice Ends this block and begins the next, a second later. Fails the test if Core dropped or lost anything.

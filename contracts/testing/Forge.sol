@@ -38,3 +38,10 @@ Forge constant FORGE = Forge(0x7109709ECfa91a80626fF3989D68f67F5b1DD12D);
 
 /// @dev Where a test's link to Core lives.
 address constant DEVNET_HOST = address(0xC04E0000);
+
+/// @dev Forge shows the text among the logs, even if the call reverts.
+function consoleLog(bytes memory text) view {
+    address console = 0x000000000000000000636F6e736F6c652e6c6f67;
+    (bool logged,) = console.staticcall(abi.encodeWithSignature("log(string)", text));
+    logged;
+}

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.25;
 
-import {FORGE} from "./Forge.sol";
+import {FORGE, consoleLog} from "./Forge.sol";
 
 /// @notice Lets a `forge script` read Core. Forge simulates a script on an EVM that has no precompiles, so this puts
 /// code in their place that asks the script's own network. Nothing is sent to Core, and no hlevm needs to run.
@@ -22,15 +22,19 @@ library LiveCore {
 
 contract LivePrecompile {
     /// @dev Forge does not say why a request failed. A network that fails a read that cannot be bad is not answering,
-    /// and to let that pass for a bad read would send the script down the wrong branch. So the script is ended.
+    /// and to let that pass for a bad read would send the script down the wrong branch. So the script fails.
     fallback(bytes calldata input) external returns (bytes memory output) {
         FORGE.pauseGasMetering();
         bool ok;
         (ok, output) = _ask(address(this), input);
         if (!ok) {
             (bool answers,) = _ask(address(0x809), "");
-            if (answers) (ok, output) = _ask(address(this), input);
-            else FORGE.expectCall(address(this), "The network does not answer reads of Core.");
+            if (answers) {
+                (ok, output) = _ask(address(this), input);
+            } else {
+                consoleLog("The network does not answer reads of Core. Try again, or try another RPC URL.");
+                FORGE.expectCall(address(this), "never"); // unlike a revert, no `try` can catch this
+            }
         }
         FORGE.resumeGasMetering();
         if (!ok) {

@@ -6,9 +6,10 @@ from typing import Any, TypeVar
 
 import eth_abi
 
-from hlevm.core import controls, genesis, linking, listings
+from hlevm.core import controls, genesis, linking, listings, outcomes
 from hlevm.core.rules.accounts import check_exists
 from hlevm.core.state import Core
+from hlevm.core.state.records import OutcomeMarket
 from hlevm.core.state.store import Table
 from hlevm.core.state.trading_records import Order
 from hlevm.core.trading import placing
@@ -21,7 +22,7 @@ from hlevm.forge.chain import Chain
 from hlevm.forge.contracts import Contracts
 from hlevm.forge.evm import ForgeEvm, peek
 from hlevm.forge.wire import HOST, NO_STATE, Result, Status, Step
-from hlevm.protocol import abi, addresses, logs, ticks
+from hlevm.protocol import abi, addresses, logs, ticks, units
 from hlevm.protocol.abi import WORD
 from hlevm.protocol.api.exchange.deploy import TokenSpec
 from hlevm.protocol.markets import Markets
@@ -169,6 +170,14 @@ class ForgeDevnet:
     @control("watch(address)")
     def watch(self, erc20: str) -> None:
         self._contracts.watch([erc20])
+
+    @control("listOutcome(string)")
+    def list_outcome(self, name: str) -> int:
+        return outcomes.list_outcome(self.core, OutcomeMarket(name=name, description=""))
+
+    @control("settleOutcome(uint32,string)")
+    def settle_outcome(self, outcome: int, fraction: str) -> None:
+        outcomes.settle(self.core, outcome, units.to_wire(fraction, units.ORDER_DECIMALS, "settle fraction"))
 
     @control("expectDrop(string)")
     def expect_drop(self, reason: str) -> None:

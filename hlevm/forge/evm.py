@@ -9,7 +9,7 @@ from hlevm.devnet import losses
 from hlevm.devnet.evm.fees import MIN_BASE_FEE
 from hlevm.devnet.evm.records import Call
 from hlevm.forge.wire import HOST, Command, Step
-from hlevm.protocol import abi
+from hlevm.protocol import abi, precompiles
 from hlevm.protocol.abi import WORD
 
 CHEATCODES = "0x7109709ecfa91a80626ff3989d68f67f5b1dd12d"
@@ -42,6 +42,9 @@ def storage_of(address: str, slot: int) -> Command:
 def peek(address: str, signature: str) -> Command:
     """The answer is empty if the call fails."""
     return host("peek(address,bytes)", address, abi.selector(signature))
+
+
+_WARM_PRECOMPILES = [storage_of(address, 0) for address in precompiles.BY_ADDRESS]
 
 
 class ForgeEvm:
@@ -82,6 +85,8 @@ class ForgeEvm:
         gas = transfer.gas - Call(sender=sender, to=to, gas=transfer.gas, data=transfer.data).upfront_gas
         if gas < 0:
             return losses.after_payout(transfer, "OutOfGas", b"")
+        if code and not transfer.data:  # the network's precompiles are warm, and gas is scarce here
+            self.tell(*_WARM_PRECOMPILES)
         pay = host(
             "pay(address,address,uint256,uint256,bytes)", sender, to, transfer.value, gas, transfer.data
         )

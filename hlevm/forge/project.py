@@ -22,6 +22,8 @@ URL_OPTIONS = ("--rpc-url", "--fork-url", "-r", "-f")
 SERVER_VARIABLE = "HLEVM_NODE"
 
 _TESTS = ("test", "t", "coverage", "snapshot", "s")
+_COLORS = ("auto", "always", "never")
+"""The values of `--color`, which may come before the subcommand."""
 _MAX_DOTENV_BYTES = 2**20
 _VARIABLE = re.compile(r"\$\{(\w+)\}")
 
@@ -56,14 +58,7 @@ class Invocation:
 
     @property
     def subcommand(self) -> str | None:
-        return next(
-            (
-                word
-                for word in self.arguments
-                if word[:1].isalpha() and word not in ("auto", "always", "never")
-            ),
-            None,
-        )
+        return next((word for word in self.arguments if word[:1].isalpha() and word not in _COLORS), None)
 
     @property
     def runs_tests(self) -> bool:
@@ -112,11 +107,13 @@ class Invocation:
         return url if "://" in url else f"http://{url}"
 
     def environment(self, server: str | None = None) -> dict[str, str]:
-        """The library's remapping is added unless the project has its own."""
+        """The library's remapping is added unless the project has its own, and left out of coverage."""
         variables = dict(os.environ)
         if not any(line.startswith(f"{LIBRARY_PREFIX}=") for line in self.config.get("remappings", ())):
             lines = [*variables.get("FOUNDRY_REMAPPINGS", "").split(), remapping(LIBRARY)]
             variables["FOUNDRY_REMAPPINGS"] = "\n".join(lines)
+            if self.subcommand == "coverage" and not self.config.get("no_match_coverage"):
+                variables["FOUNDRY_NO_MATCH_COVERAGE"] = f"^{re.escape(LIBRARY.as_posix())}/"
         return variables | ({SERVER_VARIABLE: server} if server else {})
 
     @contextmanager

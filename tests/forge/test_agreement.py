@@ -64,6 +64,14 @@ class Recording:
         self.net.set_vault_equity(vault, usd)
         self._control("setVaultEquity(address,string)", vault, usd)
 
+    def list_outcome(self, name):
+        self._control("listOutcome(string)", name)
+        return self.net.list_outcome(name)
+
+    def settle_outcome(self, outcome, fraction):
+        self.net.settle_outcome(outcome, fraction)
+        self._control("settleOutcome(uint32,string)", outcome, fraction)
+
     def advance(self, seconds):
         self.net.advance(seconds)
         self._pass("advance(uint256)", seconds)
@@ -141,8 +149,24 @@ def earning(on):
     assert len(on.drops) == 1
 
 
+def borrowing_and_outcomes(on):
+    on.act(BOB, on.hl.build.borrow_lend("supply", "USDC", "1000"))
+    on.act(ALICE, on.hl.build.borrow_lend("supply", "HYPE", "40"))
+    on.act(ALICE, on.hl.build.borrow_lend("borrow", "USDC", "100"))
+    outcome = on.list_outcome("Rain")
+    on.act(ALICE, on.hl.build.outcome_operation("split_outcome", outcome=outcome, wei=50 * 10**5))
+    assert on.hl.read.spot_balance("USDC", user=ALICE).total == 5050
+    on.settle_outcome(outcome, "1")
+    on.act(ALICE, on.hl.build.set_abstraction(ALICE, "unified_account"))
+    on.order(ALICE, "ETH", "buy", "1", "2700", "ioc")
+    assert on.hl.read.position("ETH", user=ALICE).size == 1
+    assert not on.drops
+
+
 def test_forge_gives_what_pytest_does():
-    scenarios = [Recording(scenario).calls for scenario in (bridging, losses, trading, earning)]
+    scenarios = [
+        Recording(scenario).calls for scenario in (bridging, losses, trading, earning, borrowing_and_outcomes)
+    ]
     encoded = eth_abi.encode(["(string,address,address,uint256,bytes,bytes)[][]"], [scenarios])
     (path := OUTPUT / "scenarios.abi").parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(encoded)

@@ -6,6 +6,7 @@ import pytest
 from eth_account import Account
 
 import hlevm
+from hlevm.devnet.rpc import dispatch
 from hlevm.protocol.networks import SMALL_BLOCK_GAS
 from tests.support.forge import OUTPUT, hlevm_forge, plain_forge
 from tests.support.node import serve
@@ -22,8 +23,16 @@ def net():
 
 def test_a_script_reads_core_with_no_hlevm_behind_it(net):
     with serve(net) as url:
-        done = plain_forge("script", SCRIPT, "--sig", "price()", "--rpc-url", url)
+        done = plain_forge("script", SCRIPT, "--sig", "prices()", "--rpc-url", url)
     assert re.search(r"pxTicks: uint64 300000 .*\nunknownIsKnown: bool false", done.stdout), done.stderr
+
+
+def test_a_network_that_answers_no_read_ends_the_script(net, monkeypatch):
+    monkeypatch.delitem(dispatch.METHODS, "eth_call")
+    with serve(net) as url:
+        done = plain_forge("script", SCRIPT, "--sig", "prices()", "--rpc-url", url)
+    assert "The network does not answer reads of Core." in done.stdout
+    assert done.returncode == 1
 
 
 def test_a_broadcast_gets_a_big_block_and_is_explained_and_can_be_resumed(net):

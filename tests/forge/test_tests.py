@@ -37,8 +37,9 @@ def declared(*files):
 
 
 def test_the_library_and_the_examples_pass_their_forge_tests():
-    done = hlevm_forge("test", "--json", "--match-path", "test/{Devnet,Examples}.t.sol")
-    assert results(done) == dict.fromkeys(declared("Devnet.t.sol", "Examples.t.sol"))
+    done = hlevm_forge("test", "--match-path", "test/{Devnet,Examples}.t.sol")
+    passed = re.findall(r"^\[PASS] (\w+)", done.stdout, re.MULTILINE)
+    assert sorted(passed) == sorted(declared("Devnet.t.sol", "Examples.t.sol")), done.stdout + done.stderr
     assert done.returncode == 0
 
 

@@ -19,9 +19,9 @@ contract Heavy {
 }
 
 contract Deploy {
-    function price() public returns (uint64 pxTicks, bool unknownIsKnown) {
+    function prices() external returns (uint64 pxTicks, bool unknownIsKnown) {
         LiveCore.start();
-        pxTicks = CoreRead.oraclePx(ETH);
+        (, pxTicks) = CoreRead.tryOraclePx(ETH);
         (unknownIsKnown,) = CoreRead.tryOraclePx(9999);
     }
 

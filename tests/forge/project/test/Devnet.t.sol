@@ -24,6 +24,12 @@ contract Kite is ERC20("Kite", "KITE") {
     }
 }
 
+contract Curious {
+    receive() external payable {
+        require(CoreRead.withdrawable(address(this)) == 5e6);
+    }
+}
+
 contract DevnetTest {
     Actor private actor;
     IERC20 private usdc;
@@ -171,6 +177,17 @@ contract DevnetTest {
         Devnet.mine();
         vm.assertEq(address(actor).balance, 1 ether);
         vm.assertEq(spot(address(actor), HYPE), 7e8);
+    }
+
+    function test_a_recipient_reads_core_as_the_new_block_finds_it() public {
+        address curious = address(new Curious());
+        Devnet.fund(curious, "HYPE", "1");
+        Devnet.fund(curious, "USDC", "5");
+        vm.startPrank(curious);
+        CoreWrite.spotSend(HYPE_SYSTEM, HYPE, 1e8);
+        CoreWrite.usdClassTransfer(5e6, true);
+        Devnet.mine();
+        vm.assertEq(curious.balance, 1 ether);
     }
 
     function test_another_users_order_rests_and_fills() public {

@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.25;
 
-import {Devnet} from "hlevm/testing/Devnet.sol";
-
 interface Vm {
     struct Log {
         bytes32[] topics;
