@@ -15,7 +15,8 @@ from hlevm.cli import keys, output
 from hlevm.errors import Refused
 
 if TYPE_CHECKING:
-    from hlevm.client import Client, Key
+    from hlevm.client import Client
+    from hlevm.client.base import Key
 
 LOCAL = "local"
 

@@ -1,0 +1,32 @@
+"""The fork on which a client rehearses."""
+
+from dataclasses import replace
+from typing import Generic, TypeVar
+
+from hlevm.client.base import BaseClient
+from hlevm.connection.endpoints import Endpoints, resolve
+from hlevm.flows.context import Context
+from hlevm.protocol.addresses import AddressLike
+from hlevm.protocol.keys import Impersonator
+
+C = TypeVar("C", bound=BaseClient)
+
+
+class Fork(Generic[C]):
+    """A throwaway copy of a network, on which anyone can act without a key."""
+
+    def __init__(self, kind: type[C], endpoints: Endpoints) -> None:
+        from hlevm.devnet.devnet import for_rehearsal
+
+        self._kind = kind
+        self._devnet = for_rehearsal(endpoints, endpoints.rules)
+        self.fund, self.advance = self._devnet.fund, self._devnet.advance
+
+    def client(self, address: AddressLike) -> C:
+        self._devnet.impersonate(address)
+        return self._kind(
+            replace(resolve(self._devnet), rules=self._devnet.core.rules), Impersonator(address)
+        )
+
+    def acting_as(self, address: str) -> Context:
+        return self.client(address)._ctx

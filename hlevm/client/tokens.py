@@ -1,0 +1,180 @@
+"""A client's permanent steps, linking and launching, and the rehearsal that tries them first."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Self, Unpack
+
+from web3.contract.contract import Contract, ContractFunction
+
+from hlevm.arguments import all_checked
+from hlevm.client.base import BaseClient
+from hlevm.client.fork import Fork
+from hlevm.errors import InvalidInput
+from hlevm.evm.calls import Call
+from hlevm.flows.audit import Audit, audit
+from hlevm.flows.launch import Launch, LaunchPlan, Progress, plan_launch
+from hlevm.flows.launch.journal import beside
+from hlevm.flows.link import Elsewhere, Finalizer, Link, LinkOptions, LinkPlan, plan_link
+from hlevm.flows.multisig import Party
+from hlevm.protocol import addresses
+from hlevm.protocol.addresses import AddressLike
+from hlevm.protocol.keys import Impersonator, to_signer
+from hlevm.protocol.markets import TokenLike
+
+if TYPE_CHECKING:
+    from hlevm.client.base import Key
+
+
+@all_checked
+class TokenClient(BaseClient):
+    _throwaway: Fork[Self] | None = None
+    _rehearses: str | None = None
+    """In a rehearsal, the name of the forked network, whose journal it reads."""
+
+    def link(
+        self,
+        token: TokenLike,
+        contract: AddressLike,
+        *,
+        finalizer: "Key | BaseClient | ContractFunction | None" = None,
+        extra_decimals: int | None = None,
+        allow_unbacked: bool = False,
+        rehearse: bool = False,
+        multi_sig: AddressLike | None = None,
+        **options: Unpack[LinkOptions],
+    ) -> Link:
+        """Link a Core token to an ERC-20, for good. If they are linked already, nothing is sent.
+
+        `finalizer` is another key, the call that makes a contract finalize, or the address of one that acts
+        by itself. `extra_decimals` is only compared with what the chain gives. `allow_unbacked` is for an
+        ERC-20 that is backed later. A round trip is always tried on a fork, and with `rehearse` a link is
+        refused if that cannot be done. `multi_sig` is the Core multi-sig that the key acts for.
+        """
+        return self.plan_link(
+            token,
+            contract,
+            finalizer=finalizer,
+            extra_decimals=extra_decimals,
+            allow_unbacked=allow_unbacked,
+            rehearse=rehearse,
+            multi_sig=multi_sig,
+            **options,
+        ).send()
+
+    def plan_link(
+        self,
+        token: TokenLike,
+        contract: AddressLike,
+        *,
+        finalizer: "Key | BaseClient | ContractFunction | None" = None,
+        extra_decimals: int | None = None,
+        allow_unbacked: bool = False,
+        rehearse: bool = False,
+        multi_sig: AddressLike | None = None,
+        **options: Unpack[LinkOptions],
+    ) -> LinkPlan:
+        return plan_link(
+            self._party(multi_sig, token),
+            token,
+            contract,
+            fork=self._fork,
+            finalizer=None if finalizer is None else self._finalizer(finalizer),
+            extra_decimals=extra_decimals,
+            allow_unbacked=allow_unbacked,
+            needs_round_trip=rehearse,
+            **options,
+        )
+
+    def audit(self, token: TokenLike) -> Audit:
+        """Whether each side of a linked token is backed, and by how much it is short."""
+        return audit(self._ctx, token)
+
+    def launch(
+        self,
+        file: str | os.PathLike[str],
+        *,
+        finalizer: "Key | BaseClient | ContractFunction | None" = None,
+        journal: str | os.PathLike[str] | bool = True,
+        rehearse: bool = True,
+        progress: Progress | None = None,
+        until: str | None = None,
+        multi_sig: AddressLike | None = None,
+    ) -> Launch:
+        """Check a launch file, rehearse it on a fork, and take every step that the chain does not show yet.
+
+        `finalizer` and `multi_sig` are as for `link`. `journal` is a path, True for one beside the file, or
+        False for none. `until` names the step to stop after.
+        """
+        plan = self.plan_launch(
+            file, finalizer=finalizer, journal=journal, rehearse=rehearse, until=until, multi_sig=multi_sig
+        )
+        return plan.send(progress=progress)
+
+    def plan_launch(
+        self,
+        file: str | os.PathLike[str],
+        *,
+        finalizer: "Key | BaseClient | ContractFunction | None" = None,
+        journal: str | os.PathLike[str] | bool = True,
+        rehearse: bool = True,
+        until: str | None = None,
+        multi_sig: AddressLike | None = None,
+    ) -> LaunchPlan:
+        path = Path(file)
+        kept = beside(path, self._journal_name) if journal is True else Path(journal) if journal else None
+        return plan_launch(
+            self._party(multi_sig, path),
+            path,
+            journal=kept,
+            until=until,
+            throwaway=self._throwaway,
+            finalizer=None if finalizer is None else self._finalizer(finalizer),
+            fork=self._fork if rehearse else None,
+        )
+
+    @contextmanager
+    def rehearsal(self, address: AddressLike | None = None) -> Iterator[Self]:
+        """This client on a throwaway fork, as the same address or as any other. No key signs anything."""
+        fork = self._fork()
+        with fork.client(self.address if address is None else address) as sim:
+            sim._rehearses, sim._throwaway = self._journal_name, fork
+            yield sim
+
+    @property
+    def _journal_name(self) -> str:
+        return self._rehearses or self.network.name
+
+    def _fork(self) -> Fork[Self]:
+        return Fork(type(self), self._endpoints)
+
+    def _party(self, multi_sig: AddressLike | None, about: Path | TokenLike) -> Party:
+        """A multi-sig's request file lies beside a launch file, or is named after the token."""
+        if multi_sig is None:
+            return Party(self._ctx)
+        path = about if isinstance(about, Path) else Path(f"token-{self.markets.token(about).index}")
+        return Party(
+            self._ctx,
+            addresses.parse(multi_sig, "multi-sig account"),
+            beside(path, self.network.name, "request"),
+        )
+
+    def _finalizer(self, finalizer: "Key | BaseClient | ContractFunction") -> Finalizer:
+        if isinstance(finalizer, ContractFunction):
+            return Call.of(finalizer)
+        if isinstance(finalizer, Contract):
+            raise InvalidInput(
+                "A contract finalizes through one of its own functions.",
+                "Pass that call, such as finalizer=factory.functions.finalize(token_index), or for a Safe "
+                "its address.",
+            )
+        if isinstance(finalizer, str) and addresses.is_address(finalizer):
+            return Elsewhere(addresses.parse(finalizer, "finalizer"))
+        signer = finalizer._ctx.sender.signer if isinstance(finalizer, BaseClient) else to_signer(finalizer)
+        if isinstance(self._signer, Impersonator):
+            self._ctx.rpc.request("anvil_impersonateAccount", signer.address)
+            signer = Impersonator(signer.address)
+        party = BaseClient(self._endpoints, signer)._ctx
+        party.sender.fees = self._ctx.sender.fees
+        return Party(party)
