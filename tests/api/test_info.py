@@ -52,12 +52,23 @@ def test_fills_page_within_their_range():
     assert [each.tid for each in fills] == list(range(700, 4200))
 
 
-def test_r10_paging_goes_on_where_a_page_is_cut_off_before_it_is_aggregated():
-    class Aggregating(History):
-        def otherwise(self, request):
-            orders = groupby(super().otherwise(request), lambda row: row["time"])
-            return [fill(1, time) | {"sz": str(len(list(rows)))} for time, rows in orders]
+class Aggregating(History):
+    """Cuts a page off before it joins the fills of each millisecond."""
 
+    def otherwise(self, request):
+        if not request.get("aggregateByTime"):
+            return [row | {"sz": "1"} for row in super().otherwise(request)]
+        orders = groupby(super().otherwise(request), lambda row: row["time"])
+        return [fill(1, time) | {"sz": str(len(list(rows)))} for time, rows in orders]
+
+
+def test_r10_an_aggregated_row_that_was_cut_inside_its_millisecond_is_not_passed_over():
+    server = Aggregating([fill(tid, NOW_MS) for tid in range(2001)], page_size=2000)
+    with pytest.raises(NetworkError, match="may be missing"):
+        server.connect().info.user_fills_by_time(aggregate_by_time=True)
+
+
+def test_r10_paging_goes_on_where_a_page_is_cut_off_before_it_is_aggregated():
     server = Aggregating([fill(tid, NOW_MS + tid // 11) for tid in range(2750)], page_size=2000)
     fills = server.connect().info.user_fills_by_time(aggregate_by_time=True)
     assert [each.sz for each in fills] == [11] * 250

@@ -59,10 +59,8 @@ class Asker(Face):
             if len(page) < (1 if aggregated else queries.Ranged.page_size):
                 return rows + page
             last = max(row.time for row in page)
-            if last == query.start_time and len(page) == query.page_size:
-                reason = (
-                    f"The API cuts off the rows at time {last} after {len(page)}, so some may be missing."
-                )
+            if last == query.start_time and (yield from self._is_cut(query, page)):
+                reason = f"The API cuts off the rows at time {last}, so some may be missing."
                 raise NetworkError(
                     reason, "Ask for the times before and after it.", time=last, rows=rows + page
                 )
@@ -70,6 +68,14 @@ class Asker(Face):
             rows += [row for row in page if row.time < resume]
             query = msgspec.structs.replace(query, start_time=resume)
         return rows
+
+    def _is_cut(self, query: queries.Ranged[Any], page: list[Any]) -> Steps[bool]:
+        """Whether a page of one millisecond is full, or was joined from no more than a full page of fills."""
+        if len(page) == query.page_size or not getattr(query, "aggregate_by_time", False):
+            return len(page) == query.page_size
+        apart = msgspec.structs.replace(query, aggregate_by_time=False, end_time=query.start_time)
+        fills = yield from self._delivery.ask(apart)
+        return len(fills) == query.page_size and sum(row.sz for row in page) <= sum(row.sz for row in fills)
 
 
 def period(start_time: Time, end_time: Time | None) -> dict[str, Any]:
