@@ -171,6 +171,11 @@ class Markets:
             key = addresses.parse(key)
         if key in ("WHYPE", addresses.WHYPE):
             raise InvalidInput("WHYPE exists only on the EVM.", "Unwrap it, then use HYPE.")
+        if isinstance(key, str) and key[:1] == "+" and key[1:].isdecimal():
+            reason = f"{key[:20]} is a share of an outcome, and no way to send one is documented."
+            raise InvalidInput(
+                reason, f"Trade it as the market #{key[1:20]}. Its balance is in hl.account()."
+            )
         return self._tokens.find(key, self._forget_spot)
 
     def pair(self, pair: MarketLike) -> Pair:

@@ -7,7 +7,7 @@ import pytest
 
 from hlevm.errors import Inexact, InvalidInput, UnknownName
 from hlevm.protocol.api.exchange import deploy, outcomes
-from tests.support.api import FakeApi
+from tests.support.api import OTHER, FakeApi
 
 SPEC = {"outcome": 7, "name": "Rain", "description": "", "sideSpecs": [{"name": "Yes"}, {"name": "No"}]}
 
@@ -126,3 +126,8 @@ def test_steps_that_nktkas_lacks_have_the_keys_of_the_docs_in_their_order(action
     server.connect().exchange.send(action)
     sent = server.requests[0]["action"]
     assert json.dumps(sent) == json.dumps({"type": sent["type"], **wire})
+
+
+def test_a_share_is_not_sent_and_the_error_says_what_it_is():
+    with pytest.raises(InvalidInput, match=r"share of an outcome.*market #10"):
+        FakeApi().connect().exchange.spot_send(OTHER, "+10", 1)

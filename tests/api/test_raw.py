@@ -17,10 +17,15 @@ def test_a_raw_action_is_signed_as_the_account_and_its_failure_raises(hl):
         hl.exchange.raw("setDisplayName", displayName="kite")
 
 
+def test_a_raw_transfer_is_signed_as_readable_data(hl):
+    hl.exchange.raw("usdSend", destination=OTHER, amount="5")
+    assert hl.info.clearinghouse_state(OTHER).withdrawable == 4  # less the activation fee
+
+
 @pytest.mark.parametrize(
     ("call", "match"),
     [
-        (lambda exchange: exchange.raw("usdSend", destination=OTHER, amount="1"), "only L1 actions"),
+        (lambda exchange: exchange.raw("new", signatureChainId="0x1"), "subclass of UserSigned"),
         (lambda exchange: exchange.raw("new", value=object()), "cannot be sent"),
         (lambda exchange: exchange.raw("new", type="other"), "first argument"),
         (lambda exchange: exchange.as_multi_sig(OTHER).raw("new"), "multi-sig"),

@@ -73,14 +73,17 @@ class Sender(Face):
 
     @operation
     def raw(self, type: str, /, **fields: Any) -> Steps[Any]:
-        """Sign and send any L1 action, with the API's own keys and values, and get the `data` of its reply.
+        """Sign and send any action, with the API's own keys and values, and get the `data` of its reply.
 
-        The keys are hashed in the order given, which must be that of the official docs.
+        The keys are hashed in the order given, which must be that of the official docs. A user-signed action
+        is given its chains and its nonce.
         """
         action = message.undeclared(RawAction, type, fields)
-        if issubclass(ACTIONS.get(type, Action), UserSigned) or "signatureChainId" in fields:
-            reason = f"{type} is signed as readable data, and raw signs only L1 actions."
-            raise InvalidInput(reason, "Give its class to exchange.send.")
+        if issubclass(ACTIONS.get(type, Action), UserSigned):
+            return (yield from self._send(message.convert({"type": type, **fields}, ACTIONS, "action")))
+        if "signatureChainId" in fields:
+            reason = f"{type} is signed as readable data, and raw does not know the types of its fields."
+            raise InvalidInput(reason, "Declare them in a subclass of UserSigned, and give that to send.")
         if self._options.multi_sig:
             raise InvalidInput("A multi-sig account cannot send a raw action.", "Give a class to send.")
         signed, data = yield from self._send_signed(action)
