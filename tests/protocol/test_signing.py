@@ -93,7 +93,7 @@ def test_a_user_signed_action_must_agree_with_its_request(outer, inner, message)
         ({"type": "spotDeploy"}, DecodeError),
         ({"type": "cancel", "cancels": [{"a": 0, "o": 2**64}]}, DecodeError),
         ({"type": "cancelByCloid", "cancels": [{"asset": 0, "cloid": "ab" * 16}]}, DecodeError),
-        ({"type": "usdSend", "destination": LOWER, "amount": "1e9"}, DecodeError),
+        ({"type": "usdSend", "destination": LOWER, "amount": 1e9}, DecodeError),
     ],
 )
 def test_a_request_that_cannot_be_hashed_is_refused(action, error):

@@ -82,7 +82,7 @@ def twap_order(core: Core, user: str, action: trading.TwapOrder) -> TwapStatus:
             user=user,
             asset=spec.asset,
             is_buy=spec.is_buy,
-            sz_e8=_e8(spec.sz, Fault.SIZE),
+            sz_e8=_e8(spec.sz),
             reduce_only=spec.reduce_only,
             minutes=spec.minutes,
             randomize=spec.randomize,
@@ -113,8 +113,8 @@ def _order(user: str, spec: trading.OrderSpec, builder: Builder | None = None) -
         user=user,
         asset=spec.asset,
         is_buy=spec.is_buy,
-        px_e8=_e8(spec.limit_px, Fault.TICK),
-        sz_e8=_e8(spec.sz, Fault.SIZE),
+        px_e8=_e8(spec.limit_px),
+        sz_e8=_e8(spec.sz),
         tif=limit.tif if limit else "Gtc",
         reduce_only=spec.reduce_only,
         cloid=spec.cloid,
@@ -124,14 +124,11 @@ def _order(user: str, spec: trading.OrderSpec, builder: Builder | None = None) -
 
 
 def _trigger(spec: trading.Trigger) -> Trigger:
-    return Trigger(_e8(spec.trigger_px, Fault.TICK), spec.is_market, is_take_profit=spec.tpsl == "tp")
+    return Trigger(_e8(spec.trigger_px), spec.is_market, is_take_profit=spec.tpsl == "tp")
 
 
-def _e8(number: str, fault: Fault) -> int:
-    value_e8 = units.to_wire(number, ORDER_DECIMALS)
-    if value_e8 > units.UINT64_MAX:
-        raise fault.refuse(f"{number} is too large")
-    return value_e8
+def _e8(number: str) -> int:
+    return units.to_wire(number, ORDER_DECIMALS)
 
 
 def _attempt(run: Callable[[], Status | str | None], asset: int) -> Status | str:

@@ -9,6 +9,7 @@ import errno
 import itertools
 import logging
 import os
+import re
 import socket
 from collections.abc import AsyncIterator, Iterable
 from contextlib import AsyncExitStack, asynccontextmanager
@@ -161,7 +162,7 @@ class Node:
 
     async def _api(self, request: web.Request) -> web.Response:
         path, body = request.match_info["path"], await _read(request)
-        if request.content_type != JSON:
+        if not re.fullmatch(r"application/(.+\+)?json", request.content_type):
             text = f"Expected request with `Content-Type: {JSON}`"
             return web.Response(status=HTTPStatus.UNSUPPORTED_MEDIA_TYPE, text=text)
         if self._quotas:

@@ -6,9 +6,10 @@ is made: addresses and cloids in lower case, prices without trailing zeros, keys
 
 import re
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from functools import cache, lru_cache, partial
 from types import NoneType, UnionType
-from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
+from typing import Annotated, Any, ClassVar, Literal, TypeVar, Union, get_args, get_origin
 
 import msgspec
 
@@ -38,6 +39,9 @@ _PLAIN_NUMBER = re.compile(r"\d{1,40}(\.\d{1,40})?", re.ASCII)
 
 class Message(msgspec.Struct, frozen=True, rename="camel", omit_defaults=True):
     """A request or a part of one. A field that has its default value is left out."""
+
+    implied: ClassVar[dict[str, object]] = {}
+    """By key, what the server takes for a field that a request lacks. It is hashed all the same."""
 
     def __post_init__(self) -> None:
         for name, canonical in _canonical_fields(type(self)):
@@ -83,10 +87,31 @@ def convert(fields: object, declared: Mapping[str, type[M]], what: str) -> M:
     message = declared[name]
     if not message.__struct_config__.forbid_unknown_fields:
         fields = {key: value for key, value in fields.items() if value is not None}  # null means the default
-    try:
+    with suppress(msgspec.ValidationError):
         return msgspec.convert(fields, message)
+    try:
+        return msgspec.convert(_completed(fields, message), message)
     except msgspec.ValidationError as error:
         raise DecodeError(f"The {what} {name} is not valid: {error}.") from error
+
+
+def _completed(value: Any, annotation: Any) -> Any:
+    """Parsed JSON with the keys that the server fills in when they are left out, and then hashes."""
+    for kind in get_args(annotation) if get_origin(annotation) in (Union, UnionType) else [annotation]:
+        if isinstance(value, list) and get_origin(kind) is list:
+            return [_completed(item, get_args(kind)[0]) for item in value]
+        if isinstance(value, dict) and isinstance(kind, type) and issubclass(kind, Message):
+            fields = {field.encode_name: field for field in msgspec.structs.fields(kind)}
+            nulls = {
+                key: None
+                for key, field in fields.items()
+                if field.required and NoneType in get_args(field.type)
+            }
+            return {
+                key: _completed(item, fields[key].type) if key in fields else item
+                for key, item in (nulls | kind.implied | value).items()
+            }
+    return value
 
 
 def undeclared(base: type[M], name: str, fields: Mapping[str, object]) -> M:
@@ -135,7 +160,8 @@ def _signed_amount(value: Any, what: str) -> Any:
 
 def _number(value: object, what: str) -> str:
     number = units.parse(_amount(value, what))
-    units.to_wire(number, units.ORDER_DECIMALS, what)  # the API reads no ninth decimal
+    if units.to_wire(number, units.ORDER_DECIMALS, what) > units.UINT64_MAX:  # the API reads no ninth decimal
+        raise OutOfRange(what, number, 0, units.from_wire(units.UINT64_MAX, units.ORDER_DECIMALS))
     return units.text(number)
 
 

@@ -73,7 +73,6 @@ def test_a_rejected_order_changes_nothing_but_the_order_history(desk, order, opt
         (("ETH", "0.10001", 2600), "Order has invalid size."),
         (("ETH", 0, 2600), "Order has zero size."),
         (("ETH", 1, 132), "Order price cannot be more than 95% away from the reference price"),
-        (("@107", "1" + "0" * 30, 40), "Order has invalid size."),
     ],
 )
 def test_a_prevalidation_failure_is_one_error_for_the_whole_batch(desk, order, text):

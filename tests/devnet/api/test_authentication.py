@@ -223,7 +223,28 @@ def test_a_refused_action_counts_as_sent(net):
     newcomer = hlevm.connect(net, key="0x" + "5a" * 32)
     net.fund(newcomer, core={"USDC": 1})
     asked = {"user": newcomer.address, "source": newcomer.address}
-    assert not newcomer.info.raw({"type": "preTransferCheck", **asked})["userHasSentTx"]
+    assert not newcomer.info.raw("preTransferCheck", **asked)["userHasSentTx"]
     with pytest.raises(hlevm.Rejected):
         newcomer.exchange.c_deposit(1)
-    assert newcomer.info.raw({"type": "preTransferCheck", **asked})["userHasSentTx"]
+    assert newcomer.info.raw("preTransferCheck", **asked)["userHasSentTx"]
+
+
+def test_an_order_without_its_grouping_and_its_flag_is_hashed_with_them(wire, alice):
+    request = wire.signed(alice, order(BTC, "buy", "0.001", "90000"))
+    del request["action"]["grouping"], request["action"]["orders"][0]["r"]
+    assert "resting" in wire.post("exchange", request)["response"]["data"]["statuses"][0]
+
+
+def test_a_spare_key_is_ignored_in_an_order_and_refused_in_the_request(net, wire, alice):
+    request = wire.signed(alice, order(BTC, "buy", "0.001", "90000"))
+    assert net.transport.post("exchange", json.dumps(request | {"spare": 1}).encode())[0] == 422
+    request["action"]["orders"][0]["spare"] = request["signature"]["spare"] = 1
+    assert wire.post("exchange", request | {"isFrontend": True})["status"] == "ok"
+
+
+def test_a_signature_of_zeros_and_a_price_past_64_bits(net, wire, alice):
+    request = wire.signed(alice, order(BTC, "buy", "0.001", "90000"))
+    zeros = {"signature": {"r": "0x0", "s": "0x0", "v": 27}}
+    assert wire.post("exchange", request | zeros) == error("Unable to recover signer.")
+    request["action"]["orders"][0]["p"] = "9" * 30
+    assert net.transport.post("exchange", json.dumps(request).encode())[0] == 422

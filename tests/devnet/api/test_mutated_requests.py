@@ -7,9 +7,10 @@ import random
 import msgspec
 import pytest
 
+from hlevm.errors import Refused
 from hlevm.protocol import actions, addresses, keys
 from hlevm.protocol.api import queries, subscriptions
-from hlevm.protocol.api.exchange import accounts, deploy, trading, transfers
+from hlevm.protocol.api.exchange import accounts, deploy, envelope, trading, transfers
 from tests.support import invariants
 from tests.support.wire import BTC, ETH, HYPE_PAIR, order
 
@@ -156,12 +157,20 @@ def sample_actions(net):
     ]
 
 
+def reads_as(body, request):
+    """A key that is left out is no change if the server fills in the value that it had."""
+    try:
+        return envelope.decode(body.encode()) == envelope.decode(json.dumps(request).encode())
+    except Refused:
+        return False
+
+
 def test_a_signed_request_with_a_changed_action_is_never_applied(net, wire, alice):
     rng, before = random.Random(3), invariants.dump(net.store)
     requests = [wire.signed(alice, action) for action in sample_actions(net)]
     for _ in range(ROUNDS // 2):
         request = rng.choice(requests)
-        if (body := mutated(rng, request)).replace(" ", "") != json.dumps(request).replace(" ", ""):
+        if not reads_as(body := mutated(rng, request), request):
             status, reply = net.transport.post("exchange", body.encode())
             assert status in (400, 422) or json.loads(reply)["status"] == "err", body
     assert invariants.dump(net.store) == before
@@ -181,7 +190,7 @@ def test_an_odd_action_that_is_rightly_signed_is_applied_or_changes_nothing(net,
             invariants.check(net.core)
         elif status == 200:
             changed = {name for name, rows in invariants.dump(net.store).items() if rows != before[name]}
-            assert changed <= {"core.nonces", "core.requests"}, body
+            assert changed <= {"core.nonces", "core.requests", "core.paces"}, body
         net.revert(snapshot)
     assert applied > 20
 

@@ -55,6 +55,8 @@ def test_a_batch_is_answered_call_by_call(url):
 
 def test_the_api_wants_json_and_known_paths(url):
     assert requests.post(f"{url}/info", data='{"type": "meta"}').status_code == 415
+    as_suffix = {"Content-Type": "application/problem+json"}
+    assert requests.post(f"{url}/info", data='{"type": "meta"}', headers=as_suffix).status_code == 200
     assert requests.post(f"{url}/explorer", json={}).status_code == 404
     assert requests.get(f"{url}/info").status_code == 405
     assert requests.get(f"{url}/ws").status_code == 400

@@ -24,7 +24,7 @@ ACTIONS: dict[str, type[Action[Any]]] = message.by_kind(
 """Every action but `MultiSig`, by its `type`."""
 
 
-class WireSignature(Part, frozen=True):
+class WireSignature(Part, frozen=True, forbid_unknown_fields=False):
     """A signature as JSON holds it. The server hashes `r` and `s` without their leading zeros."""
 
     r: str
@@ -99,12 +99,14 @@ class SignedAction(message.Message, frozen=True):
         return msgspec.json.encode(self)
 
 
-class _Body(message.Message, frozen=True):
+class _Body(Part, frozen=True):
     action: dict[str, Any]
     nonce: Uint64
     signature: WireSignature
     vault_address: Address | None = None
     expires_after: Uint64 | None = None
+    is_frontend: bool | None = None
+    """The web app sends it. No signature covers it."""
 
 
 def decode(body: bytes) -> SignedAction:
@@ -119,4 +121,4 @@ def decode(body: bytes) -> SignedAction:
     if isinstance(action, MultiSig):
         payload = MultiSigPayload.of(action.payload.multi_sig_user, action.payload.outer_signer, action.inner)
         action = msgspec.structs.replace(action, payload=payload)
-    return SignedAction(action, *msgspec.structs.astuple(parsed)[1:])
+    return SignedAction(action, parsed.nonce, parsed.signature, parsed.vault_address, parsed.expires_after)

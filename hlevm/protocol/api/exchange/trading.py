@@ -33,7 +33,11 @@ class OrderType(Part, frozen=True):
             raise InvalidInput("An order is either a limit order or a trigger order.")
 
 
-class OrderSpec(Part, frozen=True):
+class OrderSpec(Part, frozen=True, forbid_unknown_fields=False):
+    """The server ignores any other key of an order, and does not hash it."""
+
+    implied: ClassVar[dict[str, object]] = {"r": False}
+
     asset: Uint32 = field(name="a")
     is_buy: bool = field(name="b")
     limit_px: Number = field(name="p")
@@ -60,6 +64,7 @@ class Trading(Action[R_co], frozen=True):
 
 class Order(Trading[Statuses], frozen=True):
     reply_type: ClassVar[str] = "order"
+    implied: ClassVar[dict[str, object]] = {"grouping": "na"}
 
     orders: list[OrderSpec]
     grouping: Priority | Grouping
