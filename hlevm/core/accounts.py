@@ -111,7 +111,7 @@ def set_mode(core: Core, sender: str, user: str, mode: Mode) -> None:
         )
     if mode == "portfolioMargin":
         _enter_portfolio_margin(core, user)
-    else:
+    elif old == "portfolioMargin":
         core.portfolios.pop(user, None)
     update(core, user, mode=mode)
     if core.is_unified(user):

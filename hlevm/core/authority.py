@@ -3,12 +3,14 @@
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from itertools import islice
+from typing import Any
 
-from hlevm.core import accounts, agents
+from hlevm.core import accounts, action_limits, agents
 from hlevm.core.rules import sources
 from hlevm.core.rules.grades import Rule, behaviour
 from hlevm.core.state import Core
 from hlevm.errors import Refused
+from hlevm.protocol.api.exchange.base import Action
 from hlevm.protocol.api.limits import NONCE_FUTURE_MS, NONCE_PAST_MS, NONCES_KEPT
 
 NONCE_MARGIN_MS = 120_000
@@ -72,10 +74,10 @@ def use_nonce(core: Core, signer: str, nonce: int, wall_ms: int) -> None:
 
 @contextmanager
 @behaviour("refused_actions_count", "measured", sources.RIFT)
-def admitted(core: Core, user: str, requests: int) -> Iterator[None]:
+def admitted(core: Core, user: str, action: Action[Any]) -> Iterator[None]:
     """Once its nonce is used, an action counts as sent, even if it has expired or Core refuses it."""
-    core.requests[user] = core.requests.get(user, 0) + requests
     try:
+        action_limits.spend(core, user, action)
         yield
     finally:
         if not accounts.get(core, user).has_sent:

@@ -4,6 +4,7 @@ They come from the API, which does not lag as a node may, and whose answer is of
 """
 
 from collections import Counter
+from collections.abc import Iterable
 from typing import cast
 
 from msgspec.structs import replace
@@ -45,6 +46,7 @@ def attach(mirror: Mirror) -> None:
         _builder_fee(mirror, user, builder) if builder else None
     )
     core.spot.on_touch = core.escrow.on_touch = touch_spot
+    core.portfolios.on_touch = lambda user: _spot_balances(mirror, user) if mirror.is_exact else None
     core.shares.on_touch = lambda user, _: _spot_balances(mirror, user)
     core.cash.on_touch = touch_cash
     core.trading.positions.on_touch = lambda user, perp: touch_cash(user, perp and perp // PERPS_PER_DEX)
@@ -119,7 +121,7 @@ def _spot_balances(mirror: Mirror, user: str) -> None:
     on_perps = (
         _perp_equity_wei(mirror, user) if has_holds and mirror.is_exact and core.is_unified(user) else {}
     )
-    if state.portfolio_margin_enabled and core.has_portfolio_margin(user):
+    if is_portfolio := state.portfolio_margin_enabled and core.has_portfolio_margin(user):
         mirror.source.want(precompiles.BorrowLendReserveState(token) for token in listed)
     if mirror.is_exact:
         large = (token for token, balance in listed.items() if balance.total_wei >= _EXACT_AS_FLOAT)
@@ -130,11 +132,22 @@ def _spot_balances(mirror: Mirror, user: str) -> None:
         else:
             balance = _without_noise(mirror, precompiles.SpotBalance(user, token), balance)
         core.spot.put(user, token, balance)
+    if is_portfolio and mirror.is_exact:
+        _count_as_supplied(mirror, user, listed)
     for escrow in state.evm_escrows:
         if escrow.token in mirror.source_tokens:
             core.escrow.put(user, escrow.token, wire(escrow.total, core.tokens[escrow.token].wei_decimals))
     if has_holds and user != addresses.HYPERLIQUIDITY:
         orders.take_over_holds(mirror, user)
+
+
+def _count_as_supplied(mirror: Mirror, user: str, tokens: Iterable[int]) -> None:
+    """From here on, a portfolio's balances earn interest and move the totals of their reserves."""
+    core = mirror.core
+    core.portfolios[user] = True
+    for token in tokens:
+        if token in core.reserves:
+            core.loaded_idle.put(token, user, core.spot[user][token].total_wei)
 
 
 def _balance(held: SpotBalance, decimals: int) -> Balance:

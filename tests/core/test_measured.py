@@ -120,7 +120,7 @@ def test_a_pair_against_another_quote_token_keeps_its_basis_in_usdc_and_counts_n
     assert basis["HYPE"] == "12.672"
     desk.order(user, "@900", "-1.24", 9, "Ioc")
     sale = desk.fills(user)[-1]
-    assert (sale["fee"], sale["closedPnl"]) == ("0.007812", "-2.48955468")
+    assert (sale["fee"], sale["closedPnl"]) == ("0.007812", "-2.48955467")
     assert fees.day_volume(desk.core, user, desk.core.now // DAY_MS).taker_e6 == 0
 
 
@@ -206,3 +206,9 @@ def test_volume_earns_more_sub_accounts(bare):
 def test_a_precompile_ignores_spare_words():
     call = precompiles.SpotBalance(ALICE, 150)
     assert reads.parse(type(call), call.encode() + bytes(range(64))) == call
+
+
+def test_a_fee_between_two_quote_tokens_is_cut_from_a_product_of_floats(desk):
+    desk.rest(desk.holder(USDT0=16), "@166", -16, "0.9")
+    desk.order(ALICE, "@166", 16, "0.9", "Ioc")
+    assert desk.fills(ALICE)[0]["fee"] == "0.00223998"

@@ -277,3 +277,23 @@ def test_api_wallets_and_sub_accounts_keep_their_owners_and_names():
         assert sim.info.user_role(sub_account) == hl.info.user_role(sub_account)
         sim.writer.add_api_wallet(wallets["d"], "a")
         assert sim.info.user_role(wallets["a"]).role == "missing"
+
+
+def test_a_forked_portfolio_earns_what_it_would_on_the_source():
+    net = Devnet()
+    saver, borrower = (hlevm.connect(net, key=key) for key in net.accounts[:2])
+    saver.exchange.user_set_abstraction("portfolio_margin")
+    borrower.exchange.borrow_lend("supply", "HYPE", 10_000)
+    borrower.exchange.borrow_lend("borrow", "USDC", 50_000)
+    fork = Devnet.fork(net)
+    forked = hlevm.connect(fork)
+    assert forked.account().spot["USDC"] == 200_000
+    for each in (net, fork):
+        each.advance(days=1)
+    assert (
+        200_006
+        < forked.account().spot["USDC"]
+        == pytest.approx(saver.account().spot["USDC"], abs=Decimal("0.01"))
+    )
+    here, there = (hl.read.borrow_lend_reserve_state("USDC").total_supplied for hl in (forked, saver))
+    assert here == pytest.approx(there, abs=Decimal("0.01"))

@@ -74,6 +74,7 @@ def _borrow(net):
     borrower.exchange.borrow_lend("supply", "HYPE", 10)
     borrower.exchange.borrow_lend("borrow", "USDC", 20)
     hlevm.connect(net, key=net.accounts[5]).exchange.user_set_abstraction("portfolioMargin")
+    net.core.loaded_idle.put(0, net.accounts[5].address.lower(), 1)  # only a fork fills this table
 
 
 def _bet(net):

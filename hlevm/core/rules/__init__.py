@@ -38,7 +38,13 @@ class Rules:
     """2.37%, the documented rate with 400M HYPE staked."""
     settled_outcome_ms: int = 600_000
     """How long precompile 0x814 shows what an outcome settled to. One was seen pruned within this time."""
+    free_actions: int = 10_000
+    """How many requests an address may send to the API before it has traded, as documented."""
+    dex_open_interest_cap: int = 10_000_000
+    """Whole USD, for all perps of a new HIP-3 dex together. It is the figure in the docs' sample answer."""
 
+    converts_dust: bool = True
+    """Whether balances under one lot are sold at midnight. Users of the network can opt out."""
     new_wallets_are_unified: bool = False
     """One project saw new wallets, but not contracts, start as unified accounts."""
     first_send_pays_activation: bool = False

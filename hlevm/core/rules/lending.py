@@ -94,6 +94,11 @@ def check_cap(token: Token, what: str, wei: int, cap_wei: int) -> None:
 
 @Rule("lending_liquidity", "documented", sources.docs("support/faq/portfolio-margin"))
 def check_liquid(token: Token, wei: int, totals: Totals) -> None:
+    if not totals.supplied_wei:
+        raise Refused(
+            f"Nobody has supplied {token.name} to lend. On a new devnet, another account must do that first.",
+            available=token.from_wei(0),
+        )
     if wei > totals.liquid_wei:
         raise Refused(
             f"The {token.name} reserve has {token.show(totals.liquid_wei)} that is not lent out, "

@@ -89,8 +89,8 @@ def weighted_volume_e6(market: Market, ntl_e6: int, *, is_stable_pair: bool, gro
 
 
 def fee(amount: int, rate_e8: int) -> int:
-    """In the units of `amount`, rounded down as in recorded fills."""
-    return amount * rate_e8 // ONE
+    """In the units of `amount`, rounded down from a product of floats, which the network's fees show."""
+    return int(amount * (rate_e8 / ONE))
 
 
 def builder_fee(amount: int, rate_e5: int) -> int:

@@ -50,6 +50,13 @@ class Account(Struct, frozen=True, kw_only=True):
     reserved_requests: int = 0
 
 
+class Pace(Struct, frozen=True):
+    """When an account last sent an action to the API."""
+
+    time_ms: int = 0
+    actions_that_day: int = 0
+
+
 class Agent(Struct, frozen=True):
     """An API wallet."""
 
@@ -79,6 +86,8 @@ class Dex(Struct, frozen=True, kw_only=True):
     oracle_updater: str | None = None
     fee_recipient: str | None = None
     """None is the deployer."""
+    open_interest_cap_e6: int | None = None
+    """Of all its perps together. None is the one in `Rules`."""
 
 
 class LinkRequest(Struct, frozen=True):

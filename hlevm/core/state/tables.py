@@ -24,6 +24,7 @@ from hlevm.core.state.records import (
     Origin,
     Outcome,
     OutcomeMarket,
+    Pace,
     Question,
     Reserve,
     Reward,
@@ -83,6 +84,7 @@ class Core:
         self.agent_names = Groups[str, str, str](store, "core.agent_names")  # user, name: agent
         self.builder_fees = Groups[str, str, int](store, "core.builder_fees")  # user, builder: rate_e5
         self.requests = Table[str, int](store, "core.requests")  # user: how many it sent to the API
+        self.paces = Table[str, Pace](store, "core.paces")  # by user
         self.nonces = Groups[str, int, bool](store, "core.nonces")  # signer, nonce
 
         # Money. For each token, `issued` is all that is held anywhere, plus `fees` and `burned`,
@@ -127,6 +129,7 @@ class Core:
         self.borrowed = Groups[str, int, int](store, "core.borrowed")  # user, token: wei
         self.interest = Table[tuple[str, int, bool], int](store, "core.interest")  # user, token, is debt
         self.portfolios = Table[str, bool](store, "core.portfolios")  # the users under portfolio margin
+        self.loaded_idle = Groups[int, str, int](store, "core.loaded_idle")  # on a fork: token, portfolio
 
         # Outcome markets. The collateral is all that has been paid for shares and not yet paid out.
         self.outcomes = Table[int, OutcomeMarket](store, "core.outcomes")

@@ -16,6 +16,13 @@ class Prices(Struct, frozen=True):
     """What the house quotes around. At 0 the house stays out, and a pair's mark follows its trades."""
 
 
+class DayStart(Struct, frozen=True):
+    """The prices that the first `setOracle` of a day found."""
+
+    day: int
+    prices: Prices
+
+
 class Mark(Struct, frozen=True):
     time: int
     px_e8: int

@@ -7,6 +7,7 @@ from hlevm.core.rules.margin import Tiers
 from hlevm.core.state.records import Auction
 from hlevm.core.state.store import Cell, Groups, History, Store, Table
 from hlevm.core.state.trading_records import (
+    DayStart,
     Fill,
     FundingPayment,
     FundingRate,
@@ -32,6 +33,8 @@ HOUSE = "0x" + "0" * 36 + "f00d"
 """The devnet's market maker. The network has no such account."""
 LIQUIDATOR = "0x2e3d94f0562703b25c83308a05046ddaf9a8dd14"
 """The part of HLP that takes over what the book could not close."""
+DUST_SELLER = "0x" + "0" * 36 + "d057"
+"""Holds the dust of all users while it is sold."""
 UNMARGINED = (HOUSE, LIQUIDATOR)
 """The accounts that need no margin and are never liquidated."""
 
@@ -94,6 +97,7 @@ class Trading:
         # HIP-3.
         self.auction = Cell(Table[str, Auction](store, "trading.auction"), "current", Auction(0, 0))
         self.oracle_times = Table[int, int](store, "trading.oracle_times")  # dex: its last setOracle
+        self.day_starts = Table[int, DayStart](store, "trading.day_starts")  # by perp
         self.strictly_isolated = Table[int, bool](store, "trading.strictly_isolated")  # by perp
         self.settings = Table[int, PerpSettings](store, "trading.settings")  # by perp
         self.sub_deployers = Groups[int, tuple[str, str], bool](

@@ -11,7 +11,7 @@ from hlevm.core.rules.grades import Rule, behaviour
 from hlevm.core.state import Core
 from hlevm.core.state.records import Mode
 from hlevm.core.state.trading_records import Order
-from hlevm.core.trading import book, markets, positions, shares, unified
+from hlevm.core.trading import book, markets, open_interest, positions, shares, unified
 from hlevm.core.trading.orders import fires_above
 from hlevm.core.trading.shares import SharePair
 from hlevm.errors import NotModelled, Refused
@@ -23,6 +23,7 @@ from hlevm.protocol.rejections import Fault
 _MUST_TRADE = Rule("immediate_or_cancel", "documented", sources.ERRORS)
 _MARGIN = Rule("margin", "documented", sources.MARGINING)
 _MARGIN_AT_LIMIT = Rule("margin_at_limit", "assumed", sources.github("MetaMask/core/pull/9694"))
+_DEX_CAP = Rule("dex_cap", "assumed", sources.HIP3_ACTIONS)
 _BEARABLE_FILL = Rule("bearable_fill", "assumed")
 
 
@@ -198,12 +199,14 @@ def _check_funds(core: Core, user: str, token: Token, wei: int) -> None:
 
 @Rule("open_interest_cap", "documented", sources.ERRORS)
 def _check_open_interest(core: Core, perp: Perp, order: Order) -> None:
-    if positions.is_at_cap(core, perp) and margin.opening_sz_e8(
-        _szi_e8(core, perp, order), order.is_buy, order.sz_e8
-    ):
-        raise Fault.OPEN_INTEREST_CAP.refuse(
-            f"{perp.name} is at its cap", "Only orders that reduce are taken."
-        )
+    if not (perp.dex and margin.opening_sz_e8(_szi_e8(core, perp, order), order.is_buy, order.sz_e8)):
+        return
+    remedy = "Only orders that reduce are taken."
+    if open_interest.is_at_cap(core, perp):
+        raise Fault.OPEN_INTEREST_CAP.refuse(f"{perp.name} is at its cap", remedy)
+    if open_interest.is_dex_at_cap(core, perp.dex):
+        detail = "the whole dex is at its cap, which on a devnet is Rules.dex_open_interest_cap"
+        raise _DEX_CAP.broken(Fault.OPEN_INTEREST_CAP.refuse(detail, remedy))
 
 
 def _check_margin(core: Core, perp: Perp, order: Order, px_e8: int) -> None:

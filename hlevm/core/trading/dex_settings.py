@@ -17,6 +17,7 @@ from hlevm.core.trading import (
     dexes,
     liquidation,
     markets,
+    open_interest,
     orders,
     perp_fills,
     positions,
@@ -114,7 +115,7 @@ def set_margin_modes(core: Core, user: str, step: deploy.SetMarginModes) -> None
 @Rule("hip3_caps", "documented", sources.HIP3_ACTIONS)
 def set_caps(core: Core, user: str, step: deploy.SetOpenInterestCaps) -> None:
     for perp, cap_e6 in _entries(core, user, step, step.caps):
-        if cap_e6 < (least_e6 := max(MIN_CAP_E6, positions.open_interest_e6(core, perp) // 2)):
+        if cap_e6 < (least_e6 := max(MIN_CAP_E6, open_interest.value_e6(core, perp) // 2)):
             raise OutOfRange(
                 f"The cap of {perp.name}", cap_e6, least_e6, units.UINT64_MAX, "It is in millionths."
             )

@@ -10,8 +10,8 @@ from hlevm.core.rules.grades import Rule, behaviour
 from hlevm.core.rules.margin import FIRST_TIERED_TABLE, Tier
 from hlevm.core.state import Core
 from hlevm.core.state.records import Dex
-from hlevm.core.state.trading_records import Prices
-from hlevm.core.trading import book, fees, markets, prices, trades
+from hlevm.core.state.trading_records import DayStart, Prices
+from hlevm.core.trading import book, fees, markets, open_interest, prices, trades
 from hlevm.errors import NotModelled, OutOfRange, Refused
 from hlevm.protocol import units
 from hlevm.protocol.api import message
@@ -24,12 +24,16 @@ from hlevm.protocol.api.exchange.deploy import (
     SetOracle,
 )
 from hlevm.protocol.assets import PERP_PRICE_DECIMALS, PERPS_PER_DEX, Perp
+from hlevm.protocol.networks import DAY_MS
 
 FREE_ASSETS = 3
 """Of each dex. Every later one must win a round of the auction that all dexes share."""
 ORACLE_INTERVAL_MS = 2500
 MAX_MARK_INPUTS = 2
 MAX_MARK_MOVE_PERCENT = 1
+MAX_DAILY_FACTOR = 10
+MAX_CAP_FACTOR = 10
+"""No mark may make the open interest worth so many times its cap."""
 
 _DEX_NAME = re.compile(r"[a-z0-9]{2,4}")
 
@@ -68,12 +72,32 @@ def set_oracle(core: Core, user: str, step: SetOracle) -> None:
     core.trading.oracle_times[dex.index] = core.now
     moved = [perp for perp in perps.values() if any(perp in given for given in (oracles, *marks))]
     for perp in moved:
-        old = markets.prices(core, perp)
-        oracle_e8 = oracles.get(perp, old.oracle_e8)
-        markets.store_prices(core, perp, Prices(old.mark_e8 or oracle_e8, oracle_e8, house_e8=oracle_e8))
-        mark_e8 = _next_mark_e8(core, perp, [given[perp] for given in marks if perp in given])
-        markets.store_prices(core, perp, Prices(mark_e8, oracle_e8, house_e8=oracle_e8))
+        _move(core, perp, oracles.get(perp), [given[perp] for given in marks if perp in given])
     prices.react(core, moved)
+
+
+def _move(core: Core, perp: Perp, given_oracle_e8: int | None, given_marks_e8: list[int]) -> None:
+    old, start = markets.prices(core, perp), _day_start(core, perp)
+    oracle_e8 = _clamped_e8(perp, given_oracle_e8 or old.oracle_e8, start.oracle_e8)
+    markets.store_prices(core, perp, Prices(old.mark_e8 or oracle_e8, oracle_e8, house_e8=oracle_e8))
+    mark_e8 = _clamped_e8(perp, _next_mark_e8(core, perp, given_marks_e8), start.mark_e8)
+    cap_e6 = markets.settings(core, perp).open_interest_cap_e6
+    is_too_high = cap_e6 and open_interest.value_e6(core, perp, mark_e8) >= MAX_CAP_FACTOR * cap_e6
+    if not (is_too_high and mark_e8 > old.mark_e8):
+        markets.store_prices(core, perp, Prices(mark_e8, oracle_e8, house_e8=oracle_e8))
+
+
+def _day_start(core: Core, perp: Perp) -> Prices:
+    today, known = core.now // DAY_MS, core.trading.day_starts.get(perp.index)
+    if known is None or known.day != today:
+        known = core.trading.day_starts[perp.index] = DayStart(today, markets.prices(core, perp))
+    return known.prices
+
+
+@behaviour("hip3_daily_limit", "documented", sources.HIP3_ACTIONS)
+def _clamped_e8(perp: Perp, px_e8: int, start_e8: int) -> int:
+    lowest_e8 = markets.round_px_e8(perp, start_e8 // MAX_DAILY_FACTOR)
+    return min(max(px_e8, lowest_e8), start_e8 * MAX_DAILY_FACTOR) if start_e8 else px_e8
 
 
 @Rule("hip3_authority", "documented", sources.HIP3_ACTIONS)

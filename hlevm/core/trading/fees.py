@@ -29,8 +29,8 @@ def day_volume(core: Core, user: str, day: int) -> Volume:
 
 def rates(core: Core, user: str) -> trade_fees.Rates:
     """Tiers are set at the end of each day, so today's volume does not count yet."""
-    today = core.now // DAY_MS
-    days = [day_volume(core, user, day) for day in range(today - trade_fees.VOLUME_DAYS, today)]
+    payer, today, volumes = _payer(core, user), core.now // DAY_MS, core.trading.volumes
+    days = filter(None, [volumes.get((payer, day)) for day in range(today - trade_fees.VOLUME_DAYS, today)])
     return trade_fees.user_rates(sum(day.taker_e6 + day.maker_e6 for day in days), staked_wei(core, user))
 
 
@@ -87,11 +87,11 @@ def claim_rewards(core: Core, user: str) -> None:
 
 def count_volume(core: Core, market: Market, leg: Leg, ntl: int) -> None:
     trading, user, today = core.trading, leg.order.user, core.now // DAY_MS
-    trading.total_volumes[user] = trading.total_volumes.get(user, 0) + ntl
     growth_mode = not isinstance(market, Pair) and markets.settings(core, market).growth_mode
     weighted = trade_fees.weighted_volume_e6(
         market, ntl, is_stable_pair=_is_stable_pair(core, market), growth_mode=growth_mode
     )
+    trading.total_volumes[user] = trading.total_volumes.get(user, 0) + (weighted if growth_mode else ntl)
     taken, made = (weighted, 0) if leg.is_taker else (0, weighted)
     trading.exchange_volumes[today] = trading.exchange_volumes.get(today, 0) + taken
     old = day_volume(core, user, today)

@@ -44,8 +44,13 @@ def is_borrowable(core: Core, token: Token) -> bool:
 
 
 def totals(core: Core, token: Token) -> Totals:
-    idle_wei = sum(balances.spot(core, user, token).total_wei for user in core.portfolios)
-    return Totals(reserve(core, token).supplied_wei + idle_wei, reserve(core, token).borrowed_wei)
+    idle_wei = sum(balances.spot(core, user, token).total_wei for user in list(core.portfolios))
+    return Totals(_supplied_apart_wei(core, token) + idle_wei, reserve(core, token).borrowed_wei)
+
+
+def _supplied_apart_wei(core: Core, token: Token) -> int:
+    """The total that a fork loads includes what portfolios held at the time. Those count as they are now."""
+    return max(reserve(core, token).supplied_wei - sum(core.loaded_idle[token.index].values()), 0)
 
 
 @behaviour("loan_price", "documented", sources.PORTFOLIO_MARGIN)
@@ -176,7 +181,8 @@ def accrue(core: Core, token: Token) -> None:
         growth = rules.growth(before.borrow_rate, core.now - pool.accrued_ms)
         yield_ = growth * before.utilization * rules.SUPPLIERS_SHARE
         owed_wei = _grow(core, token, pool.borrowed_wei, lambda wei: ceil(wei * growth), is_debt=True)
-        earned_wei = _grow(core, token, pool.supplied_wei, lambda wei: int(wei * yield_), is_debt=False)
+        apart_wei = _supplied_apart_wei(core, token)
+        earned_wei = _grow(core, token, apart_wei, lambda wei: int(wei * yield_), is_debt=False)
         balances.collect_fee(core, token, owed_wei - earned_wei - sum(_pay_portfolios(core, token, yield_)))
         pool = replace(
             pool, supplied_wei=pool.supplied_wei + earned_wei, borrowed_wei=pool.borrowed_wei + owed_wei

@@ -160,16 +160,6 @@ def account_value_e6(core: Core, user: str, dex: int) -> int:
     return total_summary(core, user, dex).account_value_e6
 
 
-def open_interest_e6(core: Core, perp: Perp) -> int:
-    """What all longs and all shorts are worth together."""
-    return margin.notional_e6(2 * core.trading.open_interest.get(perp.index, 0), markets.mark_e8(core, perp))
-
-
-def is_at_cap(core: Core, perp: Perp) -> bool:
-    cap_e6 = markets.settings(core, perp).open_interest_cap_e6
-    return cap_e6 is not None and open_interest_e6(core, perp) >= cap_e6
-
-
 def has_exposure(core: Core, user: str) -> bool:
     """Whether the user has a position, an open order or a running TWAP."""
     trading = core.trading

@@ -68,6 +68,8 @@ def check_price(market: Market, px_e8: int) -> None:
 def _store(core: Core, market: Market, px_e8: int, oracle_e8: int) -> None:
     if isinstance(market, Pair):
         market_maker.stock(core, market, px_e8)
+    else:  # a test's price is not held to the day's limit, and starts the day anew
+        core.trading.day_starts.pop(market.index, None)
     markets.store_prices(core, market, Prices(px_e8, oracle_e8, house_e8=px_e8))
 
 

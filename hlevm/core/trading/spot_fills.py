@@ -51,12 +51,13 @@ def _sell(core: Core, pair: Pair, leg: Leg) -> Settlement:
     user, start = leg.order.user, balances.spot(core, leg.order.user, pair.base)
     proceeds = markets.quote_wei(pair, leg.sz_e8, leg.px_e8)
     fee, builder_fee = fees.trade_fee(core, pair, leg, proceeds), fees.builder_fee(core, leg, proceeds)
-    balances.debit(core, user, pair.base, markets.base_wei(pair, leg.sz_e8))
+    sold = markets.base_wei(pair, leg.sz_e8)
+    balances.debit(core, user, pair.base, sold)
     quote_basis_e8 = 0 if pair.quote.index == USDC_TOKEN else _usd_e8(core, pair, proceeds)
     balances.credit(core, user, pair.quote, proceeds - fee - builder_fee, quote_basis_e8)
     balances.collect_fee(core, pair.quote, fee)
     fees.reward_builder(core, leg, pair.quote, builder_fee)
-    basis_e8 = start.entry_ntl_e8 - balances.spot(core, user, pair.base).entry_ntl_e8
+    basis_e8 = start.entry_ntl_e8 * sold // start.total_wei
     return Settlement(
         start_position_e8=markets.from_wei(pair.base, start.total_wei, ORDER_DECIMALS),
         closed_pnl_e8=markets.from_wei(pair.quote, proceeds, ORDER_DECIMALS)

@@ -1,9 +1,10 @@
-"""Running what falls due as time passes: the agenda, and funding and interest on every hour."""
+"""Running what falls due as time passes: the agenda, funding and interest each hour, and dust each day."""
 
 from hlevm.core.state import Core
 from hlevm.core.state.trading_records import Job
 from hlevm.core.trading import (
     cancels,
+    dust,
     funding,
     hyperliquidity,
     liquidation,
@@ -14,6 +15,7 @@ from hlevm.core.trading import (
     twaps,
 )
 from hlevm.protocol.assets import Perp
+from hlevm.protocol.networks import DAY_MS
 
 
 def advance(core: Core, until_ms: int) -> None:
@@ -25,6 +27,8 @@ def advance(core: Core, until_ms: int) -> None:
         elif funding_ms <= until_ms:
             core.time.value = funding_ms
             _pay_funding(core)
+            if core.rules.converts_dust and funding_ms % DAY_MS == 0:
+                dust.convert_all(core)
         else:
             return
 

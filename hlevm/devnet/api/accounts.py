@@ -5,7 +5,7 @@ from fractions import Fraction
 
 from msgspec.structs import replace
 
-from hlevm.core import accounts, agents, ledger
+from hlevm.core import accounts, action_limits, agents, ledger
 from hlevm.core.rules import transfers
 from hlevm.core.state import Core
 from hlevm.core.state.records import Account, LedgerEntry
@@ -19,7 +19,6 @@ from hlevm.protocol.api.record import decimal
 from hlevm.protocol.assets import Token
 from hlevm.protocol.networks import DAY_MS
 
-FREE_REQUESTS = 10_000
 """What an address may send before it has traded. Each USDC of volume adds one."""
 
 _UNKNOWN = Account()
@@ -119,14 +118,12 @@ def pre_transfer_check(core: Core, request: queries.PreTransferCheck) -> account
 
 @answers(queries.UserRateLimit)
 def rate_limit(core: Core, request: queries.UserRateLimit) -> account.UserRateLimit:
-    volume = ledger.usd(core.trading.total_volumes.get(request.user, 0))
-    sent = core.requests.get(request.user, 0)
-    reserved = core.accounts.get(request.user, _UNKNOWN).reserved_requests
+    used = action_limits.used(core, request.user)
     return account.UserRateLimit(
-        cum_vlm=volume,
-        n_requests_used=max(sent - reserved, 0),
-        n_requests_cap=FREE_REQUESTS + int(volume),
-        n_requests_surplus=max(reserved - sent, 0),
+        cum_vlm=ledger.usd(core.trading.total_volumes.get(request.user, 0)),
+        n_requests_used=max(used, 0),
+        n_requests_cap=action_limits.cap(core, request.user),
+        n_requests_surplus=max(-used, 0),
     )
 
 

@@ -10,7 +10,7 @@ from hlevm.core import authority, exchange
 from hlevm.core.rules.accounts import MAX_SIGNERS
 from hlevm.core.state import Core
 from hlevm.errors import NotModelled, Refused
-from hlevm.protocol import keys, signing
+from hlevm.protocol import addresses, keys, signing
 from hlevm.protocol.api import message
 from hlevm.protocol.api.exchange import envelope, replies
 from hlevm.protocol.api.exchange.base import UserSigned, chain_name
@@ -41,7 +41,7 @@ class Exchange:
         try:
             with self._core.store.atomic():
                 user = self._authenticate(signed)
-            with authority.admitted(self._core, user, action.batch_size):
+            with authority.admitted(self._core, user, action):
                 _check_expiry(self._core, signed)
                 result = exchange.apply(self._core, user, action, signed.nonce)
         except Refused as error:
@@ -82,7 +82,8 @@ class Exchange:
         """The address that an impersonator's marker names, or None for a real signature."""
         address = keys.impersonated(signature.parsed)
         if address and not self._is_impersonated(address):
-            raise Refused(f"The action is not signed, and the devnet does not impersonate {address}.")
+            reason = f"The action is not signed, and the devnet does not impersonate {address}."
+            raise Refused(reason, text="Unable to recover signer." if address == addresses.ZERO else reason)
         return address
 
     def _tell(self, handled: Handled) -> None:

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from hlevm.core.rules import margin
 from hlevm.core.state import NO_HASH, Core, trading_records
-from hlevm.core.trading import markets
+from hlevm.core.trading import dust, markets
 from hlevm.devnet.api import pages
 from hlevm.devnet.api.books import side
 from hlevm.devnet.api.markets import dex_index, dex_of, e8, rate, ratio, usd
@@ -78,8 +78,9 @@ def fill(core: Core, row: trading_records.Fill) -> Fill:
 
 
 def aggregate(fills: Iterable[Fill]) -> list[Fill]:
-    """Join the fills that one order had at one time. They come, and go, oldest first."""
-    return [_joined(list(group)) for _, group in groupby(fills, lambda fill: (fill.oid, fill.time))]
+    """Join the fills that one order had at one time. They come and go oldest first, without dust."""
+    traded = (fill for fill in fills if fill.dir != dust.CAUSE)
+    return [_joined(list(group)) for _, group in groupby(traded, lambda fill: (fill.oid, fill.time))]
 
 
 def _joined(fills: list[Fill]) -> Fill:

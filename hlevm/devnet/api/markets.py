@@ -10,11 +10,10 @@ from hlevm.core.rules import funding as funding_rules
 from hlevm.core.rules.hip1 import AUCTION_MS
 from hlevm.core.state import Core, records
 from hlevm.core.state.store import Cell
-from hlevm.core.trading import book, funding, markets, shares
-from hlevm.core.trading.positions import is_at_cap
+from hlevm.core.trading import book, funding, markets, open_interest, shares
 from hlevm.devnet.api import pages
 from hlevm.devnet.api.registry import answers
-from hlevm.errors import NotModelled, UnknownName
+from hlevm.errors import UnknownName
 from hlevm.protocol.actions import MAIN_DEX
 from hlevm.protocol.api import queries
 from hlevm.protocol.api.events import FastCtx
@@ -33,7 +32,7 @@ from hlevm.protocol.api.tokens import Auction
 from hlevm.protocol.assets import OUTCOME_ASSET_BASE, Market, Pair, Perp, outcome_side
 from hlevm.protocol.markets import perps_from_meta
 from hlevm.protocol.networks import DAY_MS
-from hlevm.protocol.units import HYPE_CORE_DECIMALS, ORDER_DECIMALS, USD_DECIMALS
+from hlevm.protocol.units import HYPE_CORE_DECIMALS, ORDER_DECIMALS, UINT64_MAX, USD_DECIMALS
 
 RATIO_DECIMALS = 10
 
@@ -145,7 +144,7 @@ def perp_ctx(core: Core, perp: Perp) -> PerpAssetCtx:
     return PerpAssetCtx(
         funding=rate(current.rate_e10 if prices.mark_e8 else 0),
         # The API counts both sides of every contract.
-        open_interest=e8(2 * core.trading.open_interest.get(perp.index, 0)),
+        open_interest=e8(open_interest.size_e8(core, perp)),
         prev_day_px=e8(_prev_day_px_e8(core, perp)),
         day_ntl_vlm=usd(day_ntl_e6),
         premium=rate(current.premium_e10) if impact else None,
@@ -261,16 +260,23 @@ def perp_dex_status(core: Core, request: queries.PerpDexStatus) -> PerpDexStatus
 
 @answers(queries.PerpDexLimits)
 def perp_dex_limits(core: Core, request: queries.PerpDexLimits) -> PerpDexLimits | None:
-    if dex_of(core, request.dex) != MAIN_DEX:
-        raise NotModelled(
-            "The devnet does not model the caps on a whole HIP-3 dex.", "perpDexs has each perp's."
-        )
-    return None
+    if (dex := dex_of(core, request.dex)) == MAIN_DEX:
+        return None
+    caps = (
+        (perp.name, markets.settings(core, perp).open_interest_cap_e6) for perp in markets.perps_of(core, dex)
+    )
+    return PerpDexLimits(
+        total_oi_cap=usd(open_interest.dex_cap_e6(core, dex)),
+        oi_sz_cap_per_perp=e8(open_interest.SIZE_CAP_E8),
+        max_transfer_ntl=usd(UINT64_MAX),  # the devnet has no such limit
+        coin_to_oi_cap=sorted((coin, usd(cap_e6)) for coin, cap_e6 in caps if cap_e6 is not None),
+    )
 
 
 @answers(queries.PerpsAtOpenInterestCap)
 def perps_at_open_interest_cap(core: Core, request: queries.PerpsAtOpenInterestCap) -> list[str]:
-    return [perp.name for perp in markets.perps_of(core, dex_of(core, request.dex)) if is_at_cap(core, perp)]
+    perps = markets.perps_of(core, dex_of(core, request.dex))
+    return [perp.name for perp in perps if open_interest.is_at_cap(core, perp)]
 
 
 @answers(queries.PerpDeployAuctionStatus)

@@ -7,7 +7,7 @@ from hlevm.core.state.records import Auction, Dex
 from hlevm.core.state.trading_records import Prices
 from hlevm.core.trading import markets, prices
 from hlevm.devnet.forking.fork import Fork
-from hlevm.mirror.loading import e8, once, wire
+from hlevm.mirror.loading import e6, e8, once, wire
 from hlevm.protocol import addresses, precompiles, units
 from hlevm.protocol.actions import MAIN_DEX
 from hlevm.protocol.api import queries, tokens
@@ -78,6 +78,8 @@ def _dex(fork: Fork, index: int) -> None:
     prices.load_margin(core, index, meta)
     if listed := fork.source.ask(queries.PerpDexs())[index] if index else None:
         prices.load_settings(core, index, meta, listed)
+        if limits := fork.source.ask(queries.PerpDexLimits(listed.name)):
+            core.dexes[index] = replace(core.dexes[index], open_interest_cap_e6=e6(limits.total_oi_cap))
     for perp, context in zip(perps_from_meta(meta, index), contexts, strict=False):
         core.perps[perp.index] = perp
         _price(fork, perp, e8(context.mark_px), e8(context.oracle_px))

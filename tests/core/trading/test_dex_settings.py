@@ -155,3 +155,51 @@ def test_r9_a_recorded_perp_in_growth_mode_pays_a_tenth():
 def test_a_vault_cannot_trade_on_a_hip3_dex(dex):
     with pytest.raises(Refused, match="vault cannot trade"):
         dex.order(genesis.USER_VAULT, GOLD, 1, 100)
+
+
+def update_oracle(desk, px):
+    desk.wait(3)
+    prices = [[GOLD, str(px)]]
+    step(
+        desk,
+        setOracle={"dex": "xyz", "oraclePxs": prices, "markPxs": [prices] * 2, "externalPerpPxs": prices},
+    )
+    (context,) = desk.ask("metaAndAssetCtxs", dex="xyz")[1]
+    return context["oraclePx"], context["markPx"]
+
+
+def test_the_oracle_stays_within_ten_times_the_start_of_the_day(dex):
+    assert [update_oracle(dex, px)[0] for px in (5000, 5000, 1, 900)] == ["1000.0", "1000.0", "10.0", "900.0"]
+    dex.wait(DAY_MS // 1000)
+    assert update_oracle(dex, 5000)[0] == "5000.0"
+
+
+def test_no_mark_takes_the_open_interest_to_ten_times_its_cap(dex):
+    dex.cross(ALICE, BOB, GOLD, 1, 100)
+    step(dex, setOpenInterestCaps=[[GOLD, 100 * 10**6]])
+    dex.set_price(GOLD, 494)
+    assert [update_oracle(dex, 600)[1] for _ in range(2)] == ["498.94", "498.94"]
+
+
+def test_a_dex_at_its_cap_takes_only_orders_that_reduce():
+    desk = Desk(house=False, dex_open_interest_cap=2000)
+    for coin in (GOLD, "xyz:OIL"):
+        desk.list_perp(CAROL, coin, 100)
+    for user in (ALICE, BOB):
+        controls.fund_perp(desk.core, user, 10_000 * 10**6, 1)
+    desk.cross(ALICE, BOB, GOLD, 10, 100)
+    assert "open interest is capped" in desk.order(ALICE, "xyz:OIL", 1, 99)["error"]
+    assert "resting" in desk.order(ALICE, GOLD, -1, 101)
+    assert desk.ask("perpDexLimits", dex="xyz")["totalOiCap"] == "2000.0"
+
+
+def test_the_optional_keys_of_a_listing_may_be_left_out(dex):
+    request = {
+        "coin": "xyz:OIL",
+        "szDecimals": 2,
+        "oraclePx": "70",
+        "marginTableId": 10,
+        "onlyIsolated": False,
+    }
+    step(dex, registerAsset={"assetRequest": request, "dex": "xyz"})
+    assert [perp["name"] for perp in dex.ask("meta", dex="xyz")["universe"]] == [GOLD, "xyz:OIL"]

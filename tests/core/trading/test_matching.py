@@ -122,4 +122,4 @@ def test_a_spot_sale_shows_its_gain_over_the_cost(bare):
     controls.fund(bare.core, BOB, bare.markets.token("PURR"), 1000 * 10**5)
     bare.cross(ALICE, BOB, "PURR/USDC", 1000, "0.2")
     bare.cross(CAROL, ALICE, "PURR/USDC", 999, "0.3")
-    assert Decimal(bare.fills(ALICE)[1]["closedPnl"]) == Decimal("299.7") - Decimal("199.93995798")
+    assert Decimal(bare.fills(ALICE)[1]["closedPnl"]) == Decimal("299.7") - Decimal("199.93995797")

@@ -85,6 +85,7 @@ def busy():
         deploy.PerpDeploy(
             register_asset=deploy.RegisterAsset(None, asset, "xyz", deploy.DexSchema("XYZ", 0, None))
         ),
+        deploy.PerpDeploy(set_open_interest_caps=[("xyz:NVDA", 10**12)]),
         transfers.VaultTransfer(net.network.hlp, True, 10**7),
         transfers.UsdClassTransfer(amount="5", to_perp=True),
         transfers.UsdSend(destination=bob.address, amount="5"),
@@ -118,8 +119,6 @@ def localized(request, local):
 def test_info_answers(busy, file):
     recording = json.loads(file.read_text())
     request, theirs = {"user": None, **recording["request"]}, recording["response"]
-    if request["type"] == "perpDexLimits":
-        pytest.skip("the caps of a HIP-3 dex are not modelled")
     oid = 10**9 if "unknownOid" in file.name else CLOID
     local = {"user": busy.net.accounts[0].address, "coin": "BTC", "startTime": 0, "endTime": None, "oid": oid}
     ours = busy.post("info", localized(request, local))
