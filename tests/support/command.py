@@ -2,6 +2,7 @@
 
 import inspect
 
+import click
 from click.testing import CliRunner
 
 from hlevm.cli import main
@@ -10,10 +11,18 @@ _APART = {"mix_stderr": False} if "mix_stderr" in inspect.signature(CliRunner).p
 
 
 def run(*arguments, status=0, key=None, input=None, env=None):
-    """The result, once its exit status is as expected. An exception that a user would see is raised."""
+    """The result, once its exit status is as expected (None takes any). An uncaught exception is raised."""
     variables = {"HLEVM_PRIVATE_KEY": key and key.key.hex(), **(env or {})}
     result = CliRunner(env=variables, **_APART).invoke(
         main, [*map(str, arguments)], input, catch_exceptions=False
     )
-    assert result.exit_code == status, result.stdout + result.stderr
+    assert status in (None, result.exit_code), result.stdout + result.stderr
     return result
+
+
+def leaf(words):
+    """The command that some words name, and the words that are left for it."""
+    command = main
+    while isinstance(command, click.Group):
+        command, words = command.get_command(None, words[0]), words[1:]
+    return command, words
