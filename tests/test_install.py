@@ -9,6 +9,7 @@ import sysconfig
 import venv
 from pathlib import Path
 
+import pytest
 from hatchling.builders.wheel import WheelBuilder
 
 ROOT = Path(__file__).parents[1]
@@ -36,6 +37,10 @@ def write_files(project, page):
     for name, content in re.findall(r'```\w+ title="(.+?)"\n(.*?)```', text, re.DOTALL):
         (project / name).parent.mkdir(parents=True, exist_ok=True)
         (project / name).write_text(content)
+    add_tools(project)
+
+
+def add_tools(project):
     (project / "node_modules").mkdir()
     for package in ("solc", "@foundry-rs", ".bin"):  # what `npm install solc @foundry-rs/forge` gives
         (project / "node_modules" / package).symlink_to(ROOT / "node_modules" / package)
@@ -54,31 +59,54 @@ def test_the_demo_runs_from_a_git_url(tmp_path):
     assert "both sides are backed" in demo(python)
 
 
-def test_the_demo_and_the_first_tests_of_the_docs_run_from_a_wheel(tmp_path):
-    (wheel,) = WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"])
-    python, packages = install(tmp_path / "env", wheel)
-    assert "both sides are backed" in demo(python)
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    """The Python and the packages of an environment that has the wheel."""
+    folder = tmp_path_factory.mktemp("wheel")
+    (built,) = WheelBuilder(str(ROOT)).build(directory=str(folder), versions=["standard"])
+    return install(folder / "env", built)
 
-    project = tmp_path / "project"
-    write_files(project, "contracts.md")
-    (project / "conftest.py").write_text(
-        f"import hlevm\nassert hlevm.__file__.startswith({str(packages)!r})\n"
-    )
 
-    # The other plugins come from the borrowed dependencies, not from the wheel.
-    command = [python, "-m", "pytest", "-q", "-p", "no:ape_test", "-p", "no:pytest_ethereum"]
-    environment = {**os.environ, "HLEVM_CACHE": str(tmp_path / "cache")}
-    run = subprocess.run(command, cwd=project, env=environment, capture_output=True, text=True, check=False)
-
-    assert "2 passed" in run.stdout, run.stdout + run.stderr
-    assert not (packages / "hlevm/contracts/.cache").exists()
-
-    write_files(project := tmp_path / "foundry", "foundry.md")
-    environment |= {
-        "HOME": str(tmp_path),
+def output_of(wheel, project, program, *arguments):
+    """Of a command that must succeed, with npm's compiler and nothing from the user's home."""
+    python, packages = wheel
+    home = python.parents[2]
+    environment = {
+        **os.environ,
+        "HOME": str(home),
+        "HLEVM_CACHE": str(home / "cache"),
         "FOUNDRY_OFFLINE": "true",
         "FOUNDRY_SOLC": str(python.with_name("hlevm-solc")),
     }
-    command = [python.with_name("hlevm"), "forge", "test"]
+    command = [python.with_name(program), *arguments]
+    if program == "pytest":
+        (project / "conftest.py").write_text(
+            f"import hlevm\nassert hlevm.__file__.startswith({str(packages)!r})\n"
+        )
+        # The other plugins come from the borrowed dependencies, not from the wheel.
+        command = [python, "-m", "pytest", "-q", "-p", "no:ape_test", "-p", "no:pytest_ethereum"]
     run = subprocess.run(command, cwd=project, env=environment, capture_output=True, text=True, check=False)
-    assert "2 tests passed, 0 failed" in run.stdout, run.stdout + run.stderr
+    assert run.returncode == 0, run.stdout + run.stderr
+    return run.stdout
+
+
+def test_the_demo_and_the_first_tests_of_the_docs_run_from_a_wheel(wheel, tmp_path):
+    python, packages = wheel
+    assert "both sides are backed" in demo(python)
+
+    write_files(project := tmp_path / "project", "contracts.md")
+    assert "2 passed" in output_of(wheel, project, "pytest")
+    assert not (packages / "hlevm/contracts/.cache").exists()
+
+    write_files(project := tmp_path / "foundry", "foundry.md")
+    assert "2 tests passed, 0 failed" in output_of(wheel, project, "hlevm", "forge", "test")
+
+
+@pytest.mark.parametrize(
+    ("kind", "success"),
+    [("forge", "3 tests passed, 0 failed"), ("pytest", "3 passed"), ("launch", "both sides are backed")],
+)
+def test_a_new_project_passes_with_the_command_that_init_names(wheel, tmp_path, kind, success):
+    (command,) = re.findall(r"Now run: (.+)", output_of(wheel, tmp_path, "hlevm", "init", kind))
+    add_tools(tmp_path)
+    assert success in output_of(wheel, tmp_path, *command.split())

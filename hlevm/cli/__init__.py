@@ -7,13 +7,15 @@ from typing import Any
 
 import click
 
-from hlevm.cli import output
+from hlevm.cli import examples, output
 from hlevm.errors import HlevmError, Unconfirmed, Waiting, hide_keys
 
 REFUSED, UNCONFIRMED, WAITING, INTERRUPTED = 1, 3, 4, 130
 
 COMMANDS = {
     "demo": "Deploy, link and bridge a token on the devnet.",
+    "init": "Start a project for forge, pytest or a token launch.",
+    "doctor": "Check a network, or what will go wrong for an address.",
     "node": "Serve a local Hyperliquid.",
     "decode": "Read a CoreWriter payload, calldata or log.",
     "encode": "Write a CoreWriter payload.",
@@ -47,6 +49,7 @@ class Commands(click.Group):
         if name not in COMMANDS:
             return None
         command: click.Command = import_module(f"{__name__}.{name.replace('-', '_')}").command
+        examples.attach(name, command)
         return command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
@@ -79,7 +82,12 @@ class Commands(click.Group):
                 ctx.exit(INTERRUPTED)
 
 
-@click.group("hlevm", cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    "hlevm",
+    cls=Commands,
+    epilog=examples.section(""),
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 @click.version_option(package_name="hlevm")
 def main() -> None:
     """A toolkit for Hyperliquid's HyperEVM and HyperCore.

@@ -6,7 +6,7 @@ import click
 
 from hlevm.cli import output
 from hlevm.cli.balances import print_balances
-from hlevm.cli.options import Run, connected
+from hlevm.cli.options import JSON, KEY, NETWORK, Run, listing
 from hlevm.protocol import units
 
 _UNIFIED = {"unifiedAccount": "Unified account", "portfolioMargin": "Portfolio margin"}
@@ -14,7 +14,7 @@ _UNIFIED = {"unifiedAccount": "Unified account", "portfolioMargin": "Portfolio m
 
 @click.command("account")
 @click.argument("address", required=False)
-@connected
+@listing(*NETWORK, *KEY, *JSON)
 def command(run: Run, address: str | None) -> None:
     """Show what an address holds on the EVM and on Core. It defaults to the key's."""
     account = run.connect().account(address)

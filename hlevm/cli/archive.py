@@ -57,7 +57,10 @@ def show(path: str, number: int | None, as_json: bool) -> None:
 @click.option("--from", "first", type=_BLOCK_NUMBER, metavar="N", help="The first block.")
 @click.option("--to", "last", type=_BLOCK_NUMBER, metavar="N", help="The last block, which is included.")
 @click.option(
-    "--workers", type=click.IntRange(1), metavar="N", help="Local processes; by default one a core."
+    "--workers",
+    type=click.IntRange(1),
+    metavar="N",
+    help="How many local processes to use. The default is one for each CPU core.",
 )
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at this address.")
 @click.option("--yes", "-y", is_flag=True, help="Do not ask before paying for S3 requests.")

@@ -3,13 +3,13 @@
 import click
 
 from hlevm.cli import REFUSED, output
-from hlevm.cli.options import Run, connected
+from hlevm.cli.options import Run, reading
 from hlevm.flows.audit import Side
 
 
 @click.command("audit")
 @click.argument("token")
-@connected
+@reading
 def command(run: Run, token: str) -> None:
     """Check that each side of a linked token can pay all who might come from the other.
 

@@ -9,14 +9,19 @@ from hlevm.cli.options import Run, allowing, rehearsable
 @click.argument("direction", type=click.Choice(["to-core", "to-evm"]))
 @click.argument("token")
 @click.argument("amount")
-@click.option("--dex", default="spot", show_default=True, help="The balance on Core: spot, or for USDC perp.")
+@click.option(
+    "--dex", default="spot", metavar="DEX", help="The balance on Core: spot, the default, or for USDC perp."
+)
 @click.option("--recipient", metavar="ADDRESS", help="Deposit USDC for another address.")
 @allowing
 @rehearsable
 def command(
     run: Run, direction: str, token: str, amount: str, dex: str, recipient: str | None, allow: tuple[str, ...]
 ) -> None:
-    """Move HYPE, USDC or a linked token, and wait until it arrives. AMOUNT may be `all`."""
+    """Move HYPE, USDC or a linked token, and wait until it arrives.
+
+    AMOUNT is in whole tokens, such as 1.5, or is `all`.
+    """
     if recipient and direction == "to-evm":
         raise click.UsageError("A transfer to the EVM always goes to the sender.")
     with run.writing([token]) as hl:

@@ -5,7 +5,7 @@ import sys
 import click
 
 from hlevm.cli import output
-from hlevm.cli.options import LOCAL, Run, connected
+from hlevm.cli.options import JSON, LOCAL, Run, listing
 from hlevm.protocol import actions
 from hlevm.protocol.describe import describe
 
@@ -14,7 +14,7 @@ MAX_INPUT_CHARACTERS = 100_000
 
 @click.command("decode")
 @click.argument("data", metavar="HEX")
-@connected
+@listing("network", "api_url", *JSON)
 def command(run: Run, data: str) -> None:
     """Read a CoreWriter payload, sendRawAction calldata, or the data of a RawAction log.
 

@@ -6,7 +6,7 @@ import click
 
 import hlevm
 from hlevm.cli import output
-from hlevm.cli.options import LOCAL, Run, connected
+from hlevm.cli.options import JSON, LOCAL, Run, listing
 from hlevm.cli.output import text
 from hlevm.protocol.api.exchange import deploy
 
@@ -18,7 +18,7 @@ Step = tuple[str, str]
 
 
 @click.command("demo")
-@connected
+@listing(*JSON)
 def command(run: Run) -> None:
     """Register, deploy, link and bridge a token on a throwaway devnet. It needs no key and no compiler."""
     if run.network != LOCAL:

@@ -11,7 +11,7 @@ from hlevm.protocol import addresses
 @click.command("deploy")
 @click.argument("source", metavar="FILE[:Name]")
 @click.argument("words", metavar="[ARG]...", nargs=-1)
-@click.option("--value", default="0", metavar="HYPE", help="Send this much to the constructor.")
+@click.option("--value", default="0", metavar="HYPE", help="Send this much HYPE to the constructor.")
 @click.option("--library", "libraries", metavar="NAME=ADDRESS", multiple=True, help="Link this library.")
 @click.option("--no-check", is_flag=True, help="Deploy even if Core would drop what the constructor asks.")
 @allowing

@@ -4,21 +4,23 @@ from typing import Any
 
 import click
 
-from hlevm.cli.options import Run, connected
-from hlevm.cli.subcommands import Subcommands, action_methods, from_method
+from hlevm.cli.options import JSON, Run, listing
+from hlevm.cli.subcommands import Subcommands, action_methods, from_method, takes_names
 
 command = Subcommands("encode", help="Write a CoreWriter payload. Names and scales are those of --network.")
 
 
 def _add(kind: str) -> None:
-    @connected
+    method = action_methods()[kind]
+
+    @listing(*JSON, *(("network", "api_url") if takes_names(method) else ()))
     @click.option("--calldata", is_flag=True, help="Print the whole call to sendRawAction.")
     def encode(run: Run, calldata: bool, **arguments: Any) -> None:
         action = getattr(run.connect().build, kind)(**arguments)
         result = {**action.to_dict(), "payload": action.encode(), "calldata": action.calldata()}
         run.show(result, "0x" + result["calldata" if calldata else "payload"].hex())
 
-    command.add_command(from_method(action_methods()[kind], encode))
+    command.add_command(from_method(method, encode))
 
 
 for _kind in action_methods():

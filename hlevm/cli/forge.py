@@ -24,14 +24,19 @@ _SIGNALLED = 128
 
 class _Verbatim(click.Command):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        if args and args[0] in ctx.help_option_names:
+            return super().parse_args(ctx, args[:1])
         ctx.params["arguments"] = args  # click would take `--` and `--help` for its own
         return []
 
 
-@click.command("forge", cls=_Verbatim)
+@click.command("forge", cls=_Verbatim, options_metavar="[FORGE ARGUMENT]...")
 @click.pass_context
 def command(ctx: click.Context, arguments: Sequence[str]) -> None:
-    """Run forge with these arguments. Its tests get HyperCore, and its broadcasts get big blocks."""
+    """Run forge with these arguments. Its tests get HyperCore, and its broadcasts get big blocks.
+
+    `hlevm forge help` lists forge's own commands.
+    """
     forge = Invocation(find_forge(), arguments)
     if forge.runs_tests:
         if forge.has("--fork-block-number"):

@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from hlevm import depth_limit
-from hlevm.cli.options import Run, connected
+from hlevm.cli.options import JSON, KEY, Run, listing
 from hlevm.errors import InvalidInput, UnknownName
 from hlevm.protocol.api import message, queries, record
 
@@ -23,17 +23,12 @@ _TYPES = ", ".join(sorted(queries.QUERIES))
 @click.argument("kind", metavar="TYPE")
 @click.argument("words", metavar="[VALUE | KEY=VALUE]...", nargs=-1, type=click.UNPROCESSED)
 @click.option("--raw", is_flag=True, help="Send any TYPE as it is, with the API's own keys and JSON values.")
-@connected
+@listing("network", "api_url", *KEY, *JSON)
 def command(run: Run, kind: str, words: tuple[str, ...], raw: bool) -> None:
-    """Ask the HyperCore API, and print its answer as JSON.
+    """Ask the HyperCore API, and print its answer as JSON: indented, or with --json on one line.
 
     The arguments are those of the method of hl.info. The user defaults to the key's account, and a time is
     unix milliseconds or an ISO date in UTC.
-
-    \b
-    hlevm info l2Book BTC n_sig_figs=3
-    hlevm info userFunding 0x... start_time=2025-06-01
-    hlevm info --raw marginTable id=56
     """
     values, named = _split(words)
     if raw and values:

@@ -20,7 +20,9 @@ from hlevm.protocol.api.exchange.deploy import UserGenesis
 @keys.finalizer_options
 @keys.multi_sig_option
 @click.option(
-    "--journal", type=click.Path(dir_okay=False, path_type=Path), help="Keep it here, not beside FILE."
+    "--journal",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Keep the record of finished steps in this file, not beside FILE.",
 )
 @click.option("--no-rehearsal", is_flag=True, help="Do not try the launch on a fork first.")
 @rehearsable

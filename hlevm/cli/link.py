@@ -18,8 +18,13 @@ from hlevm.flows.link import Link, LinkOptions
 @click.option("--request-only", is_flag=True, help="As the deployer, ask for the link and stop.")
 @click.option("--finalize-only", is_flag=True, help="As the finalizer, complete a link that is asked for.")
 @keys.multi_sig_option
-@click.option("--symbol", help="The ERC-20's symbol, if it is not the token's name.")
-@click.option("--extra-decimals", type=int, help="Refuse unless the chain gives this value.")
+@click.option("--symbol", metavar="SYMBOL", help="The ERC-20's symbol, if it is not the token's name.")
+@click.option(
+    "--extra-decimals",
+    type=int,
+    metavar="DECIMALS",
+    help="Refuse unless the ERC-20 has this many more decimals than the Core token.",
+)
 @click.option("--allow-unbacked", is_flag=True, help="Link although one side cannot pay all arrivals.")
 @click.option("--allow-paused", is_flag=True, help="Link although the ERC-20's transfers are off.")
 @rehearsable

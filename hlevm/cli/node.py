@@ -21,16 +21,25 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
 
 @click.command("node")
 @click.option(
-    "--port", type=click.IntRange(0, 65535), default=8545, help="8545 unless given; 0 takes a free one."
+    "--port",
+    type=click.IntRange(0, 65535),
+    default=8545,
+    metavar="PORT",
+    help="The port to listen on, 8545 unless given. 0 takes a free one.",
 )
-@click.option("--host", default="127.0.0.1", help="The address to listen on, loopback unless given.")
+@click.option(
+    "--host", default="127.0.0.1", metavar="HOST", help="The address to listen on, loopback unless given."
+)
 @click.option("--fork", metavar="NETWORK", help="Start from mainnet, testnet, or the URL of another node.")
 @click.option(
     "--meta", "metas", type=_FILE, multiple=True, help="List the markets of a saved meta or spotMeta."
 )
 @click.option("--state", type=_FILE, help="Keep the chain in this file across restarts.")
 @click.option(
-    "--chain-id", type=int, help="31337 unless given. What is signed can be replayed on that chain."
+    "--chain-id",
+    type=int,
+    metavar="ID",
+    help="The EVM chain id, 31337 unless given. What is signed can be replayed on any chain with that id.",
 )
 @click.option("--strict", is_flag=True, help="Apply the public endpoints' rate and size limits.")
 @click.option(
@@ -44,7 +53,9 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
 @click.option(
     "--allow-origin", "origins", metavar="ORIGIN", multiple=True, help="Let this web page use the node."
 )
-@click.option("--no-liquidity", is_flag=True, help="Leave the books empty: the house does not quote.")
+@click.option(
+    "--no-liquidity", is_flag=True, help="Leave the order books empty, with no built-in market maker."
+)
 @click.option("--history", is_flag=True, help="Start with a made-up week of trades, for candles.")
 def command(
     port: int,

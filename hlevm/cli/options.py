@@ -4,8 +4,8 @@ import signal
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, fields
-from functools import wraps
+from dataclasses import dataclass
+from functools import partial, wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -20,43 +20,56 @@ if TYPE_CHECKING:
 
 LOCAL = "local"
 
-_NETWORK_OPTIONS = [
-    click.option(
+NETWORK = ("network", "rpc_url", "api_url")
+KEY = ("keystore", "signer", "signer_address")
+JSON = ("as_json",)
+_SIGNING = (*KEY, *JSON, "yes")
+_FEES = ("max_fee", "priority_fee")
+_REHEARSAL = ("rehearse", "as_address")
+
+
+def _option(*flags: str, **settings: Any) -> Callable[..., Any]:
+    return partial(click.option, *flags, **settings)
+
+
+_OPTIONS = {
+    "network": _option(
         "--network",
         default=LOCAL,
         envvar="HLEVM_NETWORK",
         metavar="NETWORK",
         help="local (a throwaway devnet, the default), testnet, mainnet, or the URL of `hlevm node`.",
     ),
-    click.option("--rpc-url", metavar="URL", help="Use this JSON-RPC endpoint for the network."),
-    click.option("--api-url", metavar="URL", help="Use this HyperCore API for the network."),
-]
-_KEY_OPTIONS = [
-    click.option(
+    "rpc_url": _option("--rpc-url", metavar="URL", help="Use this JSON-RPC endpoint for the network."),
+    "api_url": _option("--api-url", metavar="URL", help="Use this HyperCore API for the network."),
+    "keystore": _option(
         "--keystore",
         type=click.Path(dir_okay=False, path_type=Path),
         help=f"Take the key from this file instead of {keys.KEY_VARIABLE}.",
     ),
-    click.option("--signer", metavar="URL", help="Have this JSON-RPC signer sign."),
-    click.option("--signer-address", metavar="ADDRESS", help="Which of the signer's accounts signs."),
-    click.option("--json", "as_json", is_flag=True, help="Print the result as JSON."),
-    click.option("--yes", "-y", is_flag=True, help="Do not ask before sending."),
-]
-_CONNECTION_OPTIONS = _NETWORK_OPTIONS + _KEY_OPTIONS
-_FEE_OPTIONS = [
-    click.option("--max-fee", metavar="GWEI", help="Never offer more than this for a unit of gas."),
-    click.option("--priority-fee", metavar="GWEI", default="0", help="Add this tip to each unit of gas."),
-]
-_REHEARSAL_OPTIONS = [
-    click.option("--rehearse", is_flag=True, help="Run on a throwaway fork and send nothing."),
-    click.option("--as", "as_address", metavar="ADDRESS", help="Rehearse as this address, without its key."),
-]
+    "signer": _option("--signer", metavar="URL", help="Use this JSON-RPC signer in place of a key."),
+    "signer_address": _option(
+        "--signer-address", metavar="ADDRESS", help="Which of the signer's accounts to use."
+    ),
+    "as_json": _option("--json", "as_json", is_flag=True, help="Print the result as JSON."),
+    "yes": _option("--yes", "-y", is_flag=True, help="Go ahead without asking."),
+    "max_fee": _option("--max-fee", metavar="GWEI", help="Never offer more than this for a unit of gas."),
+    "priority_fee": _option(
+        "--priority-fee", metavar="GWEI", default="0", help="Add this tip to each unit of gas."
+    ),
+    "rehearse": _option("--rehearse", is_flag=True, help="Run on a throwaway fork and send nothing."),
+    "as_address": _option(
+        "--as", "as_address", metavar="ADDRESS", help="Rehearse as this address, without its key."
+    ),
+}
+"""By their field in `Run`."""
 
 
 @dataclass(frozen=True)
 class Run:
     """One run of a command, with the shared options."""
 
+    uses_key: bool
     keystore: Path | None
     signer: str | None
     signer_address: str | None
@@ -89,7 +102,7 @@ class Run:
         """A client that has the key if one was given."""
         from hlevm.client import connect
 
-        key = None if self.as_address else self.key()
+        key = self.key() if self.uses_key and not self.as_address else None
         hl = connect(self.network, key=key, rpc_url=self.rpc_url, api_url=self.api_url)
         hl.set_fees(max_fee_gwei=self.max_fee, priority_fee_gwei=self.priority_fee)
         return hl
@@ -173,36 +186,31 @@ def _has_terminal() -> bool:
 Callback = Callable[..., None]
 
 
-def connected(callback: Callback) -> Callback:
-    """Add the shared options to a command, which gets them as a `Run` in its first argument."""
-    return _with_options(callback, _CONNECTION_OPTIONS)
+def listing(*shown: str, accepted: Sequence[str] = NETWORK + _SIGNING) -> Callable[[Callback], Callback]:
+    """Add shared options to a command, which gets them as a `Run` in its first argument.
+
+    The help lists those that are `shown`. The other `accepted` ones do nothing, but scripts may pass them.
+    """
+    names = [name for name in _OPTIONS if name in (*shown, *accepted)]
+
+    def decorate(callback: Callback) -> Callback:
+        def run(**arguments: Any) -> None:
+            shared = {name: arguments.pop(name) for name in names}
+            callback(Run(uses_key="keystore" in shown, **shared), **arguments)
+
+        command: Callback = wraps(callback)(run)
+        for name in reversed(names):
+            command = _OPTIONS[name](hidden=name not in shown)(command)
+        return command
+
+    return decorate
 
 
-def offline(callback: Callback) -> Callback:
-    """Like `connected`, for a command that needs a key and no network."""
-    return _with_options(callback, _KEY_OPTIONS)
-
-
-def paying(callback: Callback) -> Callback:
-    """Like `connected`, with --max-fee and --priority-fee too."""
-    return _with_options(callback, _CONNECTION_OPTIONS + _FEE_OPTIONS)
-
-
-def rehearsable(callback: Callback) -> Callback:
-    """Like `paying`, with --rehearse and --as too."""
-    return _with_options(callback, _CONNECTION_OPTIONS + _FEE_OPTIONS + _REHEARSAL_OPTIONS)
-
-
-def _with_options(callback: Callback, options: Sequence[Callable[[Callback], Callback]]) -> Callback:
-    def run(**arguments: Any) -> None:
-        shared = {field.name: arguments.pop(field.name) for field in fields(Run) if field.name in arguments}
-        callback(Run(**shared), **arguments)
-
-    command: Callback = wraps(callback)(run)
-    for option in reversed(options):
-        command = option(command)
-    return command
-
+reading = listing(*NETWORK, *JSON)
+offline = listing(*_SIGNING, accepted=())
+connected = listing(*NETWORK, *_SIGNING)
+paying = listing(*NETWORK, *_SIGNING, *_FEES)
+rehearsable = listing(*NETWORK, *_SIGNING, *_FEES, *_REHEARSAL)
 
 allowing = click.option(
     "--allow", metavar="RULE", multiple=True, help="Go on past a refusal that names this rule."

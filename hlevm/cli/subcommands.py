@@ -14,6 +14,36 @@ _SWITCHES = {
     "is_deposit": "--deposit/--withdraw",
     "is_undelegate": "--undelegate",
 }
+_OPTIONS = {  # by parameter: the unit of its value, and its meaning
+    "size": ("COINS", "How much to trade, in whole coins: 0.5 is half an ETH."),
+    "price": ("PRICE", "The limit, in the quote token (mostly USDC) for one coin."),
+    "tif": (None, "gtc rests until it is cancelled, ioc never rests, and alo only rests."),
+    "reduce_only": (None, "Only make a position smaller."),
+    "cloid": ("NUMBER", "An id of your own for the order, of up to 128 bits. 0 chooses none."),
+    "round": (None, "Round the size and the price to valid steps, instead of refusing them."),
+    "is_deposit": (None, "Whether the USD goes into the vault or comes out of it."),
+    "is_undelegate": (None, "Take the HYPE back from the validator."),
+    "to_perp": (None, "Whether the USDC goes to the perp balance or to spot."),
+    "create_nonce": (
+        "NONCE",
+        "For the proof `create`: the nonce of the transaction that deployed the ERC-20.",
+    ),
+    "source_dex": ("DEX", "The balance to take from: spot, perp, or the name of a HIP-3 dex."),
+    "destination_dex": ("DEX", "The balance to pay into: spot, perp, or the name of a HIP-3 dex."),
+    "sub_account": ("ADDRESS", "Send from this sub-account of the sender."),
+    "wei": ("WEI", "The amount, where 100000 is one share."),
+    "question": ("ID", "The question, for merge_question and negate_outcome."),
+    "outcome": ("ID", "The outcome, for every operation but merge_question."),
+}
+_ARGUMENTS = {
+    "amount": "In whole units, such as 1.5, and not in wei.",
+    "market": "A perp (ETH, xyz:NVDA), a spot pair (HYPE/USDC), or an asset id.",
+    "perp": "A perp's name (ETH, xyz:NVDA) or index.",
+    "pair": "A spot pair's name (HYPE/USDC) or index.",
+    "token": "A token's name (HYPE) or index, or the address of its ERC-20.",
+    "dex": "perp, the default, or the name of a HIP-3 dex.",
+}
+_NAMED = {"market", "perp", "pair", "token", "dex"}
 
 
 class Subcommands(click.Group):
@@ -51,7 +81,18 @@ def from_method(method: Callable[..., Any], callback: Callable[..., None]) -> cl
     hints = get_type_hints(method)
     _, *parameters = inspect.signature(method).parameters.values()
     declared = [_parameter(one, hints[one.name]) for one in parameters if one.kind is not one.VAR_KEYWORD]
-    return click.command(dashed(method.__name__), params=declared, help=inspect.getdoc(method))(callback)
+    meanings = [
+        f"{each.name.upper():8}{_ARGUMENTS[each.name]}"
+        for each in declared
+        if isinstance(each, click.Argument) and each.name in _ARGUMENTS
+    ]
+    text = "\n".join([inspect.getdoc(method) or "", *(["", "\b", *meanings] if meanings else [])])
+    return click.command(dashed(method.__name__), params=declared, help=text)(callback)
+
+
+def takes_names(method: Callable[..., Any]) -> bool:
+    """Whether it must look a market or a token up in the API."""
+    return not _NAMED.isdisjoint(inspect.signature(method).parameters)
 
 
 def _given(ctx: click.Context, option: click.Parameter, value: bool | None) -> bool:
@@ -67,11 +108,16 @@ def _parameter(parameter: inspect.Parameter, hint: Any) -> click.Parameter:
     if hint is bool:
         flags = _SWITCHES.get(name, f"--{dashed(name)}")
         check = _given if required else None
-        return click.Option([flags, name], is_flag=True, default=settings.get("default"), callback=check)
+        default, (_, meaning) = settings.get("default"), _OPTIONS[name]
+        return click.Option([flags, name], is_flag=True, default=default, callback=check, help=meaning)
     kind = (
         _Choice(get_args(hint)) if get_origin(hint) is Literal else click.INT if hint is int else click.STRING
     )
     if parameter.kind is parameter.KEYWORD_ONLY:
-        return click.Option([f"--{dashed(name)}"], type=kind, show_default=True, **settings)
+        unit, meaning = _OPTIONS[name]
+        unit = unit or f"[{kind.name}]"
+        return click.Option(
+            [f"--{dashed(name)}"], type=kind, metavar=unit, help=meaning, show_default=True, **settings
+        )
     metavar = f"{{{kind.name}}}" if isinstance(kind, _Choice) else None
     return click.Argument([name], type=kind, metavar=metavar, **settings)

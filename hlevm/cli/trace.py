@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from hlevm.cli.options import Run, connected
+from hlevm.cli.options import Run, reading
 from hlevm.errors import DecodeError
 from hlevm.evm import artifacts, compiler
 
@@ -13,7 +13,7 @@ from hlevm.evm import artifacts, compiler
 @click.command("trace")
 @click.argument("tx_hash")
 @click.argument("paths", metavar="[CONTRACTS]...", nargs=-1, type=click.Path(exists=True, path_type=Path))
-@connected
+@reading
 def command(run: Run, tx_hash: str, paths: tuple[Path, ...]) -> None:
     """Print a transaction's calls, reads and actions, with what Core did about each.
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from hlevm.cli import contracts
-from hlevm.cli.options import Run, connected
+from hlevm.cli.options import JSON, NETWORK, Run, listing
 from hlevm.clock import SystemClock
 from hlevm.errors import Refused
 from hlevm.flows import verify
@@ -23,12 +23,17 @@ _URLS = {"sourcify": verify.SOURCIFY, "etherscan": verify.ETHERSCAN}
 @click.option(
     "--tx", "tx_hash", metavar="HASH", help="The deployment, which gives the constructor's arguments."
 )
-@click.option("--explorer", type=click.Choice(list(_URLS)), default="sourcify", help="sourcify unless given.")
+@click.option(
+    "--explorer",
+    type=click.Choice(list(_URLS)),
+    default="sourcify",
+    help="Where to publish, sourcify unless given.",
+)
 @click.option("--url", metavar="URL", help="Another server with the API of that explorer.")
 @click.option(
     "--out", type=click.Path(file_okay=False, path_type=Path), help="Write files here, and send nothing."
 )
-@connected
+@listing(*NETWORK, *JSON, "yes")
 def command(
     run: Run,
     address: str,

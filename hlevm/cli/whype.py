@@ -11,7 +11,7 @@ from hlevm.cli.options import Run, paying
 @click.argument("amount")
 @paying
 def command(run: Run, direction: str, amount: str) -> None:
-    """Turn native HYPE into WHYPE, or back. To unwrap, AMOUNT may be `all`."""
+    """Turn native HYPE into WHYPE, or back. AMOUNT is in HYPE, and to unwrap may be `all`."""
     with run.writing() as hl:
         run.approve(hl, [f"{direction} {amount} {'HYPE' if direction == 'wrap' else 'WHYPE'}"])
         receipt = hl.whype.wrap(amount) if direction == "wrap" else hl.whype.unwrap(amount)

@@ -1,0 +1,47 @@
+"""A devnet on which every probe finds something to look at."""
+
+import pytest
+
+import hlevm
+from hlevm.clock import SystemClock
+from tests.support.proxy import proxy
+
+
+@pytest.fixture(scope="package")
+def lively():
+    net = hlevm.Devnet(chain_id=999)
+    hl, deployer = hlevm.connect(net), hlevm.connect(net, key=net.accounts[1])
+    deployer.exchange.register_asset(
+        "abc:X", dex_full_name="ABC", sz_decimals=2, oracle_px=10, margin_table_id=10, max_gas=None
+    )
+    net.list_outcome("Rain")
+    hl.exchange.c_deposit(20)
+    hl.exchange.token_delegate(hl.info.validator_summaries()[0].validator, 15)
+    hl.exchange.borrow_lend("supply", "USDC", 100)
+    net.mine(60)
+    hl.exchange.order("BTC", "buy", size="0.01", price=101_000)
+    hl.writer.usd_class_transfer(5, to_perp=True)
+    net.mine(big=True)
+    net.mine(8)
+    return net
+
+
+@pytest.fixture
+def net(lively):
+    snapshot = lively.snapshot()
+    yield lively
+    lively.revert(snapshot, keep=False)
+
+
+@pytest.fixture(autouse=True)
+def no_pauses(monkeypatch):
+    """A pause of a client over HTTP passes at once."""
+    skipped, now = [], SystemClock.now
+    monkeypatch.setattr(SystemClock, "sleep", lambda _, seconds: skipped.append(seconds))
+    monkeypatch.setattr(SystemClock, "now", lambda clock: now(clock) + sum(skipped))
+
+
+@pytest.fixture
+def gateway(net):
+    with proxy(net) as through:
+        yield through
