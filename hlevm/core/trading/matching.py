@@ -33,7 +33,7 @@ def take(core: Core, market: Market, taker: Order) -> Match:
     filled = value = 0
     is_cut_short = False
     for maker in _makers(core, market, taker):
-        if filled == taker.sz_e8 or not taker.crosses(maker.px_e8):
+        if not taker.crosses(maker.px_e8):
             break
         if maker.user == taker.user:
             orders.cancel(core, maker.oid, "selfTradeCanceled")
@@ -56,6 +56,8 @@ def take(core: Core, market: Market, taker: Order) -> Match:
         unified.settle(core, maker.user, market)
         filled += sz
         value += sz * maker.px_e8
+        if filled == taker.sz_e8:
+            break
     return Match(filled, value, is_cut_short, markets.round_px_e8(market, value // (filled or 1)))
 
 
