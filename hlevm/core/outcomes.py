@@ -7,6 +7,7 @@ from msgspec.structs import replace
 from hlevm.core import balances, funds
 from hlevm.core.rules import sources, transfers
 from hlevm.core.rules.grades import Rule, behaviour
+from hlevm.core.rules.margin import notional_e6
 from hlevm.core.state import Core
 from hlevm.core.state.records import Balance, OutcomeMarket, Question
 from hlevm.core.state.trading_records import Leg, Order, Settlement
@@ -132,6 +133,7 @@ def _pay_out(core: Core, number: int, fraction_e8: int) -> None:
                 trades.record_fill(
                     core, core.next_id(), leg, spot_fills.settle(core, pair, leg), cause="Settlement"
                 )
+                fees.count_volume(core, pair, leg, notional_e6(sz_e8, px_e8))
                 unified.settle(core, user, pair)
             core.shares.remove(user, pair.asset)
     core.outcomes[number] = replace(core.outcomes[number], settled_e8=fraction_e8, settled_ms=core.now)

@@ -7,6 +7,7 @@ import ccxt
 import ccxt.pro
 import pytest
 
+import hlevm
 from hlevm import Devnet
 
 ETH, HYPE = "ETH/USDC:USDC", "HYPE/USDC"
@@ -43,6 +44,15 @@ def test_markets_and_spot_tickers(net, exchange):
     assert (spot[HYPE], markets[ETH]["precision"]["amount"]) == ("@107", 0.0001)
     book, tickers = exchange.fetch_order_book(HYPE), exchange.fetch_tickers(params={"type": "spot"})
     assert book["bids"][0][0] < tickers[HYPE]["close"] < book["asks"][0][0]
+
+
+def test_a_unified_account_trades_spot_and_perps_from_one_balance(net, url, exchange):
+    url.call(lambda: hlevm.connect(net).exchange.user_set_abstraction("unified_account"))
+    exchange.create_order(ETH, "market", "buy", 1, 2650)
+    exchange.create_order(HYPE, "market", "buy", 1, 40)
+    usdc = exchange.fetch_balance({"type": "spot"})["USDC"]
+    assert (round(usdc["total"]), usdc["used"]) == (199_959, 132.5)
+    assert [position["contracts"] for position in exchange.fetch_positions()] == [1]
 
 
 def test_orders_balances_and_histories(net, url, exchange):
