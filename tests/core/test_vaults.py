@@ -99,3 +99,12 @@ def test_a_withdrawal_that_needs_positions_closed_is_not_modelled(bare, own):
     bare.write(own, actions.LimitOrder(1, True, 2700 * 10**8, 30_000_000, False, actions.Tif.IOC))
     bare.advance(DAY_MS)
     bare.refuses(BOB, VaultTransfer(own, False, 90 * E6), "close its positions", NotModelled)
+
+
+def test_a_withdrawal_leaves_nothing_or_the_minimum(bare):
+    bare.api(ALICE, VaultTransfer(HLP, True, 19_836_430))
+    bare.advance(4 * DAY_MS)
+    bare.refuses(ALICE, VaultTransfer(HLP, False, 18_336_430), "Vault deposits must be at least $5.")
+    bare.api(ALICE, VaultTransfer(HLP, False, 14_836_430))
+    bare.api(ALICE, VaultTransfer(HLP, False, 5 * E6))
+    assert equity(bare, HLP) == 0

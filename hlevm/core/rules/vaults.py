@@ -40,6 +40,18 @@ def check_minimum(usd_e6: int, minimum_e6: int = MIN_DEPOSIT_E6) -> None:
             f"A vault deposit of {_usd(usd_e6):f} USDC is under the minimum of {_usd(minimum_e6):f} USDC.",
             amount=_usd(usd_e6),
             minimum=_usd(minimum_e6),
+            text=_under_minimum_text(minimum_e6),
+        )
+
+
+@Rule("vault_remainder", "assumed", sources.github("tradingstrategy-ai/trade-executor"))
+def check_remainder(left_e6: int) -> None:
+    if 0 < left_e6 < MIN_DEPOSIT_E6:
+        raise Refused(
+            f"The withdrawal would leave {_usd(left_e6):f} USDC in the vault, which is under the minimum of "
+            f"{_usd(MIN_DEPOSIT_E6):f} USDC.",
+            "Withdraw all of it, or less.",
+            text=_under_minimum_text(MIN_DEPOSIT_E6),
         )
 
 
@@ -64,6 +76,10 @@ def check_leader_share(leader_shares: int, total_shares: int) -> None:
 def commission_e6(withdrawn_e6: int, basis_e6: int, profit_share_percent: int) -> int:
     """`basis_e6` is what was paid in for the part that is withdrawn."""
     return max(withdrawn_e6 - basis_e6, 0) * profit_share_percent // 100
+
+
+def _under_minimum_text(minimum_e6: int) -> str:
+    return f"Vault deposits must be at least ${_usd(minimum_e6):f}."
 
 
 def _usd(usd_e6: int) -> Decimal:
