@@ -12,6 +12,7 @@ import click
 
 from hlevm.cli import REFUSED, UNCONFIRMED, output
 from hlevm.cli.options import LOCAL, Run, reading
+from hlevm.errors import NetworkError, Unconfirmed
 from hlevm.flows.doctor import Finding, examine_address, examine_network
 from hlevm.protocol import addresses
 from hlevm.protocol.networks import PUBLIC, Network
@@ -34,7 +35,10 @@ def command(run: Run, address: str | None) -> None:
     user = None if address is None else addresses.parse(address)
     if run.network == LOCAL:
         output.progress("Examining a throwaway devnet. Name another network with --network.")
-    hl = run.connect()
+    try:
+        hl = run.connect()
+    except NetworkError as error:  # which is no difference
+        raise Unconfirmed(error.reason, error.remedy) from error
     hide, findings = _hider(hl.network), list[Finding]()
     for found in examine_network(hl._ctx) if user is None else examine_address(hl._ctx, user):
         finding = replace(found, detail=hide(found.detail), consequence=hide(found.consequence))
@@ -47,8 +51,8 @@ def command(run: Run, address: str | None) -> None:
         "python": platform.python_version(),
         "time_ms": round(hl._ctx.clock.now() * 1000),
         "network": hl.network.name,
-        "rpc": hide(urlsplit(hl.network.rpc_url).hostname or ""),
-        "api": hide(urlsplit(hl.network.api_url).hostname or ""),
+        "rpc": _host(hl.network.rpc_url),
+        "api": _host(hl.network.api_url),
         "address": user,
         "counts": counts,
         "findings": findings,
@@ -66,16 +70,21 @@ def _print(finding: Finding, *, is_new_topic: bool) -> None:
         output.line(" " * len(start) + finding.consequence, color=_COLORS.get(finding.status))
 
 
+def _host(url: str) -> str:
+    public = {urlsplit(one).hostname for each in PUBLIC.values() for one in (each.rpc_url, each.api_url)}
+    host = urlsplit(url).hostname
+    return host if host and host in (*public, "127.0.0.1", "localhost", "::1") else HIDDEN
+
+
 def _hider(network: Network) -> Callable[[str], str]:
     """Providers put their keys anywhere in a URL, the host too, and may quote them in an error."""
-    known = {urlsplit(url).hostname for each in PUBLIC.values() for url in (each.rpc_url, each.api_url)}
-    secrets = set()
-    for url in map(urlsplit, (network.rpc_url, network.api_url)):
-        rest = "/".join((url.netloc.rpartition("@")[0], url.path, url.query, url.fragment))
-        words = re.split("[/:&=;]", rest)
-        if url.hostname and url.hostname not in (*known, "127.0.0.1", "localhost", "::1"):
-            secrets.add(url.hostname)
-            words.append(url.hostname.partition(".")[0])
-        secrets |= {form for word in words for form in (word, unquote(word)) if len(form) >= SHORTEST_SECRET}
+    words = []
+    for url in (network.rpc_url, network.api_url):
+        parts = urlsplit(url)
+        rest = parts.netloc.rpartition("@")[0], parts.path, parts.query, parts.fragment
+        words += re.split("[/:&=;]", "/".join(rest))
+        if parts.hostname and _host(url) == HIDDEN:
+            words += [parts.hostname, parts.hostname.partition(".")[0]]
+    secrets = {form for word in words for form in (word, unquote(word)) if len(form) >= SHORTEST_SECRET}
     pattern = "|".join(map(re.escape, sorted(secrets, key=len, reverse=True)))
     return lambda text: re.sub(pattern, HIDDEN, text, flags=re.IGNORECASE) if secrets else text

@@ -41,6 +41,7 @@ _ARGUMENTS = {
     "perp": "A perp's name (ETH, xyz:NVDA) or index.",
     "pair": "A spot pair's name (HYPE/USDC) or index.",
     "token": "A token's name (HYPE) or index, or the address of its ERC-20.",
+    "user": "An address. A read takes the key's unless one is given.",
     "dex": "perp, the default, or the name of a HIP-3 dex.",
 }
 _NAMED = {"market", "perp", "pair", "token", "dex"}

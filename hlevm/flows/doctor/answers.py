@@ -50,15 +50,17 @@ def orders(samples: Samples) -> Result:
     trade, user = first(((each, each.users[0]) for each in samples.trades if each.users), _NO_TRADE)
     fills = queries.UserFillsByTime(user=user, start_time=trade.time, end_time=trade.time)
     fill = first(samples.ask(fills), "The API shows no fill for the latest trade yet.")
-    return _decoded(samples, fills, queries.OrderStatus(user, fill.oid), queries.HistoricalOrders(user))
+    return _decoded(samples, fills, queries.OrderStatus(user, fill.oid))
 
 
 def ledger(samples: Samples) -> Result:
     since = max(samples.settled[1] * 1000 - DAY_MS, 0)
     users = [*samples.traders[:1], addresses.HYPE_SYSTEM]
     asked = (queries.UserNonFundingLedgerUpdates(user=user, start_time=since) for user in users)
-    if not (deltas := [update.delta for query in asked for update in samples.ask(query)]):
-        return Result("skipped", "The sampled accounts have no entry from the last day.")
+    page = first(
+        filter(None, map(samples.ask, asked)), "The sampled accounts have no entry from the last day."
+    )
+    deltas = [update.delta for update in page]
     unknown = {delta.type for delta in deltas if isinstance(delta, UnknownDelta)}
     if changed := unknown & set(map(message.kind, get_args(DeclaredDelta))):
         return Result(

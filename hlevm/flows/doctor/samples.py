@@ -24,6 +24,14 @@ from hlevm.protocol.networks import BIG_BLOCK_SECONDS, SMALL_BLOCK_SECONDS
 A = TypeVar("A")
 
 MAX_TRADERS = 3
+_LASTING = (
+    queries.Meta,
+    queries.SpotMeta,
+    queries.PerpDexs,
+    queries.UserAbstraction,
+    queries.PreTransferCheck,
+    queries.ValidatorSummaries,
+)
 
 
 class Samples:
@@ -53,8 +61,8 @@ class Samples:
         return answer
 
     def forget(self) -> None:
-        """Have the API asked again."""
-        self._answers.clear()
+        """Have the API asked again for whatever moves."""
+        self._answers = {query: each for query, each in self._answers.items() if isinstance(query, _LASTING)}
 
     def spot_meta(self) -> SpotMeta:
         return self.ask(queries.SpotMeta())

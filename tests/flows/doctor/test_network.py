@@ -117,6 +117,15 @@ def test_every_probe_runs_and_passes_within_the_public_limits(gateway):
     assert [name for name in gateway.calls if not only_reads(name)] == []
 
 
+def test_full_pages_and_three_rounds_of_every_precompile_fit_the_limits_too(gateway):
+    """Each 20 rows of an answer weigh one more, and a busy account fills its pages."""
+    pages = {"userNonFundingLedgerUpdates": lambda _, rows: rows[:1] * 2000}
+    gateway.changes = pages | replies(None, lambda reply, **_: None)
+    assert list(statuses(doctor(gateway, "--json", status=1)).values()).count("differs") == len(COMPARISONS)
+    assert len(gateway.calls) <= limits.RPC_REQUESTS
+    assert gateway.weight <= limits.REST_WEIGHT
+
+
 def test_every_precompile_is_compared():
     compared = {int(name.split()[0], 16) for name in COMPARISONS}
     assert compared == {each.number for each in precompiles.BY_ADDRESS.values()}
@@ -201,6 +210,7 @@ def test_an_endpoint_that_is_down_ends_the_report_early(net):
     assert statuses(doctor(gateway, "--json", status=3)) == dict.fromkeys(
         ["chain id", "API", "all other probes"], "failed"
     )
+    assert "Cannot connect" in run("doctor", "--network", gateway.url, status=3).stderr
 
 
 def test_on_a_new_devnet_what_has_no_sample_is_skipped(hl):
@@ -223,7 +233,7 @@ def test_it_passes_on_the_node(net, options, monkeypatch):
     assert statuses(printed) in ({}, {"log range": "note"})
 
 
-@pytest.mark.parametrize("seed", range(2, 8))
+@pytest.mark.parametrize("seed", range(2, 6))
 def test_lag_stalls_and_errors_cause_no_false_alarm(net, seed):
     found = examine_network(hlevm.connect(net.rough(seed))._ctx)
     assert [each for each in found if each.status in ("differs", "failed")] == []

@@ -39,7 +39,6 @@ def test_mainnets_lists_agree_with_its_precompiles(gateway):
         "perpDexs": answer("meta/perpDexs.mainnet.2026-06-22.json"),
         "l2Book": answer("meta/l2Book_BTC_nSigFigs5.mainnet.2026-06-22.json"),
         "allMids": answer("info/allMids.mainnet.2025-12-13.json"),
-        "historicalOrders": answer("info/historicalOrders.mainnet.2025-08-22.json"),
         "orderStatus": answer("info/orderStatus_filled.testnet.2025-08-22.json"),
         "userRole": answer("info/userRole.mainnet.2025-08-22.json"),
         **replayed("mainnet"),
