@@ -88,6 +88,14 @@ def test_a_fee_spike_holds_a_cheap_transaction_until_it_is_over(net):
     assert paid(net) == 1
 
 
+def test_a_revert_ends_a_fee_spike(net):
+    before = net.snapshot()
+    rough = scripted(net, lambda names: Trouble(fee_factor=3, fee_seconds=20))
+    assert ask(rough, "eth_gasPrice") == hex(3 * 10**8)
+    net.revert(before)
+    assert hlevm.connect(net).w3.eth.gas_price == 10**8
+
+
 def test_log_ranges_are_short_only_through_the_gateway_and_the_controls_always_work(net):
     rough = scripted(net, lambda names: Trouble(Failure(502), "never") if "evm_mine" in names else None)
     for _ in range(11):

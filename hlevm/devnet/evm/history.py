@@ -15,6 +15,7 @@ from hlevm.devnet.evm.records import Block, Receipt
 from hlevm.protocol.abi import WORD
 
 _NUMBER_BYTES = 8
+_CALM = fees.Surge()
 
 
 class BlockHistory:
@@ -22,9 +23,18 @@ class BlockHistory:
         self.receipts = Table[bytes, Receipt](store, "evm.receipts")
         self._stored = Groups[None, int, Block](store, "evm.blocks")
         self._latest = Table[str, Block](store, "evm.latest")
-        self.surge = fees.Surge()
         self._store = store
         self._chosen_fees: dict[int, int] = {}
+        self._surge: dict[None, fees.Surge] = {}
+
+    @property
+    def surge(self) -> fees.Surge:
+        """A revert undoes it, and a state file does not keep it."""
+        return self._surge.get(None, _CALM)
+
+    @surge.setter
+    def surge(self, surge: fees.Surge) -> None:
+        self._store.write(self._surge, None, surge)
 
     @property
     def head(self) -> Block:
