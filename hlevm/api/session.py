@@ -44,7 +44,9 @@ class Session:
     """Whose account this is, if the caller said so."""
     before_signing: Callable[[], None]
     markets: Markets = field(init=False)
-    watch_send: Callable[[str, ApiSend, SendOptions], Callable[[int], object] | None] = field(init=False)
+    watch_send: Callable[[str, ApiSend, SendOptions], Callable[[int], object] | None] = field(
+        init=False, default_factory=lambda: _unwatched
+    )
     """Checks a send of that user's, and may return what waits for its arrival, given its nonce."""
     settings: dict[queries.Query[Any], tuple[float, Any]] = field(init=False, default_factory=dict)
     """What checks remember of accounts' modes and signers. An action that changes one empties it."""
@@ -120,3 +122,7 @@ def milliseconds(time: Time, what: str) -> int:
     if time in _LIKE_SECONDS:
         raise InvalidInput(f"The {what} {time} looks like seconds.", "Give it in milliseconds.", value=time)
     return time
+
+
+def _unwatched(user: str, send: ApiSend, options: SendOptions) -> None:
+    """The API alone has no way to check a send. Both clients replace this."""

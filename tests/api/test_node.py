@@ -264,9 +264,10 @@ async def test_a_token_and_a_perp_are_deployed(hl, scene):
     await step(deploy.RevokeFreezePrivilege(token))
     with pytest.raises(Rejected, match="freeze"):
         await step(deploy.FreezeUser(token, scene.friend, False))
-    for unmodelled in (deploy.EnableQuoteToken, deploy.DisableQuoteToken):
-        with pytest.raises(hlevm.NotModelled):
-            await step(unmodelled(token))
+    with pytest.raises(Rejected, match="its fee share is 50%"):
+        await step(deploy.EnableQuoteToken(token))
+    with pytest.raises(hlevm.NotModelled):
+        await step(deploy.DisableQuoteToken(token))
     await step(deploy.RequestEvmContract(token, addresses.created(scene.me, 0), 10))
     await hl.exchange.finalize_evm_contract("KITE", "create", create_nonce=0)
     assert (await hl.info.token_details("KITE")).max_supply == 10**6
@@ -290,7 +291,7 @@ async def test_every_request_is_answered_by_http_and_by_socket(hl, scene):
     given |= {"builder": scene.friend, "destination": scene.friend, "outcome": 1}
     signatures = FakeApi().connect().info
     methods = {name.replace("_", ""): name for name in dir(signatures)}
-    unmodelled = {"spotPairDeployAuctionStatus", "gossipPriorityAuctionStatus", "outcomeTemplates"}
+    unmodelled = {"gossipPriorityAuctionStatus", "outcomeTemplates"}
     for kind in unmodelled:
         with pytest.raises(hlevm.NotModelled):
             await getattr(hl.info, methods[kind.lower()])()

@@ -184,14 +184,16 @@ def test_a_launch_asks_nothing_about_its_holders(net, registered_on_source):
         return index
 
     index = begin(hlevm.connect(net)) if registered_on_source else None
-    before, watched = contents(net), Watched(net)
-    fork = Devnet.fork(watched)
-    hl = acting_as(fork, account(net))
-    holders = [account(net, 1), *(addresses.from_int(10**9 + position) for position in range(2000))]
+    before, asked = contents(net), []
+    for count in (1, 2000):
+        fork = Devnet.fork(watched := Watched(net))
+        hl = acting_as(fork, account(net))
+        holders = [account(net, 1), *(addresses.from_int(10**9 + position) for position in range(count))]
+        launch(hl, fork, index or begin(hl), holders)
+        asked.append(watched.requests)
 
-    launch(hl, fork, index or begin(hl), holders)
-
-    assert watched.requests.total() < 60, watched.requests
+    assert asked[0] == asked[1]
+    assert asked[1].total() < 70, "the round trip of the link takes some of these"
     assert contents(net) == before
     assert hl.read.core_user_exists(holders[-1])
     assert [hl.read.spot_balance(token, user=holders[0]).total for token in ("KITE", "HYPE")] == [
