@@ -14,7 +14,7 @@ RETRIES = 6
 LAST_LOOK_SECONDS = 2.0
 """What a request is given at a deadline, so that `timeout=0` still looks once."""
 
-_AFTER_FAILURE = tenacity.wait_exponential(multiplier=0.1, max=8)
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 8
 _AFTER_RATE_LIMIT = tenacity.wait_exponential(multiplier=1, max=32)
 """The default number of these pauses outlasts the minute that the server counts."""
 
@@ -63,9 +63,14 @@ class Patience:
 DEFAULT_PATIENCE = Patience()
 
 
+def pause_after(failures: int) -> float:
+    """The seconds to wait after that many failures in a row."""
+    return min(_FIRST_PAUSE * 2.0 ** min(failures - 1, 32), _LONGEST_PAUSE)
+
+
 def _pause(state: tenacity.RetryCallState) -> float:
     is_limited = state.outcome and isinstance(state.outcome.exception(), RateLimited)
-    return (_AFTER_RATE_LIMIT if is_limited else _AFTER_FAILURE)(state)
+    return _AFTER_RATE_LIMIT(state) if is_limited else pause_after(state.attempt_number)
 
 
 def request_seconds(timeout: float) -> float:

@@ -32,7 +32,7 @@ def test_a5_a_broken_connection_gives_one_gap_and_no_repeated_fill():
     server.sockets[0].inbox.append(BROKEN)
 
     assert [tids(next(mine)), tids(next(mine))] == [[1], [2]]
-    assert next(mine) == Gap(since=NOW_MS, until=NOW_MS + 250)
+    assert next(mine) == Gap(since=NOW_MS, until=NOW_MS + 100)
     server.sockets[1].push("userFills", fills(1, 2, 3, isSnapshot=True))
 
     new = next(mine)
@@ -54,7 +54,7 @@ def test_failed_attempts_to_reconnect_back_off_and_make_one_gap():
 
     server.open_socket = flaky
     server.sockets[0].inbox.append(BROKEN)
-    assert next(feed) == Gap(NOW_MS, NOW_MS + 250 + 500 + 1000 + 2000)
+    assert next(feed) == Gap(NOW_MS, NOW_MS + 100 + 200 + 400 + 800)
     assert feed.next(5) is None
 
 

@@ -33,7 +33,7 @@ class Stream:
     """One WebSocket, opened when it is first needed. `info` and `exchange` send their requests over it."""
 
     def __init__(self, session: Session, transport: Transport, lookups: Info) -> None:
-        self.router = Router(transport, session.clock, session.limits)
+        self.router = Router(session, transport)
         self._session = session
         self._lookups = lookups
         driver = BlockingDriver(self.router, session.clock)

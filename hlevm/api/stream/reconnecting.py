@@ -6,17 +6,15 @@ import threading
 from contextlib import suppress
 from typing import Protocol
 
-from hlevm.api.limits import Limits
+from hlevm.api.session import Session
 from hlevm.api.transport import Socket, Transport
-from hlevm.clock import Clock, SystemClock
+from hlevm.clock import SystemClock
 from hlevm.errors import NetworkError, Refused
 from hlevm.protocol.api.limits import SOCKET_IDLE_SECONDS
-from hlevm.retry import TIMEOUT_SECONDS
+from hlevm.retry import pause_after
 
 PING_SECONDS = SOCKET_IDLE_SECONDS / 3
-PONG_SECONDS = TIMEOUT_SECONDS
 POLL_SECONDS = 1.0
-FIRST_PAUSE, LONGEST_PAUSE = 0.25, 15.0
 
 _log = logging.getLogger("hlevm")
 
@@ -34,17 +32,18 @@ class ReconnectingSocket:
     whoever waits does the reading. `lock` is held whenever the listener is called.
     """
 
-    def __init__(self, transport: Transport, clock: Clock, limits: Limits | None, listener: Listener) -> None:
+    def __init__(self, session: Session, transport: Transport, listener: Listener) -> None:
         self.lock = threading.RLock()
-        self.has_thread = isinstance(clock, SystemClock)
+        self.has_thread = isinstance(session.clock, SystemClock)
         self._transport = transport
-        self._clock = clock
-        self._limits = limits
+        self._clock = session.clock
+        self._limits = session.limits
+        self._timeout = session.patience.timeout
         self._listener = listener
         self._socket: Socket | None = None
         self._started = False
         self._closed = threading.Event()
-        self._pause = FIRST_PAUSE
+        self._failures = 0
         self._last_heard = self._last_pinged = 0.0
         self._awaits_pong = False
 
@@ -141,21 +140,21 @@ class ReconnectingSocket:
             if socket is not self._socket:
                 return False
             if text is not None:
-                self._last_heard, self._awaits_pong, self._pause = self._clock.now(), False, FIRST_PAUSE
+                self._last_heard, self._awaits_pong, self._failures = self._clock.now(), False, 0
                 self._listener.received(text)
             self._beat(socket)
         return text is not None
 
     def _beat(self, socket: Socket) -> None:
         since_ping = self._clock.now() - self._last_pinged
-        if self._awaits_pong and since_ping >= PONG_SECONDS:
+        if self._awaits_pong and since_ping >= self._timeout:
             self._lose(socket, "The API has stopped answering.")
         elif not self._awaits_pong and since_ping >= PING_SECONDS:
             self._last_pinged, self._awaits_pong = self._clock.now(), True
             self.send('{"method":"ping"}')
 
     def _reconnect(self) -> None:
-        self._clock.sleep(self._pause)
-        self._pause = min(2 * self._pause, LONGEST_PAUSE)
+        self._failures += 1
+        self._clock.sleep(pause_after(self._failures))
         with suppress(NetworkError, Refused):
             self.open()

@@ -11,11 +11,10 @@ from typing import Any, TypeVar
 
 import msgspec
 
-from hlevm.api.limits import Limits
+from hlevm.api.session import Session
 from hlevm.api.stream.feed import Feed, Gap, Repeats
 from hlevm.api.stream.reconnecting import ReconnectingSocket
 from hlevm.api.transport import Path, Transport
-from hlevm.clock import Clock
 from hlevm.errors import HlevmError, InvalidInput, NetworkError, NotModelled, Refused
 from hlevm.protocol.api import message, record
 from hlevm.protocol.api.subscriptions import RawSubscription, Subscription
@@ -66,10 +65,10 @@ class _Post:
 
 
 class Router:
-    def __init__(self, transport: Transport, clock: Clock, limits: Limits | None) -> None:
-        self.link = ReconnectingSocket(transport, clock, limits, self)
-        self._clock = clock
-        self._limits = limits
+    def __init__(self, session: Session, transport: Transport) -> None:
+        self.link = ReconnectingSocket(session, transport, self)
+        self._clock = session.clock
+        self._limits = session.limits
         self._entries: dict[tuple[object, ...], _Entry] = {}
         self._unanswered: deque[_Entry | None] = deque()
         """The server answers in order, and its errors do not say what for. None is an unsubscription."""

@@ -18,6 +18,7 @@ from hlevm.mirror import source
 from hlevm.protocol import networks
 from hlevm.protocol.api import queries
 from hlevm.protocol.networks import Network
+from hlevm.retry import DEFAULT_PATIENCE, Patience
 
 
 class Connection(Protocol):
@@ -38,11 +39,18 @@ class Head(NamedTuple):
 
 
 class Source(source.Source):
-    def __init__(self, provider: BaseProvider, transport: Poster, network: Network | None = None) -> None:
+    def __init__(
+        self,
+        provider: BaseProvider,
+        transport: Poster,
+        network: Network | None = None,
+        patience: Patience = DEFAULT_PATIENCE,
+    ) -> None:
         # The system's clock, since waiting on that of a devnet would mine blocks on it.
         clock, shared = SystemClock(), limits.for_url(getattr(transport, "url", ""))
-        driver, delivery = BlockingDriver(transport, clock), Delivery(clock, shared.rest if shared else None)
-        super().__init__(Rpc(provider, clock), lambda query: driver.run(delivery.ask(query)))
+        driver = BlockingDriver(transport, clock)
+        delivery = Delivery(clock, shared.rest if shared else None, patience)
+        super().__init__(Rpc(provider, clock, patience), lambda query: driver.run(delivery.ask(query)))
         self.network = network or self._recognise()
         self.balance, self.nonce = self.rpc.balance, self.rpc.transaction_count
         self.code, self.storage = self.rpc.code, self.rpc.storage
@@ -50,7 +58,8 @@ class Source(source.Source):
     @classmethod
     def open(cls, target: str | Connection, rpc_url: str | None, api_url: str | None) -> Self:
         if not isinstance(target, str):
-            return cls(target.provider, target.transport, target.network)
+            patience = getattr(target, "patience", DEFAULT_PATIENCE)  # a devnet has none
+            return cls(target.provider, target.transport, target.network, patience)
         if network := networks.PUBLIC.get(target):
             rpc_url, api_url = rpc_url or network.rpc_url, api_url or network.api_url
         elif target.startswith(("http://", "https://")):
