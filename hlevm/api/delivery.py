@@ -87,7 +87,8 @@ class Delivery:
                 self.offered.append((signed, began, self._clock.now()))
             if doubts:
                 answer = f" Offered again: {error.text.rstrip('.')}." if isinstance(error, Rejected) else ""
-                raise unconfirmed(signed, doubts[-1].reason + answer) from error
+                cause, was_taken = doubts[-1].reason + answer, isinstance(error, Unconfirmed)
+                raise unconfirmed(signed, cause, nonce_used=was_taken) from error
             was_in_doubt = doubted in self._in_doubt and not isinstance(action, Noop)
             if was_in_doubt and isinstance(error, Rejected) and _TOO_LATE.search(error.text):
                 cause = f"{error.reason} That says nothing of the first attempt."
@@ -120,12 +121,14 @@ def _post(post: Post) -> Steps[tuple[int, bytes]]:
     return status, body
 
 
-def unconfirmed(signed: SignedAction, cause: str) -> Unconfirmed:
+def unconfirmed(signed: SignedAction, cause: str, *, nonce_used: bool = False) -> Unconfirmed:
+    """With `nonce_used`, an offer whose answer was lost has reached Core, which applied or rejected it."""
     return Unconfirmed(
         f"{cause} The action {kind(signed.effective)} with nonce {signed.nonce} may have been applied.",
         "Look at the account before you repeat it.",
         nonce=signed.nonce,
         signed=signed,
+        nonce_used=nonce_used,
     )
 
 

@@ -102,10 +102,10 @@ def test_a2_a_stranger_in_the_error_means_that_network_or_encoding_differ(text):
     ],
 )
 def test_v1_an_action_without_a_clear_answer_is_unconfirmed_and_never_signed_again(answer):
-    server = FakeApi(answer, error("Invalid nonce: duplicate nonce"))
+    server = FakeApi(answer, error("Invalid nonce: duplicate nonce"), [])  # the last is the order history
     with pytest.raises(Unconfirmed) as raised:
         buy(server.connect().exchange)
-    assert {request["nonce"] for request in server.requests} == {raised.value.nonce}
+    assert {request["nonce"] for request in server.requests if "action" in request} == {raised.value.nonce}
 
 
 def test_a_market_order_is_not_offered_again_once_its_price_is_stale():

@@ -6,6 +6,7 @@ import hlevm
 from hlevm.devnet.rough.weather import Failure, Trouble
 from hlevm.protocol.rejections import Fault
 from tests.support.faults import on, scripted
+from tests.support.scenes import STRANGER, VAULT, deploy_kite, register_kite, wallet
 
 TAKEN = Trouble(Failure(499))
 
@@ -30,11 +31,55 @@ def test_v1_an_order_with_a_cloid_is_looked_up():
     assert raised.value.fault is Fault.POST_ONLY
 
 
-def test_v1_an_order_without_a_cloid_stays_unconfirmed():
-    _, hl = connect(TAKEN)
+def test_v1_an_order_without_a_cloid_is_looked_up_if_no_other_has_its_terms():
+    _, hl = connect(TAKEN, None, TAKEN)
+    placed = hl.exchange.order("ETH", "buy", size=1, price=2700, tif="ioc")
+    assert [(fill.oid, fill.sz) for fill in hl.info.user_fills()] == [(placed.oid, placed.total_sz)]
     with pytest.raises(hlevm.Unconfirmed):
-        hl.exchange.market_order("ETH", "buy", size=1)
-    assert len(hl.info.user_fills()) == 1
+        hl.exchange.order("ETH", "buy", size=1, price=2700, tif="ioc")
+    assert len(hl.info.user_fills()) == 2
+
+
+MOVES = {
+    "usdSend": lambda hl: hl.exchange.usd_send(STRANGER, 7),
+    "usdClassTransfer": lambda hl: hl.exchange.usd_class_transfer(7, to_perp=False),
+    "vaultTransfer": lambda hl: hl.exchange.vault_transfer(VAULT, 7, is_deposit=True),
+}
+
+
+@pytest.mark.parametrize("kind", MOVES)
+def test_v1_a_transfer_without_a_nonce_in_its_entry_is_looked_up(kind):
+    net = hlevm.Devnet()
+    hl = hlevm.connect(scripted(net, on(kind, TAKEN)))
+    before = hl.read.withdrawable()
+    MOVES[kind](hl)
+    assert before - hl.info.clearinghouse_state().withdrawable in (7, 8)
+
+
+@pytest.mark.parametrize("kind", MOVES)
+def test_the_entry_of_an_equal_transfer_that_took_the_funds_is_not_taken_for_this_ones(kind):
+    net = hlevm.Devnet()
+    MOVES[kind](wallet(net, perp=10))
+    with pytest.raises(hlevm.Unconfirmed):
+        MOVES[kind](hlevm.connect(scripted(net, on(kind, TAKEN)), key=(1).to_bytes(32)))
+
+
+@pytest.mark.parametrize("kind", ["order", *MOVES])
+def test_an_equal_action_is_not_taken_for_one_that_may_never_have_arrived(kind):
+    net = hlevm.Devnet()
+    write = MOVES.get(kind, lambda hl: hl.exchange.order("ETH", "buy", size=1, price=2500))
+    write(hlevm.connect(net))
+    with pytest.raises(hlevm.Unconfirmed):
+        write(hlevm.connect(scripted(net, on(kind, Trouble(Failure(502), "never"))), retries=0))
+
+
+def test_a_links_request_is_made_again():
+    net = hlevm.Devnet()
+    owner = hlevm.connect(net)
+    register_kite(owner, {None: 100})
+    contract = deploy_kite(owner, owner.address, 100).address
+    hlevm.connect(scripted(net, on("spotDeploy", TAKEN))).link("KITE", contract)
+    assert owner.read.token_info("KITE").evm_contract.lower() == contract.lower()
 
 
 def test_an_earlier_order_with_the_same_cloid_is_not_taken_for_this_one():

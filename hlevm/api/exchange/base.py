@@ -136,7 +136,9 @@ class Sender(Face):
         try:
             result = yield from self._delivery.submit(signed, self._signer.address, self._options.stale_at)
         except Unconfirmed as doubt:
-            result = yield from lookup.reply(self._delivery, self._actor(), doubt, since_ms)
+            result = yield from lookup.reply(
+                self._delivery, self._session.markets, self._actor(), doubt, since_ms
+            )
         return signed, result
 
     def _sign(self, action: Action[Any], nonce: int | None = None) -> Steps[SignedAction]:

@@ -142,8 +142,8 @@ class LinkPlan:
                 deploy.RequestEvmContract(token.index, self.contract, self.extra_decimals)
             )
             self.party.collect([request, *([self._finalization()] if finalizer == self.party else [])], token)
-            # If this is in doubt the link stops here: finalizing might confirm some older request.
-            self.party.send(request, token)
+            # While this is in doubt, finalizing might confirm some older request. An equal one does no harm.
+            self.party.send(request, token, tries_left=3)
         if isinstance(finalizer, Elsewhere):
             words, call = finalizers.handover(self.ctx, self.choice, token, self.contract)
             if self.request_only:

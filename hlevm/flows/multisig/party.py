@@ -95,13 +95,15 @@ class Party:
             self.discard_request()
         self._approved.pop(msgspec.json.encode(signed.effective), None)
 
-    def send(self, action: Approvable, token: Token) -> None:
+    def send(self, action: Approvable, token: Token, *, tries_left: int = 0) -> None:
         """For an action that does no harm if it is asked for again."""
         try:
             self.submit(self.sign(action, token))
         except Unconfirmed:
             self.discard_request()
-            raise
+            if self.multi_sig or not tries_left:
+                raise
+            self.send(action, token, tries_left=tries_left - 1)
 
     def discard_request(self) -> None:
         if self._approved:
