@@ -9,7 +9,11 @@ from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Protocol
 
-from hlevm.errors import InvalidInput
+from hlevm.errors import HlevmError, InvalidInput
+
+
+class BlockIsOpen(HlevmError):
+    """A devnet's time cannot pass inside `same_block()`."""
 
 
 class Clock(Protocol):

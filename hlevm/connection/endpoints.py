@@ -16,6 +16,7 @@ from hlevm.core.rules import Rules
 from hlevm.errors import InvalidInput, UnknownName
 from hlevm.evm import replies
 from hlevm.evm.http import HttpProvider
+from hlevm.evm.nonces import IfPending
 from hlevm.evm.rpc import Rpc
 from hlevm.protocol.api.meta import SpotMeta
 from hlevm.protocol.networks import DEVNET, PUBLIC, USDC_TOKEN, Network
@@ -58,6 +59,7 @@ class Endpoints:
     default_key: "BaseAccount | None" = None
     patience: Patience = DEFAULT_PATIENCE
     rules: Rules = field(default_factory=Rules)
+    if_pending: IfPending = "refuse"
 
     def rpc(self) -> Rpc:
         return Rpc(self.provider, self.clock, self.patience)

@@ -1,13 +1,19 @@
 """Which nonce comes next. A node's count may lag what was sent, and it may have lost some of it."""
 
 from contextlib import suppress
+from typing import Literal
 
-from hlevm.clock import Clock, attempts
+from hlevm.clock import BlockIsOpen, Clock, attempts
 from hlevm.errors import NetworkError
 from hlevm.evm.outgoing import Outgoing
 from hlevm.evm.rpc import LAG_SECONDS, Rpc
 from hlevm.evm.survey import Survey
-from hlevm.protocol.networks import NONCE_WINDOW
+from hlevm.protocol.networks import NONCE_WINDOW, SMALL_BLOCK_SECONDS
+
+IfPending = Literal["refuse", "replace", "queue"]
+"""What a write does about a transaction that another client of the key has left waiting."""
+
+_OTHERS_SECONDS = LAG_SECONDS + 2 * SMALL_BLOCK_SECONDS
 
 
 class Nonces:
@@ -25,6 +31,18 @@ class Nonces:
         """The write that may yet be mined under a nonce."""
         write = self._writes.get(nonce)
         return write if write and write.is_open else None
+
+    def of_others(self, mined: int, nonce: int) -> list[int]:
+        """The nonces before that one which are not mined, and which this client did not use."""
+        return [each for each in range(mined, nonce) if each not in self._writes]
+
+    def outwait(self, address: str, nonce: int) -> bool:
+        """Whether another client's transaction is mined as soon as one that nothing holds up would be."""
+        looks = attempts(self._clock, _OTHERS_SECONDS, first=SMALL_BLOCK_SECONDS)
+        try:
+            return any(self._rpc.transaction_count(address) > nonce for _ in looks)
+        except BlockIsOpen:  # the open block holds both
+            return True
 
     def given_up(self, first: int) -> list[Outgoing]:
         """The open writes, from a nonce on, that the user was told are unconfirmed."""

@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 from web3.providers import BaseProvider
 from web3.types import RPCEndpoint
 
-from hlevm.clock import Clock, attempts
-from hlevm.errors import NetworkError, RpcError
+from hlevm.clock import Clock, attempts, time_left
+from hlevm.errors import NetworkError, Refused, RpcError
 from hlevm.evm import replies
 from hlevm.evm.replies import INVALID_REQUEST, TooMuch
 from hlevm.protocol import abi
@@ -48,6 +48,15 @@ class Rpc:
         """Take no read from a node that lacks this block, for as long as a node can lag."""
         self._seen_block, self._seen_at = max(number, self._floor()), self._clock.now()
 
+    def outwait_lag(self) -> None:
+        """Pause until every node has what has happened so far, before anything is sent that rests on it."""
+        if time_left() < LAG_SECONDS:
+            raise Refused(
+                f"This write must wait {LAG_SECONDS} s for nodes that lag, and its timeout leaves less.",
+                "No transaction was sent. Give it a longer timeout.",
+            )
+        self._clock.sleep(LAG_SECONDS)
+
     def request(self, method: str, *params: object, at_least: int = 0) -> Any:
         """The `result` of a call, as plain JSON values, from a node that has the block `at_least`."""
         return self.batch([(method, *params)], at_least=at_least)[0]
@@ -66,6 +75,9 @@ class Rpc:
         for _ in attempts(self._clock, 2 * LAG_SECONDS):
             if not (wanted := max(at_least, self._floor())):
                 return self._read(requests)
+            if len(requests) >= MAX_BATCH:  # each part may reach another node
+                parts = requests[: MAX_BATCH - 1], requests[MAX_BATCH - 1 :]
+                return [answer for part in parts for answer in self.outcomes(part, at_least=wanted)]
             head, *answers = self._read([("eth_blockNumber",), *requests])
             if replies.number(head, "eth_blockNumber") >= wanted:
                 return answers

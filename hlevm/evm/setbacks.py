@@ -38,6 +38,20 @@ def over_the_cap(what: str, wei: int, limits: Fees) -> Refused:
     return Refused(reason, remedy, fee_wei=wei, max_fee_wei=limits.cap_wei)
 
 
+def behind_others(address: str, nonces: list[int]) -> Refused:
+    first, is_one = nonces[0], len(nonces) == 1
+    waiting = (
+        f"a transaction with nonce {first}" if is_one else f"{len(nonces)} transactions, from nonce {first},"
+    )
+    replace = 'To take its place, connect with if_pending="replace" or pass --if-pending replace. '
+    return Refused(
+        f"{address} has {waiting} waiting to be mined. If an earlier run sent this same write, both would "
+        "run, so nothing was sent.",
+        f'{replace * is_one}To send both, connect with if_pending="queue" or pass --if-pending queue.',
+        nonce=first,
+    )
+
+
 def _obstacle(*, most: int, base_fee: int, nonce: int, next_nonce: int, big: bool) -> str:
     """Why a transaction is not in a block, as a sentence. Empty if nothing holds it up."""
     if most < base_fee:
@@ -84,7 +98,7 @@ def overdue(write: Outgoing, waited: float) -> Unconfirmed:
     if write.is_underpriced:
         details.append(
             "If you raise the cap with hl.set_fees(), this client's next transaction takes its place. "
-            "One from another client or command would wait behind it, and both would run."
+            "So does that of a command with a higher --max-fee and --if-pending replace."
         )
     what = f"was sent, and no receipt was seen within {waited:.0f} s"
     return unconfirmed(write.tx_hash, what, *details, nonce=write.nonce, base_fee_wei=write.base_fee)

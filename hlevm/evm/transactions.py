@@ -5,19 +5,19 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from hlevm.clock import Clock, attempts, deadline, time_left
-from hlevm.errors import HlevmError, NetworkError, Refused, RpcError, Unconfirmed
+from hlevm.clock import BlockIsOpen, Clock, attempts, deadline, time_left
+from hlevm.errors import NetworkError, Refused, RpcError, Unconfirmed
 from hlevm.evm import fees, outgoing, setbacks, survey
 from hlevm.evm.calls import Call, EvmReceipt
 from hlevm.evm.fees import Fees, Price
-from hlevm.evm.nonces import Nonces
+from hlevm.evm.nonces import IfPending, Nonces
 from hlevm.evm.outgoing import Outgoing, Request
 from hlevm.evm.reverts import ErrorDecoder
-from hlevm.evm.rpc import LAG_SECONDS, Rpc
+from hlevm.evm.rpc import Rpc
 from hlevm.evm.survey import Survey
 from hlevm.evm.tracing import diagnosis
 from hlevm.protocol import addresses
-from hlevm.protocol.keys import Signer
+from hlevm.protocol.keys import Impersonator, Signer
 from hlevm.protocol.networks import (
     BIG_BLOCK_SECONDS,
     NONCE_WINDOW,
@@ -38,6 +38,7 @@ class Sender:
     ) -> None:
         self.errors = ErrorDecoder()
         self.fees = Fees()
+        self.if_pending: IfPending = "refuse"
         self._rpc = rpc
         self._chain_id = chain_id
         self._signer = signer
@@ -149,15 +150,28 @@ class Sender:
         price = self._price(fields, base_fee)
         if chosen is None and not price.is_salted and not self._nonces:
             # An earlier run could have signed these very bytes, and a lagging node would not show it.
-            with suppress(HlevmError):  # time stands still in a devnet's open block
-                self._clock.sleep(LAG_SECONDS)
+            with suppress(BlockIsOpen):
+                self._rpc.outwait_lag()
             found = self.survey(request.call, request.gas)
         nonce = self._nonces.next(found, least) if chosen is None else chosen
+        if chosen is None and (taken := self._mind_others(found, nonce)) is not None:
+            return self._prepare(request._replace(fields={**fields, "nonce": taken}), found, least)
         if (earlier := self._nonces.open(nonce)) and earlier.is_given_up:
             price = self._price(fields, base_fee, outbid=earlier.price)
         if chosen is None:
             self._clear_the_way(request, nonce, found)
         return Outgoing(self._rpc, self._clock, request, nonce, found.head, base_fee), price
+
+    def _mind_others(self, found: Survey, nonce: int) -> int | None:
+        """What another client left waiting may be this very write. Returns its nonce, to replace it."""
+        others = self._nonces.of_others(found.mined, nonce)
+        if not others or self.if_pending == "queue" or isinstance(self.signer, Impersonator):
+            return None
+        if self.if_pending == "replace" and others == [nonce - 1]:
+            return others[0]
+        if not self._nonces.outwait(self.address, others[-1]):
+            raise setbacks.behind_others(self.address, others)
+        return None
 
     def _clear_the_way(self, request: Request, nonce: int, found: Survey) -> None:
         if nonce >= found.mined + NONCE_WINDOW and (oldest := self._nonces.open(nonce - NONCE_WINDOW)):

@@ -8,7 +8,7 @@ from typing import Any
 
 from hlevm.api.exchange import Exchange
 from hlevm.arguments import all_checked
-from hlevm.clock import Clock, attempts, deadline
+from hlevm.clock import Clock, attempts, deadline, time_left
 from hlevm.errors import HlevmError, NetworkError, Refused, Unconfirmed
 from hlevm.evm.calls import Call
 from hlevm.evm.reads import Reader
@@ -19,6 +19,7 @@ from hlevm.protocol import addresses
 from hlevm.protocol.addresses import AddressLike
 from hlevm.protocol.api.exchange.accounts import EvmUserModify
 from hlevm.protocol.networks import SMALL_BLOCK_GAS
+from hlevm.retry import LAST_LOOK_SECONDS
 
 SWITCH_SECONDS = 30
 
@@ -98,8 +99,14 @@ class BigBlocks:
         return shown
 
     def _settled(self) -> bool | None:
-        self._clock.sleep(LAG_SECONDS)
+        self._rpc.outwait_lag()
         return self.status()
+
+    def _has_outwaited_lag(self) -> bool:
+        """For after a switch was sent, when it is too late to refuse."""
+        if has_time := time_left() >= LAG_SECONDS:
+            self._clock.sleep(LAG_SECONDS)
+        return has_time
 
     @contextmanager
     def _switched(self, on: bool, found: bool | None) -> Iterator[None]:
@@ -127,8 +134,7 @@ class BigBlocks:
         try:
             self._exchange.submit(signed)
         except Unconfirmed:
-            self._clock.sleep(LAG_SECONDS)  # or a lagging node could pass the old flag off as the new one
-            if self.status() is None:
+            if not self._can_read_back():
                 raise
         if self._shows(on) is False:
             raise Unconfirmed(
@@ -136,13 +142,18 @@ class BigBlocks:
                 "Look again with `hlevm big-blocks status`.",
             )
 
+    def _can_read_back(self) -> bool:
+        """Without the pause, a lagging node could pass the old flag off as the new one."""
+        with suppress(NetworkError):
+            return self._has_outwaited_lag() and self.status() is not None
+        return False
+
     def _shows(self, on: bool) -> bool | None:
         """Wait for the read-back, which lags the action. None, after a pause, if the node has none."""
         for _ in attempts(self._clock, SWITCH_SECONDS):
             with suppress(NetworkError):
                 if (shown := self.status()) is None:
-                    self._clock.sleep(LAG_SECONDS)
-                    return None
+                    return None if self._has_outwaited_lag() else False
                 if shown == on:
                     return True
         return False
@@ -150,7 +161,7 @@ class BigBlocks:
     def _restore(self, on: bool) -> None:
         # Raising here would hide what became of the transactions, which matters more.
         try:
-            with deadline(self._clock, None, nested=False):
+            with deadline(self._clock, max(time_left(), LAST_LOOK_SECONDS), nested=False):
                 self._switch(on)
         except HlevmError as error:
             word = "on" if on else "off"

@@ -320,3 +320,9 @@ def test_equal_payments_with_restarts_on_a_rough_network_are_each_made_once(scen
             scene.restart()
         hashes.add(scene.pay(1).tx_hash)
     assert (len(hashes), scene.net.chain.world.balance(OTHER)) == (20, 20)
+
+
+def test_each_part_of_a_long_batch_comes_from_a_node_that_has_the_block(scene):
+    scene.weather(lambda names: None if "eth_blockNumber" in names else LAGGING)
+    head = scene.pay(1).block_number
+    assert all(scene.hl._ctx.rpc.batch([("eth_getBlockByNumber", hex(head), False)] * 30, at_least=head))

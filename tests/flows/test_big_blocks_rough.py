@@ -64,3 +64,14 @@ def test_a_lost_switch_is_unconfirmed_where_the_node_cannot_show_the_flag(scene)
     scene.weather(lambda names: {"evmUserModify": DOWN, "eth_usingBigBlocks": lacking}.get(names[0]))
     with pytest.raises(hlevm.Unconfirmed):
         scene.hl.big_blocks.set(True)
+
+
+@pytest.mark.parametrize(("timeout", "error"), [(1, hlevm.Refused), (9, hlevm.Unconfirmed)])
+def test_the_pauses_for_lag_and_the_switch_back_keep_to_the_timeout(scene, timeout, error):
+    scene.net.automine = False
+    scene.weather(lambda names: LAGGING)
+    start = scene.net.clock.now()
+    with pytest.raises(error):
+        scene.hl.transact({"to": OTHER}, gas=4_000_000, timeout=timeout)
+    assert scene.net.clock.now() - start <= timeout + 2
+    assert hlevm.connect(scene.net).big_blocks.status() is False

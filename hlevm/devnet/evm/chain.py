@@ -10,6 +10,7 @@ from functools import partial
 
 from msgspec.structs import replace
 
+from hlevm.clock import BlockIsOpen
 from hlevm.core import accounts, blocks, journal
 from hlevm.core.state import Core
 from hlevm.core.state.records import Status
@@ -31,11 +32,7 @@ from hlevm.devnet.evm.records import (
 )
 from hlevm.devnet.evm.world import World
 from hlevm.devnet.time_limits import MAX_JUMP_SECONDS, check_jump
-from hlevm.errors import HlevmError, OutOfRange
-
-
-class BlockIsOpen(HlevmError):
-    """Time cannot pass inside `same_block()`."""
+from hlevm.errors import OutOfRange
 
 
 class Chain:

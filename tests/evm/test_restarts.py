@@ -1,0 +1,41 @@
+"""A new client, or a command that is run again, finds a transaction of its key waiting."""
+
+import pytest
+
+import hlevm
+from hlevm.devnet.rough.weather import Trouble
+from tests.support.faults import on
+from tests.support.payments import SEND, Scene
+
+
+@pytest.fixture
+def scene():
+    """A payment of 1 is stuck under the base fee."""
+    scene = Scene()
+    scene.weather(on(SEND, Trouble(fee_factor=3, fee_seconds=10_000)))
+    scene.send(1)
+    scene.restart()
+    return scene
+
+
+def test_it_does_not_queue_behind_a_stuck_transaction(scene):
+    with pytest.raises(hlevm.Refused, match=r"nonce 0.*--if-pending replace.*--if-pending queue"):
+        scene.pay(10)
+    assert scene.paid() == 1
+
+
+@pytest.mark.parametrize(("if_pending", "paid"), [("replace", 10), ("queue", 11)])
+def test_the_user_may_replace_it_or_send_both(scene, if_pending, paid):
+    scene.sender.if_pending = if_pending
+    scene.send(10)
+    assert scene.paid() == paid
+
+
+def test_one_of_several_is_not_replaced_since_that_would_release_the_rest(scene):
+    scene.sender.if_pending = "queue"
+    scene.send(10)
+    scene.restart()
+    scene.sender.if_pending = "replace"
+    with pytest.raises(hlevm.Refused, match="2 transactions, from nonce 0"):
+        scene.send(100)
+    assert scene.paid() == 11
