@@ -6,7 +6,7 @@ pragma solidity ^0.8.24;
 contract BatchCall {
     /// @param calls For each call: the target (20 bytes), its gas (4), the input's length (2), the input.
     /// The target 0 stands for the EVM itself. Given an address, it replies with that account's balance, the
-    /// size of its code, and the block's time.
+    /// size of its code, and the block's time and number.
     /// @dev The result has, for each call: 1 or 0 for success (1 byte), the reply's length (3), the reply.
     constructor(bytes memory calls) {
         assembly {
@@ -23,11 +23,12 @@ contract BatchCall {
                 switch shr(96, header)
                 case 0 {
                     let account := mload(add(next, 26))
-                    mstore(out, or(shl(248, 1), shl(224, 96)))
+                    mstore(out, or(shl(248, 1), shl(224, 128)))
                     mstore(add(out, 4), balance(account))
                     mstore(add(out, 36), extcodesize(account))
                     mstore(add(out, 68), timestamp())
-                    out := add(out, 100)
+                    mstore(add(out, 100), number())
+                    out := add(out, 132)
                 }
                 default {
                     let ok := staticcall(cap, shr(96, header), add(next, 26), size, 0, 0)

@@ -7,12 +7,15 @@ pragma solidity ^0.8.25;
 /// @dev At the called address it is the entry, and returns the findings. For a deployment it runs as the init
 /// code, and the real one is at `_copy(0)`. At any other address it records the calls that can concern Core.
 contract DryRun {
-    /// @dev Its code is `abi.encode(tapped, watched)`.
+    /// @dev Its code is `abi.encode(tapped, watched, named)`.
     address private constant PLAN = address(0xd7100001 << 128);
     /// @dev Its code reads the balance of the address that it is called with.
     address private constant PROBE = address(0xd7100002 << 128);
     /// @dev Enough for the probe only if the transaction has touched that address before.
     uint256 private constant PROBE_GAS = 300;
+    /// @dev How many of the entry's first storage slots are taken for addresses of tokens.
+    uint256 private constant SLOTS = 32;
+    uint256 private constant SUPPLY_GAS = 100_000;
     uint160 private constant COPY_MASK = 0xd7100003 << 128;
     /// @dev Starts the findings, asks a tap for its records, and is the transient slot of their count.
     bytes32 private constant MARK = bytes32(uint256(0xd7100004) << 224);
@@ -33,9 +36,10 @@ contract DryRun {
         }
     }
 
-    /// @dev Returns the mark, this address, what the taps saw, and the watched addresses that were touched.
+    /// @dev Returns the mark, this address, what the taps saw, and the addresses that the next run must tap.
     function _enter() private {
-        (address[] memory tapped, address[] memory watched) = abi.decode(PLAN.code, (address[], address[]));
+        (address[] memory tapped, address[] memory watched, address[] memory named) =
+            abi.decode(PLAN.code, (address[], address[], address[]));
         uint256 sizes = PROBE.code.length;
         for (uint256 i; i < tapped.length; ++i) {
             sizes += _copy(tapped[i]).code.length; // warm, so that a tap adds next to no gas
@@ -50,7 +54,41 @@ contract DryRun {
             (, bytes memory records) = tapped[i].staticcall(abi.encode(MARK));
             seen = bytes.concat(seen, records);
         }
-        _return(abi.encode(MARK, address(this), seen, _touched(watched)));
+        watched = _touched(watched);
+        named = _touched(named);
+        address[] memory stored = _touched(_stored());
+        _return(abi.encode(MARK, address(this), seen, watched, _tokens(named), _tokens(stored)));
+    }
+
+    function _stored() private view returns (address[] memory stored) {
+        stored = new address[](SLOTS);
+        assembly {
+            let count := 0
+            for { let slot := 0 } lt(slot, SLOTS) { slot := add(slot, 1) } {
+                let account := shr(96, shl(96, sload(slot)))
+                if shr(96, account) {
+                    count := add(count, 1)
+                    mstore(add(stored, shl(5, count)), account)
+                }
+            }
+            mstore(stored, count)
+        }
+    }
+
+    /// @dev Those that are not tapped yet and have a supply. A proxy's implementation has none, and must not be tapped.
+    function _tokens(address[] memory accounts) private view returns (address[] memory) {
+        uint256 count;
+        for (uint256 i; i < accounts.length; ++i) {
+            address account = accounts[i];
+            if (account == address(this) || _copy(account).code.length != 0) continue;
+            (bool succeeded, bytes memory supply) =
+                account.staticcall{gas: SUPPLY_GAS}(abi.encodeWithSignature("totalSupply()"));
+            if (succeeded && supply.length == 32 && bytes32(supply) != 0) accounts[count++] = account;
+        }
+        assembly {
+            mstore(accounts, count)
+        }
+        return accounts;
     }
 
     function _touched(address[] memory watched) private view returns (address[] memory) {

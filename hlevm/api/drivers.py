@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import aiohttp
 
-from hlevm.api.steps import AsyncDriver, BlockingDriver, Effect, Sleep
+from hlevm.api.steps import AsyncDriver, BlockingDriver, Effect, Sleep, Wait
 from hlevm.api.transport import HttpTransport, Transport
 from hlevm.clock import Clock
 from hlevm.errors import NetworkError
@@ -31,6 +31,8 @@ class HttpDriver(AsyncDriver):
         if isinstance(effect, Sleep):
             await asyncio.sleep(effect.seconds)
             return None
+        if isinstance(effect, Wait):
+            return await self.wait_for(effect.work)
         self._session = self._session or aiohttp.ClientSession(
             headers=JSON_HEADERS, timeout=self._timeout, trust_env=True
         )

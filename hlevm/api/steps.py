@@ -29,7 +29,13 @@ class Sleep(NamedTuple):
     seconds: float
 
 
-Effect = Post | Sleep
+class Wait(NamedTuple):
+    """Work that blocks for long, and so must not hold up other operations."""
+
+    work: Callable[[], object]
+
+
+Effect = Post | Sleep | Wait
 Steps = Generator[Effect, Any, R]
 
 
@@ -62,6 +68,8 @@ class BlockingDriver:
     def perform(self, effect: Effect) -> object:
         if isinstance(effect, Post):
             return self._poster.post(*effect)
+        if isinstance(effect, Wait):
+            return effect.work()
         self._clock.sleep(effect.seconds)
         return None
 

@@ -50,17 +50,18 @@ class EvmAccount(NamedTuple):
     balance_wei: int
     code_size: int
     timestamp: int
-    """Of the block at which it was read."""
+    block: int
+    """At which it was read."""
 
 
 def account(address: str) -> Query[EvmAccount, EvmAccount]:
     """No contract gives this, so the batch itself answers, in the name of the zero address."""
 
     def decode(reply: bytes) -> EvmAccount:
-        return EvmAccount(*eth_abi.decode(["uint256"] * 3, reply))
+        return EvmAccount(*eth_abi.decode(["uint256"] * 4, reply))
 
     data = eth_abi.encode(["address"], [address])
-    return Query(f"the account {address}", addresses.ZERO, data, 5000, 96, decode, unchanged)
+    return Query(f"the account {address}", addresses.ZERO, data, 5000, 128, decode, unchanged)
 
 
 def unchanged(raw: Raw) -> Raw:
@@ -152,16 +153,16 @@ def _call_one(rpc: Rpc, one: Query[Any, Any]) -> bytes | None:
 
 
 def _read_account(rpc: Rpc, address: str) -> bytes:
-    balance, code, block = rpc.batch(
+    block, balance, code = rpc.batch(
         [
+            ("eth_getBlockByNumber", "latest", False),  # first, so that the balance is not older than it
             ("eth_getBalance", address, "latest"),
             ("eth_getCode", address, "latest"),
-            ("eth_getBlockByNumber", "latest", False),
         ]
     )
-    timestamp = number((block or {}).get("timestamp"), "eth_getBlockByNumber")
+    head = [number((block or {}).get(name), "eth_getBlockByNumber") for name in ("timestamp", "number")]
     return eth_abi.encode(
-        ["uint256"] * 3, [number(balance, "eth_getBalance"), len(parse_hex(code, "code")), timestamp]
+        ["uint256"] * 4, [number(balance, "eth_getBalance"), len(parse_hex(code, "code")), *head]
     )
 
 

@@ -9,18 +9,18 @@ from hlevm.flows.check import Verdict
 from hlevm.flows.check.api_sends import check_send
 from hlevm.flows.check.review import announce
 from hlevm.flows.confirm import CONFIRM_SECONDS, Arrival, TransferEffect
-from hlevm.flows.context import Context, View
+from hlevm.flows.context import View
 from hlevm.protocol import addresses
 from hlevm.protocol.api.exchange.transfers import SendToEvmWithData, UsdSend
 from hlevm.protocol.compose import SendOptions
 
 
 def watch_send(ctx: View, user: str, send: ApiSend, options: SendOptions) -> Callable[[int], object] | None:
-    """Returns what waits for the payout, given the action's nonce. The asyncio client has only a view."""
+    """Returns what waits for the payout, given the action's nonce."""
     timeout, allow = seconds(options.get("timeout", CONFIRM_SECONDS)), options.get("allow", ())
     verdict = check_send(ctx, user, send, allow) if options.get("check", True) else Verdict()
     announce(verdict)
-    if isinstance(send, UsdSend) or not isinstance(ctx, Context) or not options.get("wait", True):
+    if isinstance(send, UsdSend) or not options.get("wait", True):
         return None
     with_data = isinstance(send, SendToEvmWithData)
     if not (isinstance(send, SendToEvmWithData) or addresses.is_system(send.destination)):

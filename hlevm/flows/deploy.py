@@ -53,8 +53,8 @@ class DeployPlan:
     def _tried(self) -> "DeployPlan":
         if not self.check:
             return replace(self, foreseen=foresee(self.ctx, self.call))
-        verdict, foreseen = check_call(self.ctx, self.call, self.allow, self.artifact.runtime)
-        return replace(self, verdict=verdict, foreseen=foreseen)
+        review, foreseen = check_call(self.ctx, self.call, self.allow, self.artifact.runtime)
+        return replace(self, verdict=review.verdict, foreseen=foreseen)
 
     def _send(self) -> EvmReceipt:
         ctx, before = self.ctx, prepare(self.ctx, self.foreseen, checked=self.check)

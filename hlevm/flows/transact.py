@@ -44,8 +44,8 @@ def transact(
     gas = given.get("gas") if gas is None else gas
     fields, timeout = overrides(given, ctx.network.chain_id), seconds(timeout)
 
-    verdict, foreseen = check_call(ctx, call, allow) if check else (None, foresee(ctx, call))
-    before = prepare(ctx, foreseen, checked=check)
+    review, foreseen = check_call(ctx, call, allow) if check else (None, foresee(ctx, call))
+    verdict, before = review.verdict if review else None, prepare(ctx, foreseen, checked=check, review=review)
     announce(verdict)
     with deadline(ctx.clock, timeout if wait else None):
         receipt = Receipt(ctx, call, ctx.blocks.submit(call, gas, fields), verdict, before)

@@ -59,13 +59,23 @@ def load_vault(mirror: Mirror, address: str) -> None:
 
 @once
 def _vault_deposits(mirror: Mirror, user: str) -> None:
-    """What was paid in is not known, so profit counts from now."""
     for held in mirror.source.ask(queries.UserVaultEquities(user)):
-        equity_e6 = e6(held.equity)
-        stake = VaultStake(
-            equity_e6 * FIRST_SHARES_PER_E6, equity_e6, mirror.core.now, held.locked_until_timestamp
-        )
-        mirror.core.vault_stakes.put(user, held.vault_address.lower(), stake)
+        _put_stake(mirror, user, held.vault_address.lower(), e6(held.equity), held.locked_until_timestamp)
+
+
+@once
+def read_stakes(mirror: Mirror, user: str, vaults: frozenset[str]) -> None:
+    """Only those in some vaults, from the node."""
+    for vault in sorted(vaults):
+        held = mirror.source.try_read(precompiles.UserVaultEquity(user, vault))
+        if held and any(held):
+            _put_stake(mirror, user, vault, *held)
+
+
+def _put_stake(mirror: Mirror, user: str, vault: str, equity_e6: int, locked_until_ms: int) -> None:
+    """What was paid in is not known, so profit counts from now."""
+    stake = VaultStake(equity_e6 * FIRST_SHARES_PER_E6, equity_e6, mirror.core.now, locked_until_ms)
+    mirror.core.vault_stakes.put(user, vault, stake)
 
 
 @once

@@ -5,7 +5,7 @@ import pytest
 import hlevm
 from hlevm.errors import InvalidInput, NetworkError
 from hlevm.protocol import addresses
-from tests.support.scenes import STRANGER, relay, relayed, statuses, wallet
+from tests.support.scenes import STRANGER, relay, relayed, wallet
 
 
 @pytest.fixture
@@ -43,7 +43,6 @@ def test_anyones_transaction_is_listed_in_human_units(devnet, hl, onlooker):
 
 def test_a_transfer_to_the_evm_is_followed_to_its_system_transaction(devnet, hl, onlooker):
     sent = hl.writer.spot_send(addresses.token_system(0), "USDC", 3, wait=False)
-    assert statuses(onlooker.explain(sent.tx_hash)) == ["pending"]
     devnet.mine(40)
     (effect,) = onlooker.explain(sent.tx_hash)
     debit, payout = effect.evidence

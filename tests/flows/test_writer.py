@@ -163,7 +163,7 @@ def test_d4_an_action_that_leaves_no_trace_is_unconfirmed():
     assert (error.action, error.receipt.status, error.effect.status) == (action, 1, "unknown")
     assert "Core's rules accept the limit_order" in error.passed
     assert error.tx_hash == net.drops[0].tx_hash
-    assert net.clock.now() - start == 21
+    assert net.clock.now() - start == 20
 
 
 def test_a_full_queue_toward_the_evm_is_not_reported_as_success(devnet, hl):

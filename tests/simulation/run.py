@@ -16,6 +16,9 @@ LEAST_DEFINITE = 0.95
 
 _SHARES = {
     "repeat": 0.3,
+    "twin": 0.4,
+    "another program": 0.5,
+    "new mode": 0.02,
     "restart": 0.08,
     "unchecked": 0.06,
     "no wait": 0.15,
@@ -58,7 +61,10 @@ def run(seed, writes=WRITES, prepared=lambda: None):
         return random.random() < _SHARES[what]
 
     for truth.write in range(writes):
-        if attempts and happens("repeat") and attempts[-1].write.parts != [("link", None)]:
+        is_twin = attempts and attempts[-1].write.twin and happens("twin")
+        if is_twin:
+            account, write = attempts[-1].account, attempts[-1].write.twin
+        elif attempts and happens("repeat") and attempts[-1].write.parts != [("link", None)]:
             account, write = attempts[-1].account, attempts[-1].write
         else:
             account = random.randrange(len(clients))
@@ -69,7 +75,8 @@ def run(seed, writes=WRITES, prepared=lambda: None):
             {"check": not happens("unchecked"), "wait": not happens("no wait")} if write.has_options else {}
         )
         attempts.append(Attempt(account, write, options))
-        _send(attempts[-1], clients[account])
+        is_other = is_twin and happens("another program")
+        _send(attempts[-1], hlevm.connect(rough, key=world.keys[account]) if is_other else clients[account])
         if attempts[-1].answer == "sent":
             truth.left_waiting.add(truth.write)
 
@@ -78,6 +85,8 @@ def run(seed, writes=WRITES, prepared=lambda: None):
             _explain(earlier, clients[earlier.account])
         if happens("pause"):
             net.advance(random.randint(1, 40))
+        if happens("new mode"):
+            world.switch_mode()
         if happens("new price"):
             net.set_price("ETH", random.choice((2590, 2650, 2650, 2710)))
 

@@ -1,11 +1,13 @@
 """The accounts and contracts of a simulation, and the writes that it draws from."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from decimal import Decimal
 
 import hlevm
 from hlevm import actions
+from hlevm.errors import Dropped
 from hlevm.evm.artifacts import builtin
 from hlevm.protocol import abi, addresses
 from hlevm.protocol.api.exchange import deploy
@@ -25,18 +27,42 @@ class Write:
     send: Callable[..., object]
     """Takes a client, and the options of a write if `has_options`."""
     has_options: bool = True
+    twin: "Write | None" = None
+    """The action for the API that leaves a record with the same terms."""
+
+
+def _twin(action, amount):
+    def send(hl):
+        match action:
+            case actions.UsdClassTransfer():
+                hl.exchange.usd_class_transfer(amount, to_perp=action.to_perp)
+            case actions.StakingDeposit():
+                hl.exchange.c_deposit(amount)
+            case actions.VaultTransfer():
+                hl.exchange.vault_transfer(VAULT, amount, is_deposit=True)
+            case actions.LimitOrder():
+                terms = {
+                    "price": Decimal(action.limit_px) / 10**8,
+                    "tif": actions.Tif(action.tif).name.lower(),
+                }
+                hl.exchange.order("ETH", "buy" if action.is_buy else "sell", size=amount, **terms)
+
+    if isinstance(action, actions.SpotSend | actions.SendAsset):  # their records have a nonce
+        return None
+    return Write(f"signed {action!r}", [("signed", amount)], send, has_options=False)
 
 
 class World:
-    """Three accounts, two contracts, a token whose reserve on the EVM is short, and two that await a link."""
+    """Four accounts, the last unified, two contracts, a token that the EVM is short of, and two to link."""
 
     def __init__(self, net, random):
         self.random = random
         hl = self.hl = hlevm.connect(net)
         self.accounts = []
-        for seed, funds in enumerate((5000, 5000, 30), 1):
+        for seed, funds in enumerate((5000, 5000, 30, 200), 1):
             held = {"HYPE": funds, "USDC": funds, "PURR": funds}
             self.accounts.append(wallet(net, seed, core=held, perp=funds, evm=held))
+        self.accounts[-1].exchange.user_set_abstraction("unified_account")
         self.keys = [seed.to_bytes(32) for seed in range(1, len(self.accounts) + 1)]
         self.relays = [relay(hl), hl.deploy(artifact("PausableRelay"))]
         for contract, funds in zip(self.relays, (60, 2000), strict=True):
@@ -74,6 +100,11 @@ class World:
         }
         return self.random.choices(list(weights), list(weights.values()))[0]()
 
+    def switch_mode(self):
+        """As another program would, of which the account's client hears nothing."""
+        with suppress(Dropped):
+            self.accounts[-1].exchange.user_set_abstraction(self._one_of("disabled", "unified_account"))
+
     def to_core(self):
         token, amount = self._one_of("HYPE", "HYPE", "PURR", "USDC"), self._one_of(*AMOUNTS)
         dex = self._one_of("spot", "perp") if token == "USDC" else "spot"
@@ -89,9 +120,10 @@ class World:
 
     def action(self):
         action, amount = self._action()
-        return Write(
+        write = Write(
             repr(action), [(action.kind, amount)], lambda hl, **options: hl.writer.send(action, **options)
         )
+        return replace(write, twin=_twin(action, amount))
 
     def order(self):
         terms = self._order()
@@ -112,7 +144,12 @@ class World:
             [("signed", amount)],
             lambda hl: hl.exchange.spot_send(friend, "USDC", amount),
         )
-        return replace(self._one_of(order, send), has_options=False)
+        usd = Write(
+            f"exchange.usd_send({amount})",
+            [("signed", amount)],
+            lambda hl: hl.exchange.usd_send(friend, amount),
+        )
+        return replace(self._one_of(order, order, send, usd), has_options=False)
 
     def several(self):
         """A contract that may bridge some HYPE, and then sends up to four actions."""

@@ -3,11 +3,12 @@
 A send is first checked for losses, and one to the EVM is followed until it arrives.
 """
 
+from functools import partial
 from typing import Literal, Unpack
 
 from hlevm.api.exchange.base import Sender
 from hlevm.api.session import ApiSend
-from hlevm.api.steps import Steps, operation
+from hlevm.api.steps import Steps, Wait, operation
 from hlevm.core.rules import bridge
 from hlevm.core.rules import transfers as rules
 from hlevm.core.rules.transfers import WITHDRAWAL_FEE_E6
@@ -192,7 +193,7 @@ class TransferActions(Sender):
         follow = self._session.watch_send(user, action, options)
         signed, _ = yield from self._send_signed(action)
         if follow:
-            follow(signed.nonce)
+            yield Wait(partial(follow, signed.nonce))
 
     def _asset_transfer(
         self, destination: AddressLike, token: TokenLike, amount: Amount, source: str | int, target: str | int

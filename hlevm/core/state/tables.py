@@ -38,6 +38,7 @@ from hlevm.core.state.records import (
 from hlevm.core.state.store import Cell, Groups, History, Store, Table
 from hlevm.core.state.trading_tables import Trading
 from hlevm.errors import Refused, UnknownName
+from hlevm.protocol import core_hash
 from hlevm.protocol.assets import Pair, Perp, Token
 from hlevm.protocol.networks import USDC_TOKEN, Network
 
@@ -196,8 +197,8 @@ class Core:
         return self.sequence.value
 
     def begin(self, *, nonce: int | None = None, tx_hash: str | None = None) -> None:
-        """Start an action. As on the network, bytes 11 to 14 of its hash hold Core's height."""
+        """Start an action. One that is signed stands behind hundreds in its block, as most do on mainnet."""
         number = self.next_id()
         digest = keccak(f"{self.now}:{number}".encode())
-        digest = digest[:11] + (self.height.value % 2**32).to_bytes(4) + digest[15:]
-        self.origin.value = Origin("0x" + digest.hex(), number if nonce is None else nonce, tx_hash)
+        made = core_hash.encode(digest, self.height.value, 0 if nonce is None else 256 + digest[-1])
+        self.origin.value = Origin(made, number if nonce is None else nonce, tx_hash)

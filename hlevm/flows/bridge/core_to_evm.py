@@ -94,6 +94,7 @@ def plan_to_evm(
     allow: Allow = (),
 ) -> ToEvmPlan:
     review, found, source = Review(ctx, ctx.address, allow), ctx.markets.token(token), ctx.markets.dex(dex)
+    review.recalls_signers = True  # the API itself rejects the key of a multi-sig account
     if source == MAIN_DEX:  # a unified account keeps that balance under spot
         source = transfers.landing_dex(review.source.ask(queries.UserAbstraction(ctx.address)), source)
     terms = SendAsset(found.system_address, addresses.ZERO, source, SPOT_DEX, found.index, 0)

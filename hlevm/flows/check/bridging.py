@@ -155,7 +155,7 @@ def _try_payout(review: Review, one: Payout) -> None:
     ctx, (token, user, wei, with_data, gas) = review.ctx, one
     call = with_data or payout(token, user, wei)
     if not call.data:
-        if not (user in review.new_code or review.source.read(evm.account(user)).code_size):
+        if not (user in review.new_code or review.has_code(user)):
             return
         gas = ctx.rules.hype_delivery_gas
     supposed = {address: {"code": "0x" + code.hex()} for address, code in review.new_code.items()}

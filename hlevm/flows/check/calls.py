@@ -14,7 +14,7 @@ from hlevm.flows.check import facts, guards
 from hlevm.flows.check.dry_run import code_of, dry_run
 from hlevm.flows.check.facts import Request, Sent
 from hlevm.flows.check.requests import check_requests
-from hlevm.flows.check.review import Review, Verdict
+from hlevm.flows.check.review import Review
 from hlevm.flows.context import Context, View
 from hlevm.protocol import abi, actions, addresses
 from hlevm.protocol.compose import Allow
@@ -28,10 +28,10 @@ Event = RawAction | ToCore
 
 def check_call(
     ctx: Context, call: Call, allow: Allow = (), runtime: bytes = b""
-) -> tuple[Verdict, list[Event]]:
+) -> tuple[Review, list[Event]]:
     """Refuse a call that Core would drop or lose. `runtime` is the code that a deployment leaves.
 
-    Returns the actions and the transfers toward Core that it is seen to make.
+    Returns what was read, and the actions and the transfers toward Core that it is seen to make.
     """
     review = Review(ctx, ctx.address, allow)
     with review.before_sending():
@@ -43,7 +43,7 @@ def check_call(
             check_own_key(ctx, review)
         if requests := _requests(events):
             check_requests(review, requests)
-    return review.verdict, events
+    return review, events
 
 
 def foresee(ctx: Context, call: Call) -> list[Event]:
@@ -104,21 +104,22 @@ def _find(ctx: Context, review: Review, call: Call, runtime: bytes) -> list[Even
                     contract=call.to,
                 )
         return []
-    with guards.UNTRIED:
-        try:
-            trial = dry_run(ctx, call, review.sender)
-        except RpcError as error:
-            if not isinstance(error, Definite):
-                raise
-            ctx.sender.estimate(call)  # which raises the contract's own error
+    try:
+        trial = dry_run(ctx, call, review.sender)
+    except RpcError as error:
+        if not isinstance(error, Definite):
+            raise
+        ctx.sender.estimate(call)  # which raises the contract's own error, and no rule allows that
+        with guards.UNTRIED:
             raise Refused(f"The call could not be tried, so it is not checked. {error.reason}") from error
-        if trial is not None:
-            if call.to is None and trial.address:
-                review.new_code[trial.address] = runtime
-            return _events(ctx, trial.calls)
+        return []
+    if trial is None:
         review.unknown.append("what the call asks of Core")
         review.warnings.append("The call is not checked: this node does not take state overrides.")
-    return []
+        return []
+    if call.to is None and trial.address:
+        review.new_code[trial.address] = runtime
+    return _events(ctx, trial.calls)
 
 
 def _events(ctx: View, calls: Sequence[tuple[str, Call]]) -> list[Event]:

@@ -2,9 +2,11 @@
 
 contracts/system/DryRun.sol says how. CoreWriter and HYPE's system address are always tapped. Tokens and their
 system addresses are too many for that, so a run tells which of them it touched, and the next one taps those.
+An ERC-20 that is linked to no token is on no list, so it is sought among the addresses that the call names.
 """
 
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import eth_abi
@@ -21,6 +23,10 @@ from hlevm.protocol.networks import BIG_BLOCK_GAS
 _PLAN, _PROBE, _COPY_MASK = (0xD7100000 + number << 128 for number in (1, 2, 3))
 _MARK = (0xD7100004 << 224).to_bytes(WORD)
 _PROBE_CODE = bytes.fromhex("5f3531")  # PUSH0 CALLDATALOAD BALANCE
+_ADDRESS = re.compile(rb"(?=(?:\x00{12}|\x73)(.{20}))", re.DOTALL)
+"""As an ABI word or a PUSH20 holds it."""
+_MOST_ZERO_BYTES = 6
+_MOST_NAMED = 200
 
 
 class Trial(NamedTuple):
@@ -57,8 +63,8 @@ def dry_run(ctx: View, call: Call, sender: str) -> Trial | None:
         reply = abi.parse_hex(replies.result(outcome), "answer to eth_call")
         if not reply.startswith(_MARK):  # the node ignored the overrides
             return None
-        _, address, seen, touched = eth_abi.decode(["bytes32", "address", "bytes", "address[]"], reply)
-        if not touched:
+        _, address, seen, *lists = eth_abi.decode(["bytes32", "address", "bytes", *["address[]"] * 3], reply)
+        if not (touched := sorted(set().union(*lists).difference(codes))):
             return Trial(list(_calls(seen)), address)
         found = ctx.rpc.batch([("eth_getCode", one, "latest") for one in touched])
         ctx.cache.codes[call.to] = codes | {
@@ -71,8 +77,9 @@ def _request(ctx: View, call: Call, sender: str, codes: Mapping[str, bytes]) -> 
     tap = artifacts.builtin("DryRun").runtime
     tapped = list(dict.fromkeys([addresses.CORE_WRITER, addresses.HYPE_SYSTEM, *codes]))
     watched = sorted(_watched(ctx).difference(tapped, [sender]))
+    named = _named([call.data, codes.get(call.to or "", b"")])
     overrides = {
-        addresses.from_int(_PLAN): eth_abi.encode(["address[]", "address[]"], [tapped, watched]),
+        addresses.from_int(_PLAN): eth_abi.encode(["address[]"] * 3, [tapped, watched, named]),
         addresses.from_int(_PROBE): _PROBE_CODE,
         **dict.fromkeys(tapped, tap),
         **{_copy(address): code for address, code in codes.items() if code},
@@ -87,6 +94,13 @@ def _watched(ctx: View) -> set[str]:
     tokens = ctx.markets.tokens()
     contracts = {contract for token in tokens for contract in (token.erc20, token.evm_contract) if contract}
     return {addresses.WHYPE, *contracts, *(addresses.token_system(token.index) for token in tokens)}
+
+
+def _named(places: Iterable[bytes]) -> list[str]:
+    found = (
+        word for place in places for word in _ADDRESS.findall(place) if word.count(0) <= _MOST_ZERO_BYTES
+    )
+    return list(map(addresses.from_bytes, dict.fromkeys(found)))[:_MOST_NAMED]
 
 
 def _copy(address: str) -> str:

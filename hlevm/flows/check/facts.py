@@ -60,7 +60,7 @@ class _Evm(NamedTuple):
     review: Review
 
     def has_code(self, address: str) -> bool:
-        return self.review.source.read(evm.account(address)).code_size > 0
+        return self.review.has_code(address)
 
     def storage(self, address: str, slot: int) -> int:
         return self.review.ctx.rpc.storage(address, slot)
@@ -122,7 +122,7 @@ def _reads(review: Review, request: Request) -> Iterator[Read[Any]]:
             yield from (wire.Delegations(user), wire.DelegatorSummary(user))  # staking lowers the fees
             yield from [] if isinstance(market, Pair) else [wire.Position2(user, market.index)]
         case Sent(_, actions.VaultTransfer(vault)):
-            yield from (_vault_read(vault), wire.CoreUserExists(vault))
+            yield from (_vault_read(vault), wire.CoreUserExists(vault), wire.UserVaultEquity(user, vault))
         case Sent(_, actions.TokenDelegate() | actions.StakingDeposit() | actions.StakingWithdraw()):
             yield from (wire.Delegations(user), wire.DelegatorSummary(user))
         case Sent(_, actions.BorrowLend(_, index)):
@@ -180,6 +180,12 @@ def _attach(facts: Facts, requests: Sequence[Request]) -> None:
         if facts.is_exact or facts.source.try_read(_vault_read(address)) is not None:
             staking_and_vaults.load_vault(facts, address)
 
+    # A node's word on a stake costs no weight. It may lag, which a deposit can bear.
+    moved = [one.action for one in requests if isinstance(one, Sent)]
+    vaults = [action for action in moved if isinstance(action, actions.VaultTransfer)]
+    if not facts.is_exact and vaults and all(each.is_deposit for each in vaults):
+        named = frozenset(each.vault for each in vaults)
+        core.vault_stakes.on_touch = lambda user, _: staking_and_vaults.read_stakes(facts, user, named)
     core.deployments.on_touch = touch_deployment
     core.vaults.on_touch = touch_vault
     core.accounts.on_touch = lambda user: _account(facts, user)

@@ -39,6 +39,11 @@ def check_requests(review: Review, requests: Sequence[Request]) -> Core:
     facts.expect(review, requests)
     sent = [request for request in requests if isinstance(request, Sent)]
     review.actors.update(user for user, _ in sent)
+    # These leave no weight for the question, and one that Core ignores has moved nothing.
+    if len(requests) == len(sent) == 1 and isinstance(
+        sent[0].action, actions.LimitOrder | actions.VaultTransfer
+    ):
+        review.recalls_signers = True
     deposits = [one for one in requests if isinstance(one, ToCore) and bridging.is_credited(review, one)]
     for user, action in sent:
         check_current(action)
@@ -53,30 +58,28 @@ def check_requests(review: Review, requests: Sequence[Request]) -> Core:
         if isinstance(action, Send):
             send = as_send_asset(action)
             payouts += bridging.check_destination(review, owner_of(send, user), send)
-            _check_first_send(review, core, user, send)
+            _check_first_send(review, core, owner_of(send, user), send)
     bridging.check_payouts(review, payouts, deposits)
     return core
 
 
 @guards.FIRST_SEND_FEE
-def _check_first_send(review: Review, core: Core, user: str, send: actions.SendAsset) -> None:
+def _check_first_send(review: Review, core: Core, owner: str, send: actions.SendAsset) -> None:
     """USDC that went to the EVM has cost the activation fee, which the model does not charge by default."""
-    usdc, owner = core.usdc, owner_of(send, user)
+    usdc = core.usdc
     if (send.token, send.destination) != (USDC_TOKEN, usdc.system_address):
         return
     if core.rules.first_send_pays_activation or standing(review.source, owner).user_has_sent_tx:
         return
     fee_wei, left_wei = transfers.activation_fee_wei(usdc), funds.free_wei(core, owner, send.source_dex, usdc)
     review.unknown.append(f"whether Core charges {usdc.show(fee_wei)} for the account's first send")
-    if left_wei >= fee_wei:
-        return
-    problem = (
-        f"An account's first send has been seen to cost {usdc.show(fee_wei)} on top of the amount, "
-        f"and this one leaves {usdc.show(left_wei)}."
-    )
-    if user == review.sender:
-        raise Refused(problem, f"Leave {usdc.show(fee_wei)} on Core.", fee=usdc.from_wei(fee_wei))
-    review.warnings.append(f"{problem} Core may drop it, unless {owner} is sent more first.")
+    if left_wei < fee_wei:
+        raise Refused(
+            f"An account's first send has been seen to cost {usdc.show(fee_wei)} on top of the amount, "
+            f"and this one leaves {owner} {usdc.show(left_wei)}.",
+            f"Leave {usdc.show(fee_wei)} on Core.",
+            fee=usdc.from_wei(fee_wei),
+        )
 
 
 def _check_unmodelled(review: Review, action: Action) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from hlevm.core.rules import accounts
+from hlevm.core.rules import accounts, transfers
 from hlevm.core.rules.grades import RULES, judged_by
 from hlevm.errors import NetworkError, Refused, UnknownName
 from hlevm.evm import queries as evm
@@ -25,7 +25,7 @@ from hlevm.protocol.compose import Allow
 from hlevm.protocol.networks import PUBLIC, USDC_TOKEN
 
 SETTINGS_SECONDS = 300
-"""For how long an account's mode and signers may pass a check unasked. A refusal always asks again."""
+"""For how long an account's mode and signers may go unasked. A refusal always asks again."""
 
 _SETTINGS = queries.UserAbstraction, queries.UserToMultiSigSigners
 
@@ -88,6 +88,8 @@ class Review:
         """Those who send an action in the transaction."""
         self.new_code: dict[str, bytes] = {}
         """Of a contract that the transaction deploys."""
+        self.recalls_signers = False
+        """Whether an earlier check's word on multi-sig signers will do."""
         self.source = Source(ctx.rpc, self._ask)
         self._is_excusing = False
         self._recalled: list[queries.Query[Any]] = []
@@ -140,10 +142,13 @@ class Review:
     def exists(self, user: str) -> bool:
         return self.source.read(wire.CoreUserExists(user))
 
+    def has_code(self, address: str) -> bool:
+        return self.source.read(evm.account(address)).code_size > 0
+
     def code(self, address: str) -> bytes:
         if address in self.new_code:
             return self.new_code[address]
-        return self.ctx.rpc.code(address) if self.source.read(evm.account(address)).code_size else b""
+        return self.ctx.rpc.code(address) if self.has_code(address) else b""
 
     def with_link(self, token: Token) -> Token:
         """The token with the link that it has now. The list of markets may be older than the link."""
@@ -159,11 +164,24 @@ class Review:
         if sub_account not in {one.sub_account_user for one in listed}:
             raise Refused(f"{sub_account} is not a sub-account of {self.sender}.", sub_account=sub_account)
 
+    def _still_holds(
+        self, query: queries.UserAbstraction | queries.UserToMultiSigSigners, kept: object
+    ) -> bool:
+        if isinstance(query, queries.UserToMultiSigSigners):
+            return self.recalls_signers
+        # The spot balances cost a tenth of the mode, and have more fields once an account is unified.
+        spot = self.source.ask(queries.SpotClearinghouseState(query.user))
+        shown = spot.token_to_available_after_maintenance is not None, bool(spot.portfolio_margin_enabled)
+        return shown == (kept in transfers.UNIFIED_MODES, kept == "portfolioMargin")
+
     def _ask(self, query: queries.Query[Any]) -> Any:
+        if isinstance(query, queries.UserToMultiSigSigners) and self.has_code(query.user):
+            return None  # it takes the account's own key to name signers
         if not isinstance(query, _SETTINGS):
             return self.ctx.info.ask(query)
         settings, now = self.ctx.cache.settings, self.ctx.clock.now()
-        if (kept := settings.get(query)) and 0 <= now - kept[0] < SETTINGS_SECONDS:
+        kept = settings.get(query)
+        if kept and 0 <= now - kept[0] < SETTINGS_SECONDS and self._still_holds(query, kept[1]):
             self._recalled.append(query)
             return kept[1]
         answer = self.ctx.info.ask(query)

@@ -10,7 +10,7 @@ from hlevm.flows.confirm.payouts import Payout, due_next
 from hlevm.flows.confirm.search import asked, ledger_of, shown
 from hlevm.flows.confirm.sends import sent
 from hlevm.flows.confirm.sources import Sources
-from hlevm.flows.context import Context
+from hlevm.flows.context import View
 from hlevm.flows.memory import Baseline
 from hlevm.protocol.api import ledger
 from hlevm.protocol.api.ledger import LedgerUpdate
@@ -25,7 +25,7 @@ class Arrival:
 
     def __init__(
         self,
-        ctx: Context,
+        ctx: View,
         pending: TransferEffect,
         token: Token,
         wei: int,

@@ -16,7 +16,7 @@ _IN_LEDGER = "Core shows it in the ledger."
 
 
 def find_usd_transfer(search: Search, _: actions.UsdClassTransfer | actions.VaultTransfer) -> Effect | None:
-    row = search.in_ledger("usd", _usd_shown, _terms) if search.is_due else None
+    row = search.in_ledger("usd", _usd_shown, _terms, has_nonce=False) if search.is_due else None
     return search.found("applied", _IN_LEDGER, row) if row else None
 
 
@@ -30,7 +30,7 @@ def find_lending(search: Search, action: actions.BorrowLend) -> Effect | None:
                 return "lend", token.index, operation
         return None
 
-    if (row := search.in_ledger(("lend", token.index), terms_shown, _terms)) is None:
+    if (row := search.in_ledger(("lend", token.index), terms_shown, _terms, has_nonce=False)) is None:
         return None
     assert isinstance(row.delta, ledger.BorrowLend)
     if action.wei and shown(row.delta.amount, token.wei_decimals) != asked(action.wei):
@@ -43,7 +43,9 @@ def find_staking(search: Search, _: Action) -> Effect | None:
         ask = search.ctx.info.delegator_history
         return search.sources.info(queries.DelegatorHistory, ask, search.user)[::-1]
 
-    row = search.pick(Trail("staking", history, lambda row: row.time, _staking_shown, _terms))
+    row = search.pick(
+        Trail("staking", history, lambda row: row.time, _staking_shown, _terms, lambda row: row.hash)
+    )
     return search.found("applied", "Core shows it in the staking history.", row) if row else None
 
 

@@ -81,6 +81,7 @@ def likely_cause(search: Search, *, checked: bool) -> Effect:
 def _fault_today(search: Search, subject: Action | ToCore) -> tuple[Refused | None, list[str]]:
     """Or else the notes on what could not be checked."""
     review = Review(search.ctx, search.user)
+    search.sources.once("settings", search.ctx.cache.settings.clear)  # a change of one may be the cause
     fault = fault_of(bridging.check_deposit if isinstance(subject, ToCore) else check_action, review, subject)
     return fault, review.verdict.notes
 

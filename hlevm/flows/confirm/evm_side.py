@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple
 
+from eth_hash.auto import keccak
+
 from hlevm.clock import attempts
 from hlevm.errors import NetworkError, Refused
 from hlevm.evm import erc20, replies
@@ -9,10 +11,14 @@ from hlevm.evm.calls import Call, quantity
 from hlevm.evm.replies import EvmFailure, NotSupported
 from hlevm.evm.rpc import LAG_SECONDS, Request
 from hlevm.flows.confirm.sources import LATEST_BLOCK, Head
-from hlevm.flows.context import Context
+from hlevm.flows.context import View
 from hlevm.protocol import abi, addresses, logs
 from hlevm.protocol.assets import Token
+from hlevm.protocol.networks import USDC_TOKEN
 from hlevm.protocol.signatures import RECEIVE_WITH_DATA, TRANSFER
+
+_LIFTS_A_BAR = "Unpause()", "UnBlacklisted(address)", "Upgraded(address)"
+"""What Circle's contracts log when a transfer that they refused may begin to pass."""
 
 
 class Reading(NamedTuple):
@@ -34,7 +40,7 @@ class Payment(NamedTuple):
     raw: dict[str, Any]
 
 
-def read(ctx: Context, token: Token, holder: str, *, at_least: int = 0) -> Reading:
+def read(ctx: View, token: Token, holder: str, *, at_least: int = 0) -> Reading:
     """Public nodes have only their latest state, so the block is read before and after the balance."""
     asked: Request = "eth_getBalance", holder, "latest"
     if token.erc20:
@@ -49,7 +55,7 @@ def read(ctx: Context, token: Token, holder: str, *, at_least: int = 0) -> Readi
     raise NetworkError("The node gives no balance together with its block.")
 
 
-def payments(ctx: Context, token: Token, blocks: range) -> list[Payment] | None:
+def payments(ctx: View, token: Token, blocks: range) -> list[Payment] | None:
     """Of this token, to anyone. None if the node does not list system transactions."""
     asked = [("eth_getSystemTxsByBlockNumber", hex(block)) for block in blocks]
     try:
@@ -61,7 +67,7 @@ def payments(ctx: Context, token: Token, blocks: range) -> list[Payment] | None:
     return [payment for block in listed for raw in block if (payment := _payment(token, raw))]
 
 
-def transferred(ctx: Context, token: Token, holder: str, blocks: range, paid: list[Payment]) -> int:
+def transferred(ctx: View, token: Token, holder: str, blocks: range, paid: list[Payment]) -> int:
     """What ordinary transactions added to a holder's ERC-20 balance. HYPE moves without a log."""
     if token.erc20 is None:
         return 0
@@ -76,7 +82,18 @@ def transferred(ctx: Context, token: Token, holder: str, blocks: range, paid: li
     return total(None, word) - total(word)
 
 
-def fault(ctx: Context, system_transaction: dict[str, Any]) -> Refused | None:
+def usdc_was_payable(ctx: View, amount: int, blocks: range) -> bool:
+    """Whether a payout that passes today passed at the start of those blocks, which end with the latest."""
+    usdc, reserve = ctx.markets.usdc, ctx.network.evm_reserve(USDC_TOKEN)
+    lifted = ["0x" + keccak(event.encode()).hex() for event in _LIFTS_A_BAR]
+    if ctx.rpc.logs({"address": [usdc.erc20, reserve], "topics": [lifted]}, blocks[0], blocks[-1]):
+        return False
+    held = read(ctx, usdc, reserve, at_least=blocks[-1])
+    since = range(blocks[0], held.head.block + 1)
+    return (held.balance or 0) - transferred(ctx, usdc, reserve, since, []) >= amount
+
+
+def fault(ctx: View, system_transaction: dict[str, Any]) -> Refused | None:
     """Why it would fail if it ran again now."""
     call = {name: system_transaction[name] for name in ("from", "to", "gas")}
     try:

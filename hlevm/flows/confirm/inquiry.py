@@ -46,7 +46,7 @@ class Inquiry:
         self._tx_hash = receipt.tx_hash
         self._checked = checked
         self._requests = requests.of_receipt(receipt.raw["logs"], ctx.network)
-        self._sources = Sources(ctx)
+        self._sources = Sources(ctx, checked=checked)
         self._found: dict[int, Effect] = {}
 
     def look(self) -> list[Effect]:
@@ -85,7 +85,7 @@ class Inquiry:
             lambda: wording.pending(self._ctx.markets, request.user, request.subject, self._tx_hash),
             lasting=True,
         )
-        return Search(self._sources, request, effect)
+        return Search(self._ctx, self._sources, request, effect)
 
     def _find(self, search: Search) -> Effect | None:
         subject = search.request.subject

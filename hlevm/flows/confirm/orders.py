@@ -8,6 +8,7 @@ from hlevm.flows.check.orders import Cancel, coin_of, order_id
 from hlevm.flows.confirm.effects import Effect, OrderEffect, tidy
 from hlevm.flows.confirm.requests import Subject
 from hlevm.flows.confirm.search import WINDOW_MS, Ambiguous, Search, Trail
+from hlevm.flows.confirm.sources import SECOND_MS
 from hlevm.protocol import actions, units
 from hlevm.protocol.actions import LimitOrder, OutcomeOperationKind, Tif
 from hlevm.protocol.api import queries
@@ -80,6 +81,8 @@ def find_cancel(search: Search, cancel: Cancel) -> Effect | None:
     else:
         row = _unless_ambiguous(lambda: pick("cancel", latest))
         row = row or (pick("cancels", _history(search)) if latest else None)
+    if row and not search.is_delayed and row.order.timestamp >= search.time_ms + SECOND_MS:
+        raise Ambiguous  # the order is younger than the cancel, unless Core was slow
     if row:
         return search.found("applied", f"Core shows the order {row.order.oid} as canceled.", row)
     if isinstance(wanted, int) and latest and _was_closed_otherwise(search, latest[0]):
@@ -112,7 +115,10 @@ def find_outcome_operation(search: Search, action: actions.OutcomeOperation) -> 
         return fill.dir == direction and (is_of_question or _outcome_of(fill) == action.outcome)
 
     target = _target(action)
-    leg = search.pick(Trail(("outcome", target), legs, lambda fill: fill.time, lambda _: target, _target))
+    trail = Trail(
+        ("outcome", target), legs, lambda fill: fill.time, lambda _: target, _target, lambda fill: fill.hash
+    )
+    leg = search.pick(trail)
     return search.found("applied", f"Core shows fills marked {direction}.", leg) if leg else None
 
 
@@ -168,6 +174,9 @@ def _order_effect(search: Search, row: HistoricalOrder, *, is_final: bool = True
         filled = tidy(order.orig_sz - order.sz, ORDER_DECIMALS)
     has_failed = row.status.lower().endswith("rejected")
     fills = _fills_of(search, row) if filled and not has_failed else []
+    # A fill of a resting order has the hash of the other side's action.
+    if not order.cloid and any(fill.crossed and search.is_signed(fill.hash) for fill in fills):
+        raise Ambiguous
     seen, average_price = _total(fills)
     filled = Decimal(0) if has_failed else max(filled, seen)
     average_price = average_price if seen >= filled else None

@@ -5,6 +5,7 @@ arrived is read from a balance before and after, less what ordinary transactions
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 from hlevm.core.rules import bridge
 from hlevm.errors import Refused
@@ -22,6 +23,8 @@ _BLOCKS_TO_DELIVER = 4
 """It is due in the first block after the debit, and up to two more can share the debit's second."""
 _BASELINE_BLOCKS = 200
 """The oldest baseline that is used. Every block since then must be read."""
+_USDC_BLOCKS = 500
+"""How far back the logs of Circle's contracts are read, which takes 30 requests on the public RPC."""
 
 
 @dataclass(frozen=True)
@@ -73,7 +76,7 @@ class Payout:
         if listed is None:
             reason = "It has left Core, and this node does not list the system transactions that pay out."
             return _unknown(debited, reason)
-        return self._by_todays_state(debited, now, was_measured=before is not None)
+        return self._by_todays_state(debited, now, earlier, was_measured=before is not None)
 
     @property
     def _amount(self) -> int:
@@ -117,7 +120,9 @@ class Payout:
             return replace(effect, reason=reason, amount=units.from_wire(arrived, decimals))
         return None
 
-    def _by_todays_state(self, effect: TransferEffect, now: Reading, *, was_measured: bool) -> TransferEffect:
+    def _by_todays_state(
+        self, effect: TransferEffect, now: Reading, earlier: Head, *, was_measured: bool
+    ) -> TransferEffect:
         paid = "It left Core, and a system transaction paid it out."
         is_plain = self.token.erc20 is None and not now.has_code
         is_tried = is_plain and self.baseline and not self.baseline.would_fail
@@ -130,7 +135,15 @@ class Payout:
         if was_measured:
             return _in_doubt(effect, "It would succeed now, but the balance has not changed by the amount.")
         if self.token.index == USDC_TOKEN and self.nonce is None:
-            reason = f"{paid} That this succeeded rests on Circle's contracts, which allow it today."
+            since = range(earlier.block + 1, now.head.block + 1)
+            ask = partial(evm_side.usdc_was_payable, self.sources.ctx, self._amount, since)
+            if len(since) > _USDC_BLOCKS or not self.sources.once(("payable", self._amount, since), ask):
+                reason = (
+                    "It left Core, and likely arrived: Circle's contracts allow that payout today. "
+                    "Nodes do not say whether they did then, so look at the balance on the EVM."
+                )
+                return replace(effect, status="unknown", reason=reason, from_current_state=True)
+            reason = f"{paid} Circle's contracts allow it today, and have lifted no bar since."
             return replace(effect, reason=reason, from_current_state=True)
         return _in_doubt(effect, "It would succeed now, but that does not show what the contract did then.")
 

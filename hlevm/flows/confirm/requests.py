@@ -67,7 +67,7 @@ def like(sources: Sources, request: Request, back_ms: int, ahead_ms: int, record
     back, ahead = _blocks_in(back_ms), _blocks_in(ahead_ms)
     head = sources.head(record_ms, also=[max(block - back, 0), block + ahead]).block
     # A local node can make many blocks in a second.
-    while back < block and sources.blocks_ms([block - back])[0] >= time_ms - back_ms:
+    while back < block and sources.is_from(block - back, time_ms - back_ms):
         back *= 2
     while block + ahead < head and sources.blocks_ms([block + ahead])[0] <= record_ms:
         ahead *= 2

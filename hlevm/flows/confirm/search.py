@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import partial
+from operator import attrgetter
 from typing import Generic, NamedTuple, TypeVar
 
 from hlevm.errors import NetworkError
@@ -16,7 +17,7 @@ from hlevm.flows.confirm.sources import Sources
 from hlevm.flows.context import Context
 from hlevm.flows.memory import Mark
 from hlevm.protocol import units
-from hlevm.protocol.actions import Action
+from hlevm.protocol.actions import Action, LimitOrder
 from hlevm.protocol.api import queries
 from hlevm.protocol.api.ledger import LedgerUpdate
 
@@ -59,6 +60,8 @@ class Trail(Generic[T]):
     time_of: Callable[[T], int]
     terms_shown: Callable[[T], Hashable]
     terms_asked: Callable[[Subject], Hashable]
+    hash_of: Callable[[T], str] | None = None
+    """For records that a signed action leaves too, with no nonce to tell it by."""
 
 
 class _Rival(NamedTuple):
@@ -76,14 +79,11 @@ class _Reading(NamedTuple, Generic[T]):
 
 @dataclass(frozen=True)
 class Search:
+    ctx: Context
     sources: Sources
     request: Request
     effect: Effect
     """The request in words, with nothing known of it yet."""
-
-    @property
-    def ctx(self) -> Context:
-        return self.sources.ctx
 
     @property
     def user(self) -> str:
@@ -122,12 +122,18 @@ class Search:
         terms_shown: Callable[[LedgerUpdate], Hashable],
         terms_asked: Callable[[Subject], Hashable],
         user: str | None = None,
+        *,
+        has_nonce: bool = True,
     ) -> LedgerUpdate | None:
         def records(start_ms: int, end_ms: int) -> list[LedgerUpdate]:
             return ledger_of(self.sources, user or self.user, start_ms, end_ms)
 
-        trail = Trail((name, user), records, lambda row: row.time, terms_shown, terms_asked)
+        hash_of = None if has_nonce else attrgetter("hash")
+        trail = Trail((name, user), records, lambda row: row.time, terms_shown, terms_asked, hash_of)
         return self.sources.until_found(("entry", self.request.position), lambda: self.pick(trail))
+
+    def is_signed(self, record_hash: str) -> bool:
+        return signed.has_left(self.sources, self.request, record_hash)
 
     def period(self, reach: Reach = NEAR) -> tuple[int, int]:
         return max(self.time_ms - reach.back_ms, 0), self.time_ms + reach.ahead_ms
@@ -156,9 +162,14 @@ class Search:
         # A record is left out if a request from before the reach could have caused it.
         usable = range(start_ms + span_ms, self.time_ms + span_ms if reach is NEAR else end_ms)
         records = self._records(trail, terms, reach, usable)
+        signed_ms = self._take_signed(trail, records)
         if not any(0 <= mark.time_ms - self.time_ms < span_ms for mark in records):
             return _Reading({}, is_cut=False)
         rivals = self._rivals(trail, terms, reach, max(records).time_ms)
+        for time_ms in signed_ms:  # a signed action whose record is known claims no other
+            own = (one for one in rivals if not one.request and 0 <= time_ms - one.claim.time_ms < span_ms)
+            if answered := next(own, None):
+                rivals.remove(answered)
         rivals = [rival for rival in rivals if not self._take_settled(rival.request, records, usable)]
         marks, found = list(records), {}
         outcomes = match([rival.claim for rival in rivals], [mark.time_ms for mark in marks], span_ms)
@@ -197,9 +208,21 @@ class Search:
             _Rival(Claim(ms, run), request) for ms, (request, run) in zip(times_ms, logged, strict=True)
         ]
         for number, (time_ms, action) in enumerate(signed.since(self.ctx, self.user, self.time_ms), 1):
-            if trail.terms_asked(action) == terms:
-                rivals.append(_Rival(Claim(time_ms, -number), None))
+            if trail.terms_asked(action) != terms:
+                continue
+            # A signed order overtakes a delayed one, and their records need not say the same.
+            if isinstance(action, LimitOrder) and time_ms <= record_ms:
+                raise Ambiguous
+            rivals.append(_Rival(Claim(time_ms, -number), None))
         return sorted(rivals, key=lambda rival: rival.claim.time_ms)
+
+    def _take_signed(self, trail: Trail[T], records: dict[Mark, T]) -> list[int]:
+        """Take out the records that signed actions have left, and return their times."""
+        hash_of = trail.hash_of
+        marks = [mark for mark, record in records.items() if hash_of and self.is_signed(hash_of(record))]
+        for mark in marks:
+            del records[mark]
+        return [mark.time_ms for mark in marks]
 
     def _take_settled(self, request: Request | None, records: dict[Mark, T], usable: range) -> bool:
         """Take out the record that this client has found for another transaction, if there is one.

@@ -1,41 +1,76 @@
-"""This client's actions for the API whose records look the same as those of CoreWriter actions."""
+"""Actions that are signed for the API, whose records have the same terms as those of CoreWriter actions."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
+from hlevm.api.exchange.lookup import CLOCK_ERROR_MS
 from hlevm.errors import InvalidInput
-from hlevm.flows.confirm.sources import SECOND_MS
+from hlevm.flows.confirm.requests import Request
+from hlevm.flows.confirm.sources import SECOND_MS, Sources
 from hlevm.flows.context import Context
-from hlevm.protocol import actions, units
-from hlevm.protocol.actions import Action, LendOperation
-from hlevm.protocol.api.exchange import transfers
+from hlevm.protocol import actions, addresses, core_hash, units
+from hlevm.protocol.actions import Action, LendOperation, Tif
+from hlevm.protocol.api.exchange import trading, transfers
 
-_CLOCK_ERROR_MS = 1000
-"""How far this machine's clock may be ahead of Core's."""
+_NEED_THE_OWN_KEY = (
+    actions.UsdClassTransfer | actions.StakingDeposit | actions.StakingWithdraw | actions.TokenDelegate
+)
+"""No API wallet can sign these, so for a contract nobody can."""
+
+
+def has_left(sources: Sources, request: Request, record_hash: str) -> bool:
+    """Whether a record stands too far back in its block on Core to be that of a CoreWriter action.
+
+    Core runs those before the signed actions of a block. All ten that were recorded had the place 0 or 1.
+    """
+    if not (place := core_hash.place(record_hash)):
+        return False
+    rpc, block = sources.ctx.rpc, request.block
+
+    def count() -> int:
+        # A small and a big block can share a second, and their actions a block on Core.
+        last = max(min(block + 1, sources.latest_block), block)
+        return len(rpc.logs({"address": addresses.CORE_WRITER}, max(block - 1, 0), last))
+
+    if place < sources.once(("actions", block), count):
+        return False
+    if not isinstance(request.subject, _NEED_THE_OWN_KEY):
+        return True
+    return not sources.once(("code", request.user), lambda: rpc.code(request.user), lasting=True)
 
 
 def since(ctx: Context, user: str, start_ms: int) -> Iterator[tuple[int, Action]]:
-    """Those that Core may have run for the user since then, each with the earliest time that it can have."""
+    """This client's that Core may have run for the user since then, each with its earliest possible time."""
     for signed, began, answered in list(ctx.exchange._delivery.offered):
-        action = _as_action(signed.effective) if round(answered * SECOND_MS) >= start_ms else None
-        if action and user == (signed.vault_address or ctx.account()):
-            yield round(began * SECOND_MS) - _CLOCK_ERROR_MS, action
+        if round(answered * SECOND_MS) < start_ms:
+            continue
+        with suppress(InvalidInput):  # numbers that no CoreWriter action can have
+            for action in _as_actions(signed.effective):
+                if user == (signed.vault_address or ctx.account()):
+                    yield round(began * SECOND_MS) - CLOCK_ERROR_MS, action
 
 
-def _as_action(signed: object) -> Action | None:
+def _as_actions(signed: object) -> Iterator[Action]:
     match signed:
         case transfers.UsdClassTransfer(sub_account=None):
-            try:
-                return actions.UsdClassTransfer(units.to_wire(signed.usd, units.USD_DECIMALS), signed.to_perp)
-            except InvalidInput:
-                return None
+            yield actions.UsdClassTransfer(units.to_wire(signed.usd, units.USD_DECIMALS), signed.to_perp)
         case transfers.VaultTransfer():
-            return actions.VaultTransfer(signed.vault_address, signed.is_deposit, signed.usd)
+            yield actions.VaultTransfer(signed.vault_address, signed.is_deposit, signed.usd)
         case transfers.CDeposit():
-            return actions.StakingDeposit(signed.wei)
+            yield actions.StakingDeposit(signed.wei)
         case transfers.CWithdraw():
-            return actions.StakingWithdraw(signed.wei)
+            yield actions.StakingWithdraw(signed.wei)
         case transfers.TokenDelegate():
-            return actions.TokenDelegate(signed.validator, signed.wei, signed.is_undelegate)
+            yield actions.TokenDelegate(signed.validator, signed.wei, signed.is_undelegate)
         case transfers.BorrowLend(operation="supply" | "withdraw"):
-            return actions.BorrowLend(LendOperation[signed.operation.upper()], signed.token, 0)
-    return None
+            yield actions.BorrowLend(LendOperation[signed.operation.upper()], signed.token, 0)
+        case trading.Cancel():
+            yield from (actions.CancelByOid(each.asset, each.oid) for each in signed.cancels)
+        case trading.CancelByCloid():
+            yield from (actions.CancelByCloid(each.asset, int(each.cloid, 16)) for each in signed.cancels)
+        case trading.Order():
+            for order in signed.orders:
+                if (limit := order.order_type.limit) and limit.tif.upper() in Tif.__members__:
+                    price, size = (units.to_wire(n, units.ORDER_DECIMALS) for n in (order.limit_px, order.sz))
+                    terms = order.reduce_only, Tif[limit.tif.upper()], int(order.cloid or "0", 16)
+                    yield actions.LimitOrder(order.asset, order.is_buy, price, size, *terms)

@@ -8,8 +8,9 @@ from hlevm.clock import attempts, deadline, time_left
 from hlevm.errors import NetworkError
 from hlevm.evm.calls import quantity
 from hlevm.evm.rpc import LAG_SECONDS, Request
-from hlevm.flows.context import Context
+from hlevm.flows.context import View
 from hlevm.protocol.api import queries
+from hlevm.protocol.networks import PUBLIC, SMALL_BLOCK_SECONDS
 
 SECOND_MS = 1000
 LATEST_BLOCK = "eth_getBlockByNumber", "latest", False
@@ -40,8 +41,10 @@ def _header(block: int) -> Request:
 class Sources:
     """Asks each question once for each look, however many requests need its answer."""
 
-    def __init__(self, ctx: Context) -> None:
+    def __init__(self, ctx: View, *, checked: bool = False) -> None:
         self.ctx = ctx
+        # A devnet's blocks come only as its clock is slept on, so there a checked write is spared a second.
+        self._awaits_next_second = not checked or ctx.network.name in PUBLIC
         self.is_last_look = False
         self.has_missed_rows = False
         self._answers: dict[Hashable, Any] = {}
@@ -113,12 +116,12 @@ class Sources:
         The request also learns the times of the blocks in `also`, where they exist.
         """
         clock, also = self.ctx.clock, [block for block in also if block not in self._times_ms]
-        # Blocks can share a second, so a head in the record's second counts only if it was read after it.
-        is_fresh = self._weight_at_head == self._weight
-        if self._head.time_ms + (SECOND_MS if is_fresh else 0) > record_ms:
+        if self._is_past(record_ms):
             return self._head
-        for _ in attempts(clock, min(LAG_SECONDS, self._deadline - clock.now()), first=0.5, longest=1):
-            if self._ask_head(also).time_ms + SECOND_MS > record_ms:
+        patience = min(LAG_SECONDS, max(self._deadline - clock.now(), SMALL_BLOCK_SECONDS))
+        for _ in attempts(clock, patience, first=0.5, longest=1):
+            self._ask_head(also)
+            if self._is_past(record_ms):
                 return self._head
         raise Behind(
             "Core shows a record that may be its own, but the node is behind, and cannot show whose."
@@ -126,10 +129,15 @@ class Sources:
 
     def blocks_ms(self, blocks: Sequence[int]) -> list[int]:
         """The start of each block's second."""
-        if missing := sorted({block for block in blocks if block not in self._times_ms}):
-            found = self.ctx.rpc.batch([_header(block) for block in missing], at_least=missing[-1])
-            self._times_ms.update(map(Head.of, found))
+        self._ask_times(blocks)
+        if absent := [block for block in blocks if block not in self._times_ms]:
+            raise NetworkError(f"The node does not have block {absent[0]}.")
         return [self._times_ms[block] for block in blocks]
+
+    def is_from(self, block: int, time_ms: int) -> bool:
+        """Whether a block is of that time or later. A fork lacks those from before it began."""
+        self._ask_times([block])
+        return self._times_ms.get(block, -1) >= max(time_ms, 0)
 
     def has_passed(self, block_ms: int, span_ms: int) -> bool:
         """Whether that long has passed since a block that was mined before the first look."""
@@ -138,6 +146,18 @@ class Sources:
         if self.is_last_look:  # the others can do without, and save a request
             self.once("head", self._ask_head)
         return self._head.time_ms >= block_ms + span_ms
+
+    def _is_past(self, record_ms: int) -> bool:
+        """Blocks can share a second, and a node that lags may lack the last of them."""
+        is_fresh = self._weight_at_head == self._weight
+        has_outlasted_lag = round(self.ctx.clock.now() - self._began, 3) >= LAG_SECONDS
+        is_last_of_second = is_fresh and (has_outlasted_lag or not self._awaits_next_second)
+        return self._head.time_ms + (SECOND_MS if is_last_of_second else 0) > record_ms
+
+    def _ask_times(self, blocks: Sequence[int]) -> None:
+        if missing := sorted({block for block in blocks if block not in self._times_ms}):
+            found = self.ctx.rpc.batch([_header(block) for block in missing], at_least=missing[-1])
+            self._times_ms.update(map(Head.of, filter(None, found)))
 
     def _ask_head(self, also: Iterable[int] = ()) -> Head:
         latest, *others = self.ctx.rpc.batch([LATEST_BLOCK, *map(_header, also)])

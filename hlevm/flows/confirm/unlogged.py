@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from hlevm.errors import NetworkError
-from hlevm.evm.calls import Call, EvmReceipt, quantity
+from hlevm.evm.calls import Call, EvmReceipt
+from hlevm.evm.tracing import nodes
 from hlevm.flows.check.calls import direct_action, direct_deposit
 from hlevm.flows.confirm import evm_side, requests, wording
 from hlevm.flows.confirm.effects import Effect
@@ -51,20 +51,14 @@ def strays(ctx: Context, receipt: EvmReceipt) -> list[Effect]:
 
 def traced_strays(ctx: Context, receipt: EvmReceipt) -> list[Effect]:
     """The same for anyone's transaction, if the node gives traces. The public ones do not."""
-    try:
-        frames, found = (
-            [ctx.rpc.request("debug_traceTransaction", receipt.tx_hash, {"tracer": "callTracer"})],
-            [],
-        )
-    except NetworkError:
-        return []
+    root = nodes.try_transaction(ctx.rpc, receipt.tx_hash)
+    frames, found = [root] if root else [], []
     while frames:
-        if not isinstance(frame := frames.pop(), dict) or frame.get("error"):
+        if (frame := frames.pop()).error:
             continue
-        frames += reversed(frame.get("calls") or [])
-        to, wei = (frame.get("to") or addresses.ZERO).lower(), quantity(frame.get("value") or 0)
-        if wei and frame["type"] != "DELEGATECALL" and addresses.system_token(to) is not None:
-            stray = ToCore(frame["from"].lower(), addresses.HYPE_SYSTEM, to, wei)
+        frames += reversed(frame.calls)
+        if frame.value and frame.kind != "DELEGATECALL" and addresses.system_token(frame.to) is not None:
+            stray = ToCore(frame.sender, addresses.HYPE_SYSTEM, frame.to, frame.value)
             found.append(_lost(wording.pending(ctx.markets, stray.user, stray, receipt.tx_hash)))
     return found
 

@@ -354,18 +354,18 @@ def test_a_verdict_lists_what_cannot_be_known(hl):
 
 
 @pytest.mark.parametrize(
-    "build",
+    ("build", "calls"),
     [
-        order,
-        lambda hl: hl.build.spot_send(STRANGER, "HYPE", 1),
-        lambda hl: hl.build.vault_transfer(VAULT, 5, is_deposit=True),
+        (order, 1),
+        (lambda hl: hl.build.spot_send(STRANGER, "HYPE", 1), 1),
+        (lambda hl: hl.build.vault_transfer(VAULT, 5, is_deposit=True), 2),  # and then the leader's stake
     ],
 )
-def test_the_reads_of_a_check_go_in_one_call(devnet, hl, monkeypatch, build):
+def test_the_reads_of_a_check_go_in_one_call(devnet, hl, monkeypatch, build, calls):
     action, methods, ask = build(hl), [], devnet.provider.make_request
     monkeypatch.setattr(devnet.provider, "make_request", lambda *call: methods.append(call[0]) or ask(*call))
     hl.check(action)
-    assert methods == ["eth_call"]
+    assert methods == ["eth_call"] * calls
 
 
 def test_a_send_to_a_contract_that_cannot_act_on_core_is_refused(hl):

@@ -83,13 +83,17 @@ def test_k6_a_send_through_the_api_respects_the_reserve(devnet, hl, kite, send):
         send(kite.system_address, "KITE", 60, check=False)
 
 
-def test_k6_the_asynchronous_client_checks_it_too(devnet, kite):
-    async def send():
-        async with hlevm.connect_async(devnet) as hl:
-            await hl.exchange.spot_send(kite.system_address, "KITE", 500)
+def test_k6_the_asynchronous_client_checks_and_follows_it_too(devnet, hl, kite):
+    async def send(amount, **options):
+        async with hlevm.connect_async(devnet) as client:
+            await client.exchange.spot_send(kite.system_address, "KITE", amount, **options)
 
     with pytest.raises(Refused, match="at most 100 KITE"):
-        asyncio.run(send())
+        asyncio.run(send(500))
+    asyncio.run(send(60))
+    assert hl.account().evm["KITE"] == 60
+    with devnet.expect_drop(), pytest.raises(Lost):
+        asyncio.run(send(60, check=False))
 
 
 def test_a_send_with_data_to_a_contract_without_the_function(hl, kite):
@@ -130,6 +134,15 @@ def test_only_an_opcode_counts_as_a_call():
     trailer = b"\xa2\xf1solc" + (6).to_bytes(2)
     assert not bytecode.can_call(b"\x60\xf1\xfa" + trailer)
     assert all(bytecode.can_call(b"\x60\x00" + bytes([opcode]) + trailer) for opcode in (0xF1, 0xF2, 0xF4))
+
+
+def test_k9_a_contracts_first_send_leaves_room_too(devnet, hl):
+    contract = relay(hl)
+    devnet.fund(contract, core={"USDC": 100})
+    call = relayed(contract, hl.build.spot_send(addresses.token_system(0), "USDC", "99.5"))
+    with pytest.raises(Refused, match=r'first send.*allow="first_send_fee"'):
+        hl.transact(call)
+    assert hl.transact(call, allow="first_send_fee").effects[0].status == "applied"
 
 
 def test_k9_a_first_send_leaves_room_for_its_fee(devnet):

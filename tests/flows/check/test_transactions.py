@@ -138,8 +138,9 @@ def test_a_call_that_only_the_dry_run_fails_is_not_sent_unchecked(hl, contract, 
 
 
 def test_a_call_that_reverts_is_not_sent_unchecked_for_having_its_gas(hl, contract):
-    with pytest.raises(WouldRevert, match="Relay: a call failed"):
+    with pytest.raises(WouldRevert, match="Relay: a call failed") as raised:
         hl.transact(contract.functions.relay([(checksum(hl.network.usdc), 0, b"?")]), gas=100_000)
+    assert "allow=" not in str(raised.value)
 
 
 def test_an_action_of_a_frame_that_reverts_is_not_held_against_the_call(hl):

@@ -4,7 +4,7 @@ import pytest
 
 from benchmarks import cost
 from hlevm.core.rules import Rules
-from tests.support.scenes import STRANGER
+from tests.support.scenes import STRANGER, VAULT
 
 
 def test_the_common_writes(devnet, hl):
@@ -28,6 +28,8 @@ ACTIONS = {
     ),
     "a send": lambda hl: hl.writer.spot_send(STRANGER, "USDC", 1),
     "staking": lambda hl: hl.writer.staking_deposit(1),
+    "a vault deposit": lambda hl: hl.writer.vault_transfer(VAULT, 5, is_deposit=True),
+    "a class transfer": lambda hl: hl.writer.usd_class_transfer(1, to_perp=True),
 }
 
 
@@ -40,7 +42,7 @@ def test_other_actions(devnet, hl, write):
 
 def test_an_action_that_pays_out_on_the_evm_is_followed_there_too(devnet, hl):
     devnet.mine(100)
-    assert cost.cost_of(devnet, lambda: hl.writer.spot_send("0x" + "22" * 20, "HYPE", 1)) == (8, 24)
+    assert cost.cost_of(devnet, lambda: hl.writer.spot_send("0x" + "22" * 20, "HYPE", 1)) == (7, 44)
 
 
 DROPS = {

@@ -8,8 +8,10 @@ import pytest
 import hlevm
 from hlevm.core.rules import Rules
 from hlevm.errors import Dropped, NotModelled, Unconfirmed
+from hlevm.evm.calls import Call
 from hlevm.protocol import actions, addresses
 from hlevm.protocol.api import queries
+from tests.support.contracts import artifact
 from tests.support.scenes import STRANGER, VAULT, fate, relay, relayed, statuses, wallet
 
 RESTING = {"market": "ETH", "side": "buy", "size": "0.01", "price": "2600"}
@@ -167,6 +169,13 @@ def test_v10_explaining_many_sends_takes_work_in_proportion(devnet, hl, destinat
     assert calls_to_explain(72) < 6.3 * calls_to_explain(12)
 
 
+def test_v10_one_transaction_sends_to_500_addresses(devnet, hl):
+    contract = hl.deploy(artifact("Airdrop"))
+    devnet.fund(contract, core={"USDC": 10_000})
+    sent = hl.big_blocks.submit(Call.of(contract.functions.send(500)), 20_000_000)
+    assert statuses(hl.explain(sent)) == ["applied"] * 500
+
+
 @pytest.mark.parametrize("count", [10, 12])
 def test_v10_sends_that_fill_a_page_of_the_ledger_in_one_moment(devnet, hl, monkeypatch, count):
     monkeypatch.setattr(queries.Ranged, "page_size", 10)
@@ -235,4 +244,4 @@ def test_v8_the_clients_own_equal_api_action_is_not_taken_for_this_one(devnet, w
     write(hl.exchange)
     devnet.advance(15)
     assert statuses(hl.explain(dropped.tx_hash) + hl.explain(applied.tx_hash)) == ["unknown", "applied"]
-    assert statuses(hlevm.connect(devnet).explain(applied.tx_hash)) == ["unknown"]
+    assert statuses(hlevm.connect(devnet).explain(applied.tx_hash)) == ["applied"]

@@ -183,8 +183,9 @@ def test_a_payout_that_no_system_transaction_makes_is_unknown(hl, traffic):
 
 
 def test_a_payout_is_pending_until_the_node_has_its_block(devnet, hl):
-    sent = hl.writer.spot_send(addresses.token_system(0), "USDC", 3, wait=False)
-    assert "due in the next EVM block" in hl.explain(sent.tx_hash)[0].reason
+    send = hl.build.spot_send(addresses.token_system(0), "USDC", 3)
+    sent = hl.transact({"to": addresses.CORE_WRITER, "data": send.calldata()}, wait=False)
+    assert "due in the next EVM block" in sent.effects[0].reason
 
 
 def test_a_contracts_balance_that_rose_by_more_than_the_payout_proves_nothing(devnet, hl):

@@ -1,0 +1,135 @@
+"""The records that signed actions, lagging nodes and today's state could pass off as a request's own."""
+
+import json
+
+import pytest
+from eth_hash.auto import keccak
+
+import hlevm
+from hlevm.core.rules import Rules
+from hlevm.protocol import addresses, core_hash
+from tests.flows.confirm.test_equal_requests import RESTING, TWINS, bare_order
+from tests.support import recorded
+from tests.support.scenes import STRANGER, relay, relayed, statuses, wallet
+
+FILLING = {**RESTING, "price": "2700", "tif": "ioc"}
+
+
+@pytest.mark.parametrize("write", TWINS.values(), ids=TWINS)
+def test_another_programs_equal_api_action_is_not_taken_for_one_that_was_dropped(devnet, write):
+    hl = wallet(devnet, core={"PURR": 1})
+    with devnet.expect_drop():
+        dropped = write(hl.writer, check=False, wait=False)
+    write(wallet(devnet, core={"HYPE": 15, "USDC": 15}, perp=15).exchange)
+    devnet.advance(20)
+    assert statuses(hl.explain(dropped.tx_hash)) == ["unknown"]
+
+
+@pytest.mark.parametrize(("terms", "is_same_client"), [(RESTING, True), (FILLING, False)])
+def test_an_equal_api_order_is_not_taken_for_one_that_left_no_record(terms, is_same_client):
+    net = hlevm.Devnet(rules=Rules(max_delayed_actions=0))
+    hl = wallet(net, perp=100)
+    dropped = bare_order(hl, **terms)
+    (hl if is_same_client else wallet(net)).exchange.order(**terms)
+    net.advance(20)
+    assert statuses(hl.explain(dropped.tx_hash)) == ["unknown"]
+
+
+def test_a_cancel_is_not_confirmed_by_the_clients_own_signed_one(devnet, hl):
+    oid = hl.exchange.order(**RESTING).oid
+    devnet.advance(1)
+    hl.exchange.cancel("ETH", oid)
+    with devnet.expect_drop(), devnet.same_block():
+        sent = hl.writer.cancel_by_oid("ETH", oid, check=False, wait=False)
+    devnet.advance(20)
+    assert statuses(hl.explain(sent.tx_hash)) != ["applied"]
+
+
+def test_a_cancel_is_not_confirmed_by_that_of_an_order_that_came_after_it(devnet):
+    hl, other = wallet(devnet, perp=100), wallet(devnet)
+    with devnet.expect_drop():
+        sent = hl.writer.cancel_by_cloid("ETH", 7, check=False, wait=False)
+    devnet.advance(2)
+    other.exchange.cancel("ETH", other.exchange.order(**RESTING, cloid=7).oid)
+    devnet.advance(20)
+    assert statuses(hl.explain(sent.tx_hash)) == ["unknown"]
+
+
+@pytest.mark.parametrize(("place", "expected"), [(1, "applied"), (2, "unknown")])
+def test_a_record_may_stand_behind_the_other_actions_of_its_block(devnet, hl, monkeypatch, place, expected):
+    encode, other = core_hash.encode, wallet(devnet, core={"USDC": 5})
+    monkeypatch.setattr(core_hash, "encode", lambda filler, height, _: encode(filler, height, place))
+    with devnet.same_block():
+        sent = [each.writer.usd_class_transfer(1, to_perp=True, wait=False) for each in (other, hl)]
+    devnet.advance(20)
+    assert statuses(hl.explain(sent[1].tx_hash)) == [expected]
+
+
+def test_nobody_can_sign_a_contracts_class_transfer_so_its_place_does_not_matter(devnet, hl, monkeypatch):
+    encode, contract = core_hash.encode, relay(hl)
+    devnet.fund(contract, core={"USDC": 5})
+    monkeypatch.setattr(core_hash, "encode", lambda filler, height, _: encode(filler, height, 900))
+    receipt = hl.transact(relayed(contract, hl.build.usd_class_transfer(1, to_perp=True)))
+    assert statuses(receipt.effects) == ["applied"]
+
+
+def test_recorded_hashes_put_core_writer_actions_first_and_signed_ones_behind():
+    effects = [row["info"] for row in recorded.rows("core_effects.jsonl") if row["chain_id"] == 999]
+    ours = [
+        entry["hash"]
+        for info in effects
+        for rows in info.values()
+        if isinstance(rows, list)
+        for entry in rows
+    ]
+    signed = [row["hash"] for row in recorded.rows("node/misc_events.2026-10-23.jsonl")]
+    assert [core_hash.place(each) for each in ours] == [0] * 4
+    assert [core_hash.place(each) for each in signed] == [1020, 522, 3410]
+    assert core_hash.encode(bytes.fromhex(signed[0][2:]), 1193761226, 1020) == signed[0]
+
+
+@pytest.mark.parametrize("text", ["0x" + "00" * 32, "0x", "0xzz", "0x" + "04" * 32])
+def test_a_hash_of_another_form_has_no_place(text):
+    assert core_hash.place(text) is None
+
+
+def test_a_lagging_node_cannot_hide_an_equal_request_of_the_same_second(devnet, traffic, monkeypatch):
+    hl = wallet(devnet, core={"HYPE": 1})
+    move, now = hl.build.usd_class_transfer(5, to_perp=False), devnet.chain.history.head.timestamp + 1
+    with monkeypatch.context() as patch:
+        patch.setattr(devnet.chain, "wall_time", lambda: now)
+        with devnet.expect_drop():
+            first = hl.writer.send(move, check=False, wait=False)
+        stale = [devnet.provider.make_request("eth_getBlockByNumber", ["latest", False])] * 2
+        devnet.fund(hl.address, perp=5)
+        hl.writer.send(move, wait=False)
+    traffic.answers["eth_getBlockByNumber"] = lambda params: params[0] == "latest" and stale and stale.pop()
+    assert statuses(hlevm.connect(devnet).explain(first.tx_hash)) == ["pending"]
+
+
+def test_a_write_on_a_new_fork_of_a_long_chain_is_confirmed(devnet):
+    devnet.mine(100)
+    fork = hlevm.Devnet.fork(devnet)
+    assert hlevm.connect(fork, key=devnet.accounts[0]).to_core("HYPE", 1).status == "applied"
+
+
+class TestAnyonesUsdcPayout:
+    @pytest.fixture
+    def explain(self, devnet, hl):
+        sent = hl.writer.spot_send(addresses.token_system(0), "USDC", 3)
+        return lambda: statuses(hlevm.connect(devnet).explain(sent.tx_hash))
+
+    def test_is_applied_while_the_logs_since_can_be_read(self, devnet, explain):
+        assert explain() == ["applied"]
+        devnet.mine(500)
+        assert explain() == ["unknown"]
+
+    def test_is_unknown_if_circle_has_lifted_a_pause_since(self, traffic, explain):
+        unpaused = "0x" + keccak(b"Unpause()").hex()
+        traffic.answers["eth_getLogs"] = lambda params: unpaused in json.dumps(params) and {"result": [{}]}
+        assert explain() == ["unknown"]
+
+    def test_is_unknown_if_the_reserve_was_filled_only_since(self, hl, traffic, explain):
+        inflow = {"data": hex(2**200), "transactionHash": STRANGER}
+        traffic.answers["eth_getLogs"] = lambda params: None in params[0]["topics"] and {"result": [inflow]}
+        assert explain() == ["unknown"]
