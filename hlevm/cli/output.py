@@ -160,10 +160,11 @@ def reporting_progress() -> Iterator[list[str]]:
 
 @contextmanager
 def quiet() -> Iterator[None]:
-    """Do not report what is sent. For a throwaway devnet."""
-    logger = logging.getLogger("hlevm.sent")
-    was_disabled, logger.disabled = logger.disabled, True
+    """Report nothing that the library logs. For the demo, whose devnet is thrown away."""
+    logger = logging.getLogger("hlevm")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
     try:
         yield
     finally:
-        logger.disabled = was_disabled
+        logger.setLevel(level)
