@@ -17,6 +17,7 @@ from hlevm.errors import Refused
 if TYPE_CHECKING:
     from hlevm.client import Client
     from hlevm.client.base import Key
+    from hlevm.evm.nonces import IfPending
 
 LOCAL = "local"
 
@@ -24,7 +25,7 @@ NETWORK = ("network", "rpc_url", "api_url")
 KEY = ("keystore", "signer", "signer_address")
 JSON = ("as_json",)
 _SIGNING = (*KEY, *JSON, "yes")
-_FEES = ("max_fee", "priority_fee")
+_FEES = ("max_fee", "priority_fee", "if_pending")
 _REHEARSAL = ("rehearse", "as_address")
 
 
@@ -57,6 +58,12 @@ _OPTIONS = {
     "priority_fee": _option(
         "--priority-fee", metavar="GWEI", default="0", help="Add this tip to each unit of gas."
     ),
+    "if_pending": _option(
+        "--if-pending",
+        type=click.Choice(["refuse", "replace", "queue"]),
+        default="refuse",
+        help="What to do if an earlier transaction of the key is still waiting. The default is to refuse.",
+    ),
     "rehearse": _option("--rehearse", is_flag=True, help="Run on a throwaway fork and send nothing."),
     "as_address": _option(
         "--as", "as_address", metavar="ADDRESS", help="Rehearse as this address, without its key."
@@ -80,6 +87,7 @@ class Run:
     api_url: str | None = None
     max_fee: str | None = None
     priority_fee: str = "0"
+    if_pending: "IfPending" = "refuse"
     rehearse: bool = False
     as_address: str | None = None
 
@@ -103,7 +111,9 @@ class Run:
         from hlevm.client import connect
 
         key = self.key() if self.uses_key and not self.as_address else None
-        hl = connect(self.network, key=key, rpc_url=self.rpc_url, api_url=self.api_url)
+        hl = connect(
+            self.network, key=key, rpc_url=self.rpc_url, api_url=self.api_url, if_pending=self.if_pending
+        )
         hl.set_fees(max_fee_gwei=self.max_fee, priority_fee_gwei=self.priority_fee)
         return hl
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack, get_args
 
 from web3 import Web3
 from web3.contract.contract import Contract, ContractFunction
@@ -11,8 +11,10 @@ from hlevm.arguments import all_checked, checked
 from hlevm.client.tokens import TokenClient
 from hlevm.connection.endpoints import InProcess, resolve
 from hlevm.core.rules import Rules
+from hlevm.errors import UnknownName
 from hlevm.evm import artifacts
 from hlevm.evm.artifacts import ArtifactLike
+from hlevm.evm.nonces import IfPending
 from hlevm.flows import bridge
 from hlevm.flows.account import Account, account
 from hlevm.flows.bridge2 import Bridge2, deployment_of
@@ -47,6 +49,7 @@ def connect(
     timeout: float = TIMEOUT_SECONDS,
     retries: int = RETRIES,
     rules: Rules | None = None,
+    if_pending: IfPending = "refuse",
 ) -> "Client":
     """Connect to "mainnet", "testnet", the URL of `hlevm node`, a `Devnet`, or "local" for a new one.
 
@@ -55,13 +58,16 @@ def connect(
     `rate_limit` applies the public limits to other hosts too, or with False to none.
     `timeout` is the seconds that one request may take, and `retries` how often it is tried again.
     `rules` are what checks and rehearsals assume of Core, where that is not documented.
+    `if_pending` is what a write does about a transaction that another client of the key has left waiting.
     """
+    if if_pending not in get_args(IfPending):
+        raise UnknownName("choice for if_pending called", if_pending, get_args(IfPending))
     if network == "local":
         from hlevm.devnet.devnet import Devnet
 
         network = Devnet()
     endpoints = resolve(network, rpc_url, api_url, rate_limit, Patience(timeout, retries))
-    endpoints = replace(endpoints, rules=rules or Rules())
+    endpoints = replace(endpoints, rules=rules or Rules(), if_pending=if_pending)
     signing = endpoints.default_key if key is None else key
     return Client(endpoints, None if signing is None else to_signer(signing), account)
 

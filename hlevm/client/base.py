@@ -55,6 +55,7 @@ class BaseClient:
         )
         rpc = endpoints.rpc()
         sender = Sender(rpc, network.chain_id, signer, clock, guard)
+        sender.if_pending = endpoints.if_pending
 
         self.network = network
         self.markets = self._api.markets

@@ -26,16 +26,20 @@ def test_it_does_not_queue_behind_a_stuck_transaction(scene):
 
 @pytest.mark.parametrize(("if_pending", "paid"), [("replace", 10), ("queue", 11)])
 def test_the_user_may_replace_it_or_send_both(scene, if_pending, paid):
-    scene.sender.if_pending = if_pending
+    scene.restart(if_pending=if_pending)
     scene.send(10)
     assert scene.paid() == paid
 
 
 def test_one_of_several_is_not_replaced_since_that_would_release_the_rest(scene):
-    scene.sender.if_pending = "queue"
+    scene.restart(if_pending="queue")
     scene.send(10)
-    scene.restart()
-    scene.sender.if_pending = "replace"
+    scene.restart(if_pending="replace")
     with pytest.raises(hlevm.Refused, match="2 transactions, from nonce 0"):
         scene.send(100)
     assert scene.paid() == 11
+
+
+def test_an_unknown_choice_is_an_error(scene):
+    with pytest.raises(hlevm.InvalidInput, match="replace"):
+        scene.restart(if_pending="replaec")
