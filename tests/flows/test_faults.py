@@ -73,7 +73,13 @@ def test_nothing_is_done_twice_and_nothing_is_misreported(scene, lasting, caplog
 
     # An outage that begins before the first write is one case, however early it begins.
     first = is_write.index(True) - 1 if lasting else 0
-    for index, taken in itertools.product(range(first, len(requests)), ("never", "now")):
+    # Equal reads between two writes meet the same state, and a read that was taken leaves no trace.
+    cases = {
+        (sum(is_write[:index]), tuple(requests[index]), taken): (index, taken)
+        for index in reversed(range(first, len(requests)))
+        for taken in ("never", "now")[: 1 + is_write[index]]
+    }
+    for index, taken in sorted(cases.values()):
         failure = next(failures)
         after = itertools.repeat(Trouble(failure, "never")) if lasting else []
         error = attempt(itertools.chain([None] * index, [Trouble(failure, taken)], after))
