@@ -5,6 +5,7 @@ The blocking driver waits in place and the asynchronous one awaits, so the logic
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Coroutine, Generator
+from contextlib import closing
 from functools import partial, wraps
 from types import MethodType
 from typing import Any, Concatenate, Generic, NamedTuple, ParamSpec, Self, TypeVar, overload
@@ -58,11 +59,12 @@ class BlockingDriver:
 
     def run(self, steps: Steps[Any]) -> Any:
         outcome: object = None
-        while not isinstance(effect := _advance(steps, outcome), Done):
-            try:
-                outcome = self.perform(effect)
-            except NetworkError as error:
-                outcome = error
+        with closing(steps):  # so that a deadline inside it ends with it
+            while not isinstance(effect := _advance(steps, outcome), Done):
+                try:
+                    outcome = self.perform(effect)
+                except NetworkError as error:
+                    outcome = error
         return effect.result
 
     def perform(self, effect: Effect) -> object:

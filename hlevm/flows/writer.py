@@ -8,7 +8,7 @@ from eth_hash.auto import keccak
 
 from hlevm.arguments import all_checked
 from hlevm.evm.calls import Call
-from hlevm.flows.check.actions import check_current
+from hlevm.flows.check.requests import check_current
 from hlevm.flows.confirm import Effect, requests, wording
 from hlevm.flows.context import Context
 from hlevm.flows.transact import transact

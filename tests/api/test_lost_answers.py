@@ -1,8 +1,11 @@
 """The API takes an action, and the gateway loses the answer."""
 
+import math
+
 import pytest
 
 import hlevm
+from hlevm.clock import time_left
 from hlevm.devnet.rough.weather import Failure, Trouble
 from hlevm.protocol.rejections import Fault
 from tests.support.faults import on, scripted
@@ -100,3 +103,12 @@ def test_v1_a_send_is_looked_up_by_its_nonce_and_not_taken_for_an_equal_one(fail
     with pytest.raises(hlevm.Unconfirmed):
         hl.exchange.spot_send(payee, "USDC", 7)
     assert hl.read.spot_balance("USDC", payee).total == before + 7
+
+
+def test_the_timeout_of_a_send_bounds_its_offers_and_ends_with_it():
+    net = hlevm.Devnet()
+    hl = hlevm.connect(scripted(net, on("spotSend", *[Trouble(Failure(429), "never")] * 7)))
+    start = net.clock.now()
+    with pytest.raises(hlevm.Unconfirmed):
+        hl.exchange.spot_send(STRANGER, "USDC", 1, timeout=5)
+    assert (net.clock.now() - start <= 5, time_left()) == (True, math.inf)

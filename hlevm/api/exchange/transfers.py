@@ -3,12 +3,14 @@
 A send is first checked for losses, and one to the EVM is followed until it arrives.
 """
 
+from contextlib import nullcontext
 from functools import partial
 from typing import Literal, Unpack
 
 from hlevm.api.exchange.base import Sender
 from hlevm.api.session import ApiSend
-from hlevm.api.steps import Steps, Wait, operation
+from hlevm.api.steps import Blocking, Steps, Wait, operation
+from hlevm.clock import deadline, seconds
 from hlevm.core.rules import bridge
 from hlevm.core.rules import transfers as rules
 from hlevm.core.rules.transfers import WITHDRAWAL_FEE_E6
@@ -191,9 +193,12 @@ class TransferActions(Sender):
         yield from self._check(action)
         user = getattr(action, "from_sub_account", "") or (yield from self._master())
         follow = self._session.watch_send(user, action, options)
-        signed, _ = yield from self._send_signed(action)
-        if follow:
-            yield Wait(partial(follow, signed.nonce))
+        # Under asyncio one thread resumes all operations, so a deadline would hold for the others too.
+        is_bound = "timeout" in options and options.get("wait", True) and isinstance(self, Blocking)
+        with deadline(self._session.clock, seconds(options["timeout"])) if is_bound else nullcontext():
+            signed, _ = yield from self._send_signed(action)
+            if follow:
+                yield Wait(partial(follow, signed.nonce))
 
     def _asset_transfer(
         self, destination: AddressLike, token: TokenLike, amount: Amount, source: str | int, target: str | int

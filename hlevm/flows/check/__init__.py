@@ -4,8 +4,7 @@
 `facts` that it reads. `bridging` adds the losses that Core itself never looks for.
 """
 
-from hlevm.flows.check.actions import check_form
 from hlevm.flows.check.requests import check, check_action
 from hlevm.flows.check.review import Review, Verdict, fault_of
 
-__all__ = ["Review", "Verdict", "check", "check_action", "check_form", "fault_of"]
+__all__ = ["Review", "Verdict", "check", "check_action", "fault_of"]

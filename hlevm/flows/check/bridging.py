@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from hlevm.core.rules import bridge, transfers
-from hlevm.core.rules.transfers import ACTIVATION_REMEDY as ACTIVATION_REMEDY
 from hlevm.errors import Inexact, Refused
 from hlevm.evm import erc20
 from hlevm.evm import queries as evm

@@ -73,7 +73,7 @@ def expect(review: Review, requests: Sequence[Request]) -> None:
     """Have one request make the reads. One that is missed here costs another request, and nothing else."""
     review.source.want([evm.account(review.sender)])
     for request in requests:
-        with suppress(InvalidInput):  # the check of its form says what is wrong
+        with suppress(InvalidInput):  # the model says what is wrong
             review.source.want(_reads(review, request))
 
 
@@ -121,6 +121,8 @@ def _reads(review: Review, request: Request) -> Iterator[Read[Any]]:
             yield from _price_reads(market)
             yield from (wire.Delegations(user), wire.DelegatorSummary(user))  # staking lowers the fees
             yield from [] if isinstance(market, Pair) else [wire.Position2(user, market.index)]
+        case Sent(_, actions.CancelByOid(asset) | actions.CancelByCloid(asset)):
+            ctx.markets.market(asset)  # which fetches the list again if the market is newer
         case Sent(_, actions.VaultTransfer(vault)):
             yield from (_vault_read(vault), wire.CoreUserExists(vault), wire.UserVaultEquity(user, vault))
         case Sent(_, actions.TokenDelegate() | actions.StakingDeposit() | actions.StakingWithdraw()):

@@ -1,13 +1,12 @@
-"""The whole check of some deposits and actions: their form, the model of Core, and what the model lacks."""
+"""The whole check of some deposits and actions: the model of Core, and what the model lacks."""
 
 from collections.abc import Sequence
 
 from hlevm.core import funds
 from hlevm.core.rules import linking, transfers
 from hlevm.core.state import Core
-from hlevm.errors import Refused
+from hlevm.errors import InvalidInput, Refused
 from hlevm.flows.check import bridging, facts, guards
-from hlevm.flows.check.actions import check_current, check_form
 from hlevm.flows.check.facts import Request, Sent
 from hlevm.flows.check.review import Review, Verdict
 from hlevm.flows.check.sends import Send, as_send_asset, owner_of
@@ -30,6 +29,11 @@ def check(ctx: View, action: Action | bytes | str, sender: str, allow: Allow = (
     return review.verdict
 
 
+def check_current(action: Action) -> None:
+    if isinstance(action, actions.ReflectEvmSupplyChange):
+        raise InvalidInput(f"Action {action.id} is no longer documented, so what it does is not known.")
+
+
 def check_action(review: Review, action: Action) -> Core:
     return check_requests(review, [Sent(review.sender, action)])
 
@@ -45,10 +49,8 @@ def check_requests(review: Review, requests: Sequence[Request]) -> Core:
     ):
         review.recalls_signers = True
     deposits = [one for one in requests if isinstance(one, ToCore) and bridging.is_credited(review, one)]
-    for user, action in sent:
+    for _, action in sent:
         check_current(action)
-        with guards.KINDS[action.kind]:
-            check_form(review, action, user)
     core = simulate(review, [*deposits, *sent])
 
     payouts = []

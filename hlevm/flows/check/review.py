@@ -9,7 +9,7 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from hlevm.core.rules import accounts, transfers
+from hlevm.core.rules import transfers
 from hlevm.core.rules.grades import RULES, judged_by
 from hlevm.errors import NetworkError, Refused, UnknownName
 from hlevm.evm import queries as evm
@@ -135,10 +135,6 @@ class Review:
             self.ctx.cache.settings.pop(query, None)
             self.source.forget(query)
 
-    def begin(self) -> None:
-        """Refuse a sender that Core does not know."""
-        accounts.check_exists(self.sender, self.exists(self.sender))
-
     def exists(self, user: str) -> bool:
         return self.source.read(wire.CoreUserExists(user))
 
@@ -158,11 +154,6 @@ class Review:
         if info.evm_contract == addresses.ZERO:
             return replace(token, evm_contract=None, erc20=None, evm_extra_wei_decimals=None)
         return as_linked(token, info.evm_contract.lower(), info.evm_extra_wei_decimals)
-
-    def check_owns(self, sub_account: str) -> None:
-        listed = self.source.ask(queries.SubAccounts(self.sender)) or []
-        if sub_account not in {one.sub_account_user for one in listed}:
-            raise Refused(f"{sub_account} is not a sub-account of {self.sender}.", sub_account=sub_account)
 
     def _still_holds(
         self, query: queries.UserAbstraction | queries.UserToMultiSigSigners, kept: object

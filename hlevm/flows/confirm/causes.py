@@ -2,12 +2,14 @@
 
 from typing import Any
 
+from hlevm.core.rules import accounts
 from hlevm.errors import Refused
 from hlevm.evm.replies import NotSupported
-from hlevm.flows.check import Review, bridging, check_action, check_form, fault_of
+from hlevm.flows.check import Review, bridging, check_action, fault_of
 from hlevm.flows.check.sends import Send
 from hlevm.flows.confirm import deposits, orders, settings
 from hlevm.flows.confirm.effects import Effect, UnmodelledEffect
+from hlevm.flows.confirm.form import check_form
 from hlevm.flows.confirm.search import Search
 from hlevm.protocol import addresses
 from hlevm.protocol.actions import Action, ReflectEvmSupplyChange
@@ -26,7 +28,9 @@ def certain_drop(search: Search, action: Action) -> Effect | None:
     if fault and fault.facts.get("grade") != "assumed" and not _node_lacks_link(search, review, action):
         return search.found("dropped", str(fault))
     # A node that lags may not know of an activation yet, so the API must agree.
-    if (fault := fault_of(review.begin)) and not _api_knows(search):
+    if (fault := fault_of(accounts.check_exists, search.user, review.exists(search.user))) and not _api_knows(
+        search
+    ):
         return search.found("dropped", str(fault))
     return None
 

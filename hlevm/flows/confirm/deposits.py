@@ -4,6 +4,7 @@ from collections.abc import Hashable
 from decimal import Decimal
 
 from hlevm.core.rules import bridge
+from hlevm.core.rules.transfers import ACTIVATION_REMEDY
 from hlevm.flows.check import Review, bridging, fault_of
 from hlevm.flows.confirm.effects import Effect, TransferEffect, tidy
 from hlevm.flows.confirm.requests import Subject
@@ -43,9 +44,7 @@ def find_in_escrow(search: Search, deposit: ToCore) -> Effect | None:
     amount = token.from_wei(_split(token, deposit)[0])
     for escrow in state.evm_escrows:
         if escrow.token == token.index and tidy(escrow.total, token.wei_decimals) >= amount:
-            reason = (
-                f"It waits in escrow, since {deposit.user} is not activated. {bridging.ACTIVATION_REMEDY}"
-            )
+            reason = f"It waits in escrow, since {deposit.user} is not activated. {ACTIVATION_REMEDY}"
             return search.found("pending", reason, escrow, today=True)
     return None
 

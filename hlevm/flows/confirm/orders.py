@@ -4,7 +4,6 @@ from collections.abc import Callable, Hashable, Iterable
 from dataclasses import replace
 from decimal import Decimal
 
-from hlevm.flows.check.orders import Cancel, coin_of, order_id
 from hlevm.flows.confirm.effects import Effect, OrderEffect, tidy
 from hlevm.flows.confirm.requests import Subject
 from hlevm.flows.confirm.search import WINDOW_MS, Ambiguous, Search, Trail
@@ -21,9 +20,11 @@ from hlevm.protocol.units import ORDER_DECIMALS
 _HISTORY_ROWS = 2000
 """The API keeps only an account's latest orders."""
 
+Cancel = actions.CancelByOid | actions.CancelByCloid
+
 
 def find_order(search: Search, order: LimitOrder) -> Effect | None:
-    coin = coin_of(search.ctx.markets, order.asset)
+    coin = search.ctx.markets.market(order.asset).coin
 
     def pick(name: Hashable, rows: Callable[[], list[HistoricalOrder]]) -> HistoricalOrder | None:
         return search.pick(
@@ -54,7 +55,7 @@ def find_order(search: Search, order: LimitOrder) -> Effect | None:
 
 
 def find_cancel(search: Search, cancel: Cancel) -> Effect | None:
-    coin, wanted = coin_of(search.ctx.markets, cancel.asset), order_id(cancel)
+    coin, wanted = search.ctx.markets.market(cancel.asset).coin, _order_id(cancel)
 
     def pick(name: str, rows: list[HistoricalOrder]) -> HistoricalOrder | None:
         named = [row for row in rows if row.order.coin == coin and wanted in (row.order.oid, row.order.cloid)]
@@ -62,7 +63,7 @@ def find_cancel(search: Search, cancel: Cancel) -> Effect | None:
 
         def names_it(other: Subject) -> bool | None:
             return (
-                isinstance(other, Cancel) and other.asset == cancel.asset and order_id(other) in names
+                isinstance(other, Cancel) and other.asset == cancel.asset and _order_id(other) in names
             ) or None
 
         return search.pick(
@@ -120,6 +121,10 @@ def find_outcome_operation(search: Search, action: actions.OutcomeOperation) -> 
     )
     leg = search.pick(trail)
     return search.found("applied", f"Core shows fills marked {direction}.", leg) if leg else None
+
+
+def _order_id(cancel: Cancel) -> int | str:
+    return cancel.oid if isinstance(cancel, actions.CancelByOid) else parse_cloid(cancel.cloid)
 
 
 def _terms_asked(order: Subject, asset: int) -> Hashable:

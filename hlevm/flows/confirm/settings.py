@@ -4,7 +4,7 @@ from functools import partial
 
 from hlevm.core.rules import accounts, linking
 from hlevm.errors import Refused
-from hlevm.flows.check import Review, fault_of
+from hlevm.flows.check import Review
 from hlevm.flows.confirm.effects import Effect
 from hlevm.flows.confirm.search import Search
 from hlevm.protocol import actions, addresses
@@ -55,10 +55,10 @@ def find_mode(search: Search, action: actions.SetAbstraction) -> Effect | None:
     mode = search.sources.info(queries.UserAbstraction, search.ctx.info.user_abstraction, action.user)
     if mode != _MODES[action.abstraction]:
         return None
-    if action.user != search.user and (
-        fault := fault_of(Review(search.ctx, search.user).check_owns, action.user)
-    ):
-        return search.found("dropped", fault.reason)
+    if action.user != search.user:
+        owned = search.sources.info(queries.SubAccounts, search.ctx.info.sub_accounts, search.user) or []
+        if action.user not in {one.sub_account_user for one in owned}:
+            return search.found("dropped", f"{action.user} is not a sub-account of {search.user}.")
     return _shown(search, "that mode", {"userAbstraction": mode})
 
 

@@ -91,7 +91,7 @@ def lot(net, hl):
     return actions.LimitOrder(1, True, 2600_00000000, 1000001, False, 2)
 
 
-@drop("no perp", certain=True)
+@drop("[Nn]o perp", certain=True)
 def unknown_market(net, hl):
     return actions.LimitOrder(9000, True, 2600_00000000, 1000000, False, 2)
 
@@ -158,7 +158,7 @@ def wrong_source_dex(net, hl):
     return hl.build.send_asset(net.accounts[1], "USDC", 5, source_dex="perp")
 
 
-@drop("no dex", certain=True)
+@drop("no (perp )?dex", certain=True)
 def unknown_dex(net, hl):
     return actions.SendAsset(STRANGER, addresses.ZERO, 9, SPOT_DEX, 0, 10**8)
 

@@ -1,8 +1,6 @@
 """The faults of an action that do not depend on when it is sent, so that finding one proves a drop."""
 
 from hlevm.core.rules import accounts, bridge, transfers, vaults
-from hlevm.errors import InvalidInput
-from hlevm.flows.check.orders import coin_of
 from hlevm.flows.check.review import Review
 from hlevm.flows.check.sends import as_send_asset, owner_of
 from hlevm.protocol import actions, addresses, ticks
@@ -11,19 +9,14 @@ from hlevm.protocol.assets import OUTCOME_ASSET_BASE
 from hlevm.protocol.rejections import Fault
 
 
-def check_current(action: Action) -> None:
-    if isinstance(action, actions.ReflectEvmSupplyChange):
-        raise InvalidInput(f"Action {action.id} is no longer documented, so what it does is not known.")
-
-
-def check_form(review: Review, action: Action, sender: str | None = None) -> None:
+def check_form(review: Review, action: Action) -> None:
     match action:
         case LimitOrder() if action.asset < OUTCOME_ASSET_BASE:
             _check_order(review, action)
         case actions.CancelByOid(asset) | actions.CancelByCloid(asset):
-            coin_of(review.ctx.markets, asset)
+            review.ctx.markets.market(asset)
         case actions.SpotSend() | SendAsset():
-            _check_send(review, as_send_asset(action), sender or review.sender)
+            _check_send(review, as_send_asset(action))
         case actions.VaultTransfer(_, True, usd):
             vaults.check_minimum(usd)
         case (
@@ -47,11 +40,13 @@ def _check_order(review: Review, order: LimitOrder) -> None:
         raise Fault.ZERO_SIZE.refuse("only a reduce-only order may have one, to close the whole position")
 
 
-def _check_send(review: Review, send: SendAsset, sender: str) -> None:
+def _check_send(review: Review, send: SendAsset) -> None:
     markets = review.ctx.markets
     token = markets.token(send.token)
     transfers.check_positive(send.wei)
-    transfers.check_not_self(owner_of(send, sender), send.destination, send.source_dex, send.destination_dex)
+    transfers.check_not_self(
+        owner_of(send, review.sender), send.destination, send.source_dex, send.destination_dex
+    )
     for dex in {send.source_dex, send.destination_dex} - {SPOT_DEX}:
         transfers.check_collateral(token, markets.collateral(dex))
         transfers.wei_to_usd(token, send.wei)
