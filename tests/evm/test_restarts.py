@@ -5,7 +5,7 @@ import pytest
 import hlevm
 from hlevm.devnet.rough.weather import Trouble
 from tests.support.faults import on
-from tests.support.payments import SEND, Scene
+from tests.support.payments import GWEI, LAGGING, SEND, Scene
 
 
 @pytest.fixture
@@ -43,3 +43,17 @@ def test_one_of_several_is_not_replaced_since_that_would_release_the_rest(scene)
 def test_an_unknown_choice_is_an_error(scene):
     with pytest.raises(hlevm.InvalidInput, match="replace"):
         scene.restart(if_pending="replaec")
+
+
+def test_it_does_not_move_behind_a_stuck_transaction_that_a_lagging_node_hides():
+    scene = Scene()
+    scene.net.advance(1)
+    scene.surge(1)
+    scene.net.advance(1)
+    scene.send(1, maxFeePerGas=GWEI // 2, maxPriorityFeePerGas=GWEI // 4)
+    scene.restart()
+    scene.weather(on("eth_estimateGas", LAGGING))
+    with pytest.raises(hlevm.Refused, match="nonce 0"):
+        scene.pay(10)
+    assert sum(SEND in names for names in scene.rough.gateway.weather.seen) == 2  # the second met the first
+    assert scene.paid() == 1

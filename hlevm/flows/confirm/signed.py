@@ -12,6 +12,9 @@ from hlevm.protocol import actions, addresses, core_hash, units
 from hlevm.protocol.actions import Action, LendOperation, Tif
 from hlevm.protocol.api.exchange import trading, transfers
 
+_SPARE_PLACES = 2
+"""All ten CoreWriter actions that were recorded had the place 0 or 1, and what came before is not known."""
+
 _NEED_THE_OWN_KEY = (
     actions.UsdClassTransfer | actions.StakingDeposit | actions.StakingWithdraw | actions.TokenDelegate
 )
@@ -21,9 +24,9 @@ _NEED_THE_OWN_KEY = (
 def has_left(sources: Sources, request: Request, record_hash: str) -> bool:
     """Whether a record stands too far back in its block on Core to be that of a CoreWriter action.
 
-    Core runs those before the signed actions of a block. All ten that were recorded had the place 0 or 1.
+    Core runs those before the signed actions of a block.
     """
-    if not (place := core_hash.place(record_hash)):
+    if (place := core_hash.place(record_hash)) is None or place < _SPARE_PLACES:
         return False
     rpc, block = sources.ctx.rpc, request.block
 
@@ -32,7 +35,7 @@ def has_left(sources: Sources, request: Request, record_hash: str) -> bool:
         last = max(min(block + 1, sources.latest_block), block)
         return len(rpc.logs({"address": addresses.CORE_WRITER}, max(block - 1, 0), last))
 
-    if place < sources.once(("actions", block), count):
+    if place - _SPARE_PLACES < sources.once(("actions", block), count):
         return False
     if not isinstance(request.subject, _NEED_THE_OWN_KEY):
         return True

@@ -119,7 +119,7 @@ class Sources:
         if self._is_past(record_ms):
             return self._head
         patience = min(LAG_SECONDS, max(self._deadline - clock.now(), SMALL_BLOCK_SECONDS))
-        for _ in attempts(clock, patience, first=0.5, longest=1):
+        for _ in attempts(clock, patience, first=1, longest=1):
             self._ask_head(also)
             if self._is_past(record_ms):
                 return self._head

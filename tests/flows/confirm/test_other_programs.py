@@ -55,7 +55,7 @@ def test_a_cancel_is_not_confirmed_by_that_of_an_order_that_came_after_it(devnet
     assert statuses(hl.explain(sent.tx_hash)) == ["unknown"]
 
 
-@pytest.mark.parametrize(("place", "expected"), [(1, "applied"), (2, "unknown")])
+@pytest.mark.parametrize(("place", "expected"), [(3, "applied"), (4, "unknown")])
 def test_a_record_may_stand_behind_the_other_actions_of_its_block(devnet, hl, monkeypatch, place, expected):
     encode, other = core_hash.encode, wallet(devnet, core={"USDC": 5})
     monkeypatch.setattr(core_hash, "encode", lambda filler, height, _: encode(filler, height, place))
