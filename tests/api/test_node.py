@@ -348,3 +348,22 @@ async def test_a5_a_real_connection_that_breaks_is_mended(hl, scene):
     assert [fill.oid for fill in (await feed.next(5)).fills] == [missed.oid]
     await feed.close()
     assert await feed.next() is None
+
+
+def test_an_asynchronous_send_waits_for_its_payout_and_holds_up_nothing_else():
+    async def run(url):
+        async with hlevm.connect_async(url, key=net.accounts[0]) as hl:
+            sending = asyncio.create_task(hl.exchange.spot_send(addresses.HYPE_SYSTEM, "HYPE", 1))
+            while not await hl.info.user_non_funding_ledger_updates(start_time=start_ms):
+                await asyncio.sleep(0.02)
+            assert "ETH" in await hl.info.all_mids()
+            assert not sending.done()
+            url.call(net.mine)
+            await sending
+
+    net = hlevm.Devnet()
+    net.mine()
+    start_ms, before = net.core.now, net.chain.world.balance(net.accounts[0].address.lower())
+    with serve(net) as url:
+        asyncio.run(run(url))
+    assert net.chain.world.balance(net.accounts[0].address.lower()) - before == 10**18
