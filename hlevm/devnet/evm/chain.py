@@ -195,7 +195,7 @@ class Chain:
 
     def _include(self, transaction: Transaction, block: Block) -> Block:
         gas_price = transaction.effective_gas_price(block.base_fee)
-        outcome = self.machine.run(transaction.call, block, gas_price)
+        outcome = self.machine.recall(transaction.call, block, gas_price)
         self.recorder.mined(transaction.hash, outcome)
         for loss in stray_transfers.find(outcome, self.world, self.core.network):
             self._record(transaction, "to_core", "lost", loss)

@@ -17,12 +17,14 @@ def needed_gas(machine: Machine, call: Call, block: Block, ample: Outcome) -> in
     Refunds come only at the end, so what counts is the gas spent before them. Each nested call holds back
     a 64th (EIP-150), and code may insist on gas that it does not use, so there the guess is tried.
     """
-    if not ample.depends_on_gas:
+    if "gas" not in ample.seen:
         wrote = any(column == "storage" for column, _ in ample.changes)
         return min(ample.gas_spent + (_STIPEND if wrote else 0), call.gas)
 
     def suffices(gas: int) -> bool:
-        outcome = machine.run(replace(call, gas=gas), block)
+        if gas >= ample.enough_gas:
+            return True
+        outcome = machine.recall(replace(call, gas=gas), block)
         # A caller may carry on after a call that ran out of gas, so success alone is not enough.
         did_as_much = len(outcome.logs) >= len(ample.logs) and len(outcome.changes) >= len(ample.changes)
         return outcome.error is None and did_as_much

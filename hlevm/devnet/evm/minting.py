@@ -23,7 +23,7 @@ def deal(world: World, machine: Machine, block: Block, token: str, holder: str, 
     """Add to a balance, and to the total supply if that is stored."""
     raise_by = partial(_raise_by, world, machine, block, amount)
     # A slot that is read for anyone's balance, such as a rate, would change everyone's.
-    shared = machine.run(_call(erc20.balance_of(token, _NOBODY)), block).slots_read
+    shared = machine.recall(_call(erc20.balance_of(token, _NOBODY)), block).slots_read
     if not raise_by(erc20.balance_of(token, holder), (_plain, _packed, _shares), shared):
         raise Refused(
             f"The devnet cannot make tokens of {token}: no one storage slot raises a balance by that much.",
@@ -44,7 +44,7 @@ def _raise_by(
 ) -> bool:
     """Try each slot that a getter reads, until one moves its answer by just the amount."""
     call = _call(query)
-    before = machine.run(call, block)
+    before = machine.recall(call, block)
     if (start := _number(before)) is None:
         return False
 
@@ -54,7 +54,7 @@ def _raise_by(
         if (stored + increase).bit_length() > _BITS:
             return None
         world.set("storage", slot, stored + increase)
-        answer = _number(machine.run(call, block))
+        answer = _number(machine.recall(call, block))
         world.set("storage", slot, stored)
         return None if answer is None else answer - start
 

@@ -1,5 +1,7 @@
 """What goes into the EVM, what comes out, and what the chain keeps of it."""
 
+from typing import Literal
+
 import msgspec
 
 from hlevm.devnet.evm.world import Changes, Slot
@@ -9,6 +11,10 @@ from hlevm.protocol.logs import Log
 from hlevm.protocol.transactions import Access, SignedTransaction
 
 MAX_CREATION_CODE = 49_152
+
+Seen = Literal["gas", "block", "more"]
+"""What code may look at besides the world and Core: its gas, which it also does by passing some on; the
+block's number, time and limits; and more than a run keeps, such as the fee that its sender paid."""
 
 
 class InvalidTransaction(Refused):
@@ -103,8 +109,9 @@ class Outcome(msgspec.Struct, frozen=True, kw_only=True):
     slots_read: list[Slot]
     not_modelled: NotModelled | None
     """Set if a read failed only because the devnet cannot answer it."""
-    depends_on_gas: bool
-    """Whether the code looked at its gas or passed some on, so that it might act otherwise with less."""
+    enough_gas: int
+    """With any gas from this up to the call's own, the code does just the same."""
+    seen: set[Seen]
 
 
 class Receipt(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):

@@ -38,12 +38,6 @@ def check(chain: Chain, call: Call) -> None:
     call.check(call.value and chain.world.balance(call.sender), 0)
 
 
-def attempt(chain: Chain, call: Call, block: Block) -> Outcome:
-    """Run a call, free of charge."""
-    check(chain, call)
-    return chain.machine.run(call, block)
-
-
 def succeed(outcome: Outcome) -> Outcome:
     """Raise what reth would answer for a call that failed."""
     if outcome.not_modelled:
@@ -59,7 +53,8 @@ def succeed(outcome: Outcome) -> Outcome:
 
 def estimate(chain: Chain, call: Call) -> int:
     block = chain.pending_block()
-    if (outcome := attempt(chain, call, block)).error:  # otherwise the transaction itself follows
+    check(chain, call)
+    if (outcome := chain.machine.recall(call, block)).error:  # otherwise the transaction itself follows
         chain.recorder.ran(outcome)
     return needed_gas(chain.machine, call, block, succeed(outcome))
 

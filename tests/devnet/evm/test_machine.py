@@ -40,6 +40,8 @@ PIECES = [
     "COINBASE BALANCE POP",
     "CHAINID GASPRICE ADD BLOBBASEFEE ADD 2 SSTORE",
     "7 32 0 LOG1",
+    "7 70001 MSTORE MSIZE 2 SSTORE",
+    "0 90000 LOG0",
     "GAS 2 SSTORE",
     calling("CALL", STRANGER, value=1),
     calling("CALL", 2, value=0),

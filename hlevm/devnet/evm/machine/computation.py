@@ -2,15 +2,20 @@
 
 import inspect
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, ClassVar, cast
 
 from eth import exceptions
+from eth.constants import GAS_CALLSTIPEND
 from eth.vm import opcode_values
+from eth.vm.code_stream import CodeStream
+from eth.vm.computation import memory_gas_cost
 from eth.vm.forks.cancun.computation import CancunComputation
 from eth.vm.forks.cancun.opcodes import CANCUN_OPCODES
 
 from hlevm.devnet.evm.machine.scratch import Scratch
+from hlevm.devnet.evm.machine.stretches import FastStream
+from hlevm.devnet.evm.records import Seen
 from hlevm.errors import NotModelled
 from hlevm.protocol import addresses
 from hlevm.protocol.abi import WORD
@@ -37,14 +42,38 @@ _ERROR_NAMES = {
 }
 
 
+_CALLS = (opcode_values.CALL, opcode_values.CALLCODE, opcode_values.DELEGATECALL, opcode_values.STATICCALL)
+
+
 def _gas_opcode(computation: Any) -> None:
-    computation.state.saw_gas = True
+    computation.state.seen.add("gas")
+    if computation.code.peek() not in _CALLS:  # there it only means "all that there is"
+        computation.gas_needed = computation.msg.gas
     CANCUN_OPCODES[opcode_values.GAS](computation)
+
+
+def _balance_opcode(computation: Any) -> None:
+    sender = int.from_bytes(computation.transaction_context.origin)
+    if any(asked % 2**160 == sender for asked in stack_top(computation, 1)):
+        computation.state.seen.add("more")  # the fee has been taken from it
+    CANCUN_OPCODES[opcode_values.BALANCE](computation)
+
+
+def _seeing(what: Seen, *names: str) -> dict[int, Callable[[Any], None]]:
+    def run(number: int, computation: Any) -> None:
+        computation.state.seen.add(what)
+        CANCUN_OPCODES[number](computation)
+
+    return {number: partial(run, number) for number in (getattr(opcode_values, name) for name in names)}
 
 
 OPCODES = {
     **CANCUN_OPCODES,
     opcode_values.GAS: _gas_opcode,
+    opcode_values.BALANCE: _balance_opcode,
+    **_seeing("block", "NUMBER", "TIMESTAMP", "GASLIMIT", "BASEFEE"),
+    # A creation that collides burns a share of whatever gas there is.
+    **_seeing("more", "GASPRICE", "BLOCKHASH", "CREATE", "CREATE2"),
     # Without py-evm's DeprecationWarning, which is about a contract and not about the caller's Python.
     opcode_values.SELFDESTRUCT: inspect.unwrap(CANCUN_OPCODES[opcode_values.SELFDESTRUCT]),
 }
@@ -52,11 +81,35 @@ OPCODES = {
 
 class Computation(CancunComputation):
     opcodes: ClassVar[Any] = OPCODES  # type: ignore[misc]
+    stream: ClassVar[type[CodeStream]] = CodeStream
+    gas_needed = 0
+    """By the calls that it has made so far, or all of its gas once it has looked at that."""
 
     def __init__(self, state: Any, message: Any, context: Any) -> None:
         super().__init__(state, message, context)
-        code: Any = self.code
+        code = self.code = self.stream(message.code)
         code.valid_positions, code.invalid_positions = _jump_analysis(message.code)
+        stack = self._stack  # py-evm binds these on first use, which costs more than a short call
+        self.stack_pop1_int, self.stack_pop1_bytes = stack.pop1_int, stack.pop1_bytes
+        self.stack_pop_ints, self.stack_push_int = stack.pop_ints, stack.push_int
+
+    @property
+    def enough_gas(self) -> int:
+        """Once it has ended: with any gas from this up to its own, it would have done just the same.
+
+        The margin is what SSTORE insists on, and what a call with value lends for a while.
+        """
+        spent = self.msg.gas - self.get_gas_remaining()
+        return min(max(spent + GAS_CALLSTIPEND, self.gas_needed), self.msg.gas)
+
+    def apply_child_computation(self, child_msg: Any) -> Any:
+        cast(Scratch, self.state).seen.add("gas")
+        stipend = GAS_CALLSTIPEND if child_msg.value and child_msg.should_transfer_value else 0
+        spent = self.msg.gas - self._gas_meter.gas_remaining - (child_msg.gas - stipend)
+        child: Any = super().apply_child_computation(child_msg)
+        passed = max(child.enough_gas - stipend, 0)
+        self.gas_needed = max(self.gas_needed, spent + passed + passed // 63 + 1)  # EIP-150
+        return child
 
     def consume_gas(self, amount: int, reason: str) -> None:
         """Every instruction comes here, and py-evm's own way is two calls deep."""
@@ -66,13 +119,25 @@ class Computation(CancunComputation):
             super().consume_gas(amount, reason)
 
     def extend_memory(self, start_position: int, size: int) -> None:
-        if start_position + size > len(self._memory):
-            super().extend_memory(start_position, size)
+        if size and (end := start_position + size) > (length := len(self._memory)):
+            end += -end % WORD
+            self._gas_meter.consume_gas(memory_gas_cost(end) - memory_gas_cost(length), "Expanding memory")
+            self._memory.extend(0, end)
 
     @property
     def precompiles(self) -> Any:
         """Taken from the state, since py-evm's own table is shared by every chain in the process."""
         return cast(Scratch, self.state).precompiles
+
+
+class Fast(Computation):
+    """For a run that nobody watches."""
+
+    stream = FastStream
+
+    def __init__(self, state: Any, message: Any, context: Any) -> None:
+        super().__init__(state, message, context)
+        cast(FastStream, self.code).computation = self
 
 
 @lru_cache(maxsize=256)
@@ -96,6 +161,11 @@ def charging(precompile: Precompile) -> Callable[[Any], None]:
         computation.output = reply
 
     return run
+
+
+def stack_top(computation: Any, count: int) -> list[int]:
+    values = reversed(computation._stack.values[-count:])
+    return [each if isinstance(each, int) else int.from_bytes(each) for each in values]
 
 
 def error_name(computation: Any) -> str | None:

@@ -8,8 +8,10 @@ from eth.vm.forks.cancun.computation import CANCUN_PRECOMPILES
 from eth.vm.forks.cancun.transaction_context import CancunTransactionContext
 from eth.vm.message import Message
 from eth_typing import Address
+from msgspec.structs import replace
 
-from hlevm.devnet.evm.machine.computation import Computation, Precompile, charging, error_name, to_log
+from hlevm.devnet.evm.machine.computation import Computation, Fast, Precompile, charging, error_name, to_log
+from hlevm.devnet.evm.machine.reuse import Runs
 from hlevm.devnet.evm.machine.scratch import Scratch
 from hlevm.devnet.evm.machine.steps import Stepped, Steps
 from hlevm.devnet.evm.machine.tracing import Traced, frame_of
@@ -32,12 +34,25 @@ class Machine:
         self._world = world
         self._chain_id = chain_id
         self._block_hash = block_hash
-        own = {_address(address): charging(function) for address, function in precompiles.items()}
-        self._precompiles = {**CANCUN_PRECOMPILES, **own}
+        reads = {addresses.to_bytes(address): function for address, function in precompiles.items()}
+        self._precompiles = {**CANCUN_PRECOMPILES, **{at: charging(read) for at, read in reads.items()}}
+        self._runs = Runs(world, reads)
 
     def run(self, call: Call, block: Block, gas_price: int = 0, *, create_at: str | None = None) -> Outcome:
         """Run a call that has passed `Call.check`, fees and nonce included. The world is not changed."""
-        return self._run(Run(call, block, gas_price, create_at), Computation)[0]
+        return self._run(Run(call, block, gas_price, create_at), Fast)[0]
+
+    def recall(self, call: Call, block: Block, gas_price: int = 0) -> Outcome:
+        """As `run`, but the code does not run again if it is known to do the same as in a recent free run."""
+        if (free := self._runs.find(call, block)) is None:
+            self._runs.keep(outcome := self.run(call, block, gas_price))
+            return outcome
+        run = Run(call, block, gas_price, found=dict(free.run.found), replies=free.run.replies)
+        state = self._scratch(run)
+        state.changes.update(free.changes)
+        state.delta_balance(_address(call.sender), -call.gas * gas_price)
+        _settle_fee(state, run, free.gas_used)
+        return replace(free, run=run, changes=state.changes)
 
     def trace(self, run: Run) -> Frame:
         """The calls of a run, however the world has changed since."""
@@ -51,9 +66,11 @@ class Machine:
         """Fill `steps` with the instructions of a run."""
         return self._run(run, Stepped, steps)[0]
 
+    def _scratch(self, run: Run) -> Scratch:
+        return Scratch(self._world, run, self._chain_id, self._precompiles, self._block_hash)
+
     def _run(self, run: Run, kind: type[Computation], steps: Steps | None = None) -> tuple[Outcome, Any]:
-        call, block, gas_price = run.call, run.block, run.gas_price
-        state = Scratch(self._world, run, self._chain_id, self._precompiles, self._block_hash)
+        call, gas_price, state = run.call, run.gas_price, self._scratch(run)
         state.steps = steps
         sender = _address(call.sender)
         created = (
@@ -66,8 +83,7 @@ class Machine:
 
         gas_spent = call.gas - computation.get_gas_remaining()
         gas_used = gas_spent - min(computation.get_gas_refund(), gas_spent // _MAX_REFUND_QUOTIENT)
-        state.delta_balance(sender, (call.gas - gas_used) * gas_price)
-        state.delta_balance(state.coinbase, gas_used * max(gas_price - block.base_fee, 0))
+        _settle_fee(state, run, gas_used)
         for account in computation.get_accounts_for_deletion():
             state.delete_account(account)
         outcome = Outcome(
@@ -81,9 +97,16 @@ class Machine:
             changes=state.changes,
             slots_read=state.slots_read,
             not_modelled=state.not_modelled,
-            depends_on_gas=state.saw_gas or bool(computation.children),
+            enough_gas=call.upfront_gas + computation.enough_gas,
+            seen=state.seen,
         )
         return outcome, computation
+
+
+def _settle_fee(state: Scratch, run: Run, gas_used: int) -> None:
+    """The sender has paid for all of its gas."""
+    state.delta_balance(_address(run.call.sender), (run.call.gas - gas_used) * run.gas_price)
+    state.delta_balance(state.coinbase, gas_used * max(run.gas_price - run.block.base_fee, 0))
 
 
 def _compute(kind: type[Computation], state: Scratch, call: Call, gas_price: int, created: str | None) -> Any:

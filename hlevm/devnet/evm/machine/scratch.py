@@ -10,7 +10,7 @@ from typing import Any
 from eth_hash.auto import keccak
 
 from hlevm.core.state.store import Store
-from hlevm.devnet.evm.records import Run
+from hlevm.devnet.evm.records import Run, Seen
 from hlevm.devnet.evm.world import Changes, Slot, World
 from hlevm.errors import NotModelled
 from hlevm.protocol.abi import WORD
@@ -41,7 +41,7 @@ class Scratch:
 
         self.changes: Changes = {}
         self.slots_read: list[Slot] = []
-        self.saw_gas = False
+        self.seen: set[Seen] = set()
         self.not_modelled: NotModelled | None = None
         self.replies = run.replies
         self.steps: object = None

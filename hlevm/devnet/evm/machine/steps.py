@@ -5,8 +5,8 @@ from typing import Any, ClassVar
 
 from eth.vm import opcode_values
 
-from hlevm.devnet.evm.machine.computation import OPCODES, Computation
-from hlevm.devnet.evm.machine.tracing import WATCHED, Opcode, stack_top
+from hlevm.devnet.evm.machine.computation import OPCODES, Computation, stack_top
+from hlevm.devnet.evm.machine.tracing import WATCHED, Opcode
 from hlevm.evm.tracing.frames import MAX_BYTES
 from hlevm.protocol.abi import WORD
 

@@ -11,7 +11,7 @@ from eth.constants import GAS_CALLSTIPEND, STACK_DEPTH_LIMIT
 from eth.vm import opcode_values
 from eth.vm.logic.invalid import InvalidOpcode
 
-from hlevm.devnet.evm.machine.computation import OPCODES, Computation, error_name, to_log
+from hlevm.devnet.evm.machine.computation import OPCODES, Computation, error_name, stack_top, to_log
 from hlevm.evm.tracing import console, frames
 from hlevm.evm.tracing.frames import Emitted, Frame, Stretch
 from hlevm.protocol import addresses
@@ -70,11 +70,6 @@ def _in_words(name: str, message: str) -> str:
     """As anvil has them."""
     special = (words for sign, words in _WORDS_BY_MESSAGE.items() if sign in message)
     return next(special, _WORDS.get(name, name))
-
-
-def stack_top(computation: Any, count: int) -> list[int]:
-    values = reversed(computation._stack.values[-count:])
-    return [each if isinstance(each, int) else int.from_bytes(each) for each in values]
 
 
 def _jumping(opcode: Opcode) -> Opcode:
