@@ -10,6 +10,7 @@ from typing import BinaryIO
 
 from hlevm.errors import DecodeError, InvalidInput
 
+_USUAL_BYTES = 2**16
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -22,7 +23,9 @@ def read_bytes(path: Path, *, limit: int) -> bytes:
     """The content of a file of at most `limit` bytes."""
     try:
         with path.open("rb") as file:
-            data = file.read(limit + 1)
+            data = file.read(min(limit + 1, _USUAL_BYTES))  # a read first sets aside all that it may get
+            if len(data) == _USUAL_BYTES:
+                data += file.read(limit + 1 - len(data))
     except OSError as error:
         raise InvalidInput(f"Cannot read {path}: {error.strerror}.", path=path) from error
     if len(data) > limit:

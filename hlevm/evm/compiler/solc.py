@@ -7,6 +7,7 @@ import shutil
 import subprocess
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -84,8 +85,13 @@ def _download(pragmas: set[str], problem: str, unfit: list[str]) -> Solc:
 
 
 def _allows(pragmas: set[str], version: str) -> bool:
+    return all(_pragma_allows(pragma, version) for pragma in pragmas)
+
+
+@lru_cache(maxsize=1024)
+def _pragma_allows(pragma: str, version: str) -> bool:
     try:
-        return all(solcx.install.select_pragma_version(pragma, [Version(version)]) for pragma in pragmas)
+        return bool(solcx.install.select_pragma_version(pragma, [Version(version)]))
     except ValueError:  # a pragma that solcx cannot read is for the compiler to judge
         return True
 

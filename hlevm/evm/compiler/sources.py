@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -84,27 +85,39 @@ def _add(sources: Sources, path: Path) -> Iterator[Path]:
     """Take in one file, and give the files that it imports."""
     name = _name(path, sources.root)
     text = sources.texts[name] = _read(path)
-    in_import = False
+    pragmas, imports = _directives(text)
+    sources.pragmas.update(pragmas)
+    for wanted, position in imports:
+        found = next((file for file in _candidates(sources, path, wanted) if os.path.isfile(file)), None)  # noqa: PTH113
+        if found is None:
+            raise _missing(wanted, name, line=text.count("\n", 0, position) + 1)
+        found = found.resolve()
+        asked, actual = _as_solc_names(wanted, name), _name(found, sources.root)
+        if asked != actual:
+            sources.aliases.add(f"{name}:{asked}={actual}")
+        yield found
+
+
+@lru_cache(maxsize=256)
+def _directives(text: str) -> tuple[list[str], list[tuple[str, int]]]:
+    """The pragmas, and the imports with their positions."""
+    pragmas, imports, in_import = [], [], False
     for token in _TOKEN.finditer(text):
         if token["pragma"]:
-            sources.pragmas.add(" ".join(token["pragma"].split()))
+            pragmas.append(" ".join(token["pragma"].split()))
         elif token[0] == "import":
             in_import = True
         elif in_import and token[0][0] in "\"'":
-            in_import, wanted = False, token[0][1:-1]
-            found = next((file for file in _candidates(sources, path, wanted) if os.path.isfile(file)), None)  # noqa: PTH113
-            if found is None:
-                raise _missing(wanted, name, line=text.count("\n", 0, token.start()) + 1)
-            asked, actual = _as_solc_names(wanted, name), _name(found.resolve(), sources.root)
-            if asked != actual:
-                sources.aliases.add(f"{name}:{asked}={actual}")
-            yield found.resolve()
+            in_import = False
+            imports.append((token[0][1:-1], token.start()))
+    return pragmas, imports
 
 
 def _read(path: Path) -> str:
     """A legacy code page does no harm in comments, but would change the bytes of a string."""
     text = files.read_text(path, limit=MAX_FILE_BYTES, lossy=True)
-    if any("\ufffd" in token[0] and token[0][0] in "\"'" for token in _TOKEN.finditer(text)):
+    tokens = _TOKEN.finditer(text) if "\ufffd" in text else ()
+    if any("\ufffd" in token[0] and token[0][0] in "\"'" for token in tokens):
         return files.read_text(path, limit=MAX_FILE_BYTES)
     return text
 
@@ -155,6 +168,7 @@ def _as_solc_names(wanted: str, importer: str) -> str:
     return "/".join(parts)
 
 
+@lru_cache(maxsize=4096)
 def _name(path: Path, root: Path) -> str:
     if path.is_relative_to(LIBRARY):
         return LIBRARY_PREFIX + path.relative_to(LIBRARY).as_posix()
