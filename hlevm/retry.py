@@ -2,12 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
 from urllib.parse import urlsplit
 
 import tenacity
 
 from hlevm.clock import seconds, time_left
 from hlevm.errors import InvalidInput, NetworkError
+
+T = TypeVar("T")
 
 TIMEOUT_SECONDS = 15.0
 RETRIES = 6
@@ -58,6 +61,20 @@ class Patience:
             sleep=lambda pause: sleep(float(pause)),
             reraise=True,
         )
+
+    def call(self, work: Callable[[], T], sleep: Callable[[float], None]) -> T:
+        """`attempts` of a function. Nearly all pass at once, so tenacity is only set up after a failure."""
+        try:
+            return work()
+        except NetworkError as error:
+            failures = [error]
+
+        def again() -> T:
+            if failures:
+                raise failures.pop()
+            return work()
+
+        return self.attempts(sleep)(again)
 
 
 DEFAULT_PATIENCE = Patience()

@@ -11,7 +11,7 @@ from hlevm.evm import artifacts
 from hlevm.evm.replies import EvmFailure, number
 from hlevm.evm.rpc import Rpc
 from hlevm.protocol import addresses, precompiles
-from hlevm.protocol.abi import parse_hex
+from hlevm.protocol.abi import WORD, parse_hex
 from hlevm.protocol.networks import BIG_BLOCK_GAS
 from hlevm.protocol.precompiles import Precompile
 from hlevm.retry import Definite
@@ -60,7 +60,7 @@ def account(address: str) -> Query[EvmAccount, EvmAccount]:
     def decode(reply: bytes) -> EvmAccount:
         return EvmAccount(*eth_abi.decode(["uint256"] * 4, reply))
 
-    data = eth_abi.encode(["address"], [address])
+    data = addresses.to_bytes(address).rjust(WORD, b"\0")
     return Query(f"the account {address}", addresses.ZERO, data, 5000, 128, decode, unchanged)
 
 

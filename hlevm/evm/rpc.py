@@ -107,7 +107,7 @@ class Rpc:
 
     def retried(self, work: Callable[[], T]) -> T:
         """Do something harmless until it raises no `NetworkError`, or a definite one."""
-        return self.patience.attempts(self._clock.sleep)(work)
+        return self.patience.call(work, self._clock.sleep)
 
     def number(self, method: str, *params: object) -> int:
         """A result that is a hex quantity."""

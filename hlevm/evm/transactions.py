@@ -16,7 +16,7 @@ from hlevm.evm.reverts import ErrorDecoder
 from hlevm.evm.rpc import Rpc
 from hlevm.evm.survey import Survey
 from hlevm.evm.tracing import diagnosis
-from hlevm.protocol import addresses
+from hlevm.protocol import addresses, transactions
 from hlevm.protocol.keys import Impersonator, Signer
 from hlevm.protocol.networks import (
     BIG_BLOCK_SECONDS,
@@ -214,9 +214,8 @@ class Sender:
         """The one place where a transaction is signed. False if the signer leaves that to the node."""
         call = write.request.call
         recipient = {"to": addresses.checksum(call.to)} if call.to else {}
-        raw = self.signer.sign_transaction(
-            {**self._terms(write, price), **recipient, "data": call.data, "value": call.value_wei}
-        )
+        fields = {**self._terms(write, price), **recipient, "data": call.data, "value": call.value_wei}
+        raw = transactions.sign(self.signer, fields)
         if raw is not None:
             write.add(raw, price)
             self._by_hash[write.tx_hash] = write

@@ -1,8 +1,9 @@
 """Solidity types as Python annotations, so that one class declares both a record and its ABI layout."""
 
-import re
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from typing import Annotated, Any, get_args, get_origin, get_type_hints
 
 import eth_abi
@@ -45,6 +46,8 @@ Int8 = Annotated[int, Integer(8, signed=True)]
 Int64 = Annotated[int, Integer(64, signed=True)]
 Address = Annotated[str, "address"]
 
+_READERS: dict[str, Callable[[bytes], Any]] = {"address": addresses.from_bytes, "bool": any}
+
 
 @cache
 def fields(record: type) -> dict[str, Any]:
@@ -70,6 +73,7 @@ def types(record: type) -> tuple[str, ...]:
     return tuple(type_name(annotation) for annotation in fields(record).values())
 
 
+@lru_cache(maxsize=1024)
 def selector(signature: str) -> bytes:
     return keccak(signature.encode())[:4]
 
@@ -85,9 +89,9 @@ def parse_hex(value: bytes | str, what: str) -> bytes:
     if isinstance(value, bytes | bytearray | memoryview):
         return bytes(value)
     if isinstance(value, str):
-        digits = re.sub(r"^0[xX]", "", "".join(value.split()))
-        if re.fullmatch(r"[0-9a-fA-F]*", digits) and len(digits) % 2 == 0:
-            return bytes.fromhex(digits)
+        digits = "".join(value.split())
+        with suppress(ValueError):
+            return bytes.fromhex(digits[2:] if digits.startswith(("0x", "0X")) else digits)
     raise DecodeError(f"The {what} must be bytes or an even number of hex digits.")
 
 
@@ -100,7 +104,10 @@ class Arguments(msgspec.Struct, frozen=True):
 
 
 def encode(arguments: Arguments) -> bytes:
-    return eth_abi.encode(types(type(arguments)), msgspec.structs.astuple(arguments))
+    layout, values = types(type(arguments)), msgspec.structs.astuple(arguments)
+    if "string" in layout:
+        return eth_abi.encode(layout, values)
+    return b"".join((int(value, 16) if isinstance(value, str) else value).to_bytes(WORD) for value in values)
 
 
 def decode(record: type[Arguments], data: bytes) -> list[Any]:
@@ -116,16 +123,19 @@ def decode(record: type[Arguments], data: bytes) -> list[Any]:
             expected=head,
             length=len(data),
         )
-    for position, (name, kind) in enumerate(zip(fields(record), layout, strict=True)):
-        if kind != "string" and not _is_clean(kind, data[WORD * position : WORD * (position + 1)]):
+    words = [data[start : start + WORD] for start in range(0, head, WORD)]
+    for name, kind, word in zip(fields(record), layout, words, strict=True):
+        if kind != "string" and not _is_clean(kind, word):
             raise DecodeError(f"The field {name} has dirty high bits: it does not fit {kind}.", field=name)
+    if "string" not in layout:  # every read of a precompile comes here, and eth-abi is slow
+        return [_READERS.get(kind, int.from_bytes)(word) for kind, word in zip(layout, words, strict=True)]
     try:
         values = list(eth_abi.decode(layout, data))
     except UnicodeDecodeError as error:
         raise DecodeError("A string field is not UTF-8.") from error
     except (DecodingError, OverflowError) as error:
         raise DecodeError("A string field has a wrong offset, length or padding.") from error
-    if "string" in layout and eth_abi.encode(layout, values) != data:
+    if eth_abi.encode(layout, values) != data:
         raise DecodeError("The fields have spare bytes: their length is not that of the standard encoding.")
     return values
 

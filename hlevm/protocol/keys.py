@@ -79,17 +79,19 @@ class KeySigner:
         return f"KeySigner({self.address})"
 
     def sign_typed(self, domain_separator: bytes, struct_hash: bytes) -> Signature:
-        digest = typed_digest(domain_separator, struct_hash)
-        if self._fast is None:
-            signed = self._key.sign_msg_hash(digest).to_bytes()
-        else:
-            signed = self._fast.sign_recoverable(digest, hasher=None)
-        return Signature(int.from_bytes(signed[:32]), int.from_bytes(signed[32:64]), signed[64] + 27)
+        return self._sign(typed_digest(domain_separator, struct_hash))
 
     def sign_transaction(self, transaction: Mapping[str, Any]) -> bytes:
         from eth_account import Account
 
         return bytes(Account.sign_transaction(dict(transaction), self._key).raw_transaction)
+
+    def _sign(self, digest: bytes) -> Signature:
+        if self._fast is None:
+            signed = self._key.sign_msg_hash(digest).to_bytes()
+        else:
+            signed = self._fast.sign_recoverable(digest, hasher=None)
+        return Signature(int.from_bytes(signed[:32]), int.from_bytes(signed[32:64]), signed[64] + 27)
 
 
 class AccountSigner:

@@ -1,5 +1,6 @@
 """Signed EVM transactions of every kind: their bytes, their hash and their sender."""
 
+from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple, get_args
 
 import msgspec
@@ -96,6 +97,31 @@ class SignedTransaction(msgspec.Struct, frozen=True, kw_only=True):
         values = (*(getattr(self, name) for name in _SIGNED_FIELDS[self.type]), *tail)
         body: bytes = encode_raw(_to_rlp(values))
         return bytes([self.type]) + body if self.type else body
+
+
+def sign(signer: keys.Signer, fields: Mapping[str, Any]) -> bytes | None:
+    """What `signer.sign_transaction` gives for the fields that hlevm sets.
+
+    A key that is held here signs without eth-account, which takes five times as long.
+    """
+    if type(signer) is not keys.KeySigner or "gasPrice" in fields:
+        return signer.sign_transaction(fields)
+    unsigned = SignedTransaction(
+        type=KINDS.index("Eip1559"),
+        chain_id=fields["chainId"],
+        nonce=fields["nonce"],
+        gas=fields["gas"],
+        to=fields.get("to"),
+        value=fields["value"],
+        input=fields["data"],
+        max_fee_per_gas=fields["maxFeePerGas"],
+        max_priority_fee_per_gas=fields["maxPriorityFeePerGas"],
+        y_parity=0,
+        r=0,
+        s=0,
+    )
+    r, s, v = signer._sign(unsigned.digest())
+    return msgspec.structs.replace(unsigned, y_parity=y_parity(v), r=r, s=s).encode()
 
 
 def y_parity(v: int) -> int:

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hlevm.errors import DecodeError, HlevmError
-from hlevm.protocol import transactions
+from hlevm.protocol import keys, transactions
 
 ACCOUNT = Account.from_key(b"\x07" * 32)
 TO = "0x" + "12" * 20
@@ -25,6 +25,18 @@ KINDS = {
     "7702": (4, {**CALL, **FEES, "authorizationList": [DELEGATION]}),
 }
 RAW = {name: bytes(ACCOUNT.sign_transaction(fields).raw_transaction) for name, (_, fields) in KINDS.items()}
+NUMBERS = ("chainId", "nonce", "gas", "value", "maxFeePerGas", "maxPriorityFeePerGas")
+
+
+@given(
+    st.fixed_dictionaries(
+        {"data": st.binary(max_size=300), **dict.fromkeys(NUMBERS, st.integers(0, 2**256 - 1))},
+        optional={"to": st.sampled_from([TO, ACCOUNT.address, "0x" + "00" * 20])},
+    )
+)
+def test_signs_the_bytes_that_eth_account_does(fields):
+    signed = transactions.sign(keys.KeySigner(ACCOUNT.key), fields)
+    assert signed == ACCOUNT.sign_transaction(fields).raw_transaction
 
 
 @pytest.mark.parametrize("name", KINDS)

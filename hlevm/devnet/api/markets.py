@@ -4,6 +4,10 @@ import re
 from bisect import bisect_right
 from decimal import Decimal
 from fractions import Fraction
+from functools import cache
+from typing import cast
+
+import msgspec
 
 from hlevm.core import auction, listings, supply
 from hlevm.core.rules import funding as funding_rules
@@ -15,7 +19,7 @@ from hlevm.devnet.api import pages
 from hlevm.devnet.api.registry import answers
 from hlevm.errors import UnknownName
 from hlevm.protocol.actions import MAIN_DEX
-from hlevm.protocol.api import queries
+from hlevm.protocol.api import queries, record
 from hlevm.protocol.api.events import FastCtx
 from hlevm.protocol.api.market import FundingRate, PerpAssetCtx, PredictedFunding, SpotAssetCtx
 from hlevm.protocol.api.meta import (
@@ -120,8 +124,10 @@ def spot_meta(core: Core, request: object) -> SpotMeta:
     )
 
 
+@cache
 def _gap_token(index: int) -> TokenMeta:
-    return TokenMeta(f"GAP{index}", 0, 8, index, GAP_TOKEN_ID)
+    """As JSON already, since there are hundreds and each new client asks for them."""
+    return cast(TokenMeta, msgspec.Raw(record.encode(TokenMeta(f"GAP{index}", 0, 8, index, GAP_TOKEN_ID))))
 
 
 @answers(queries.SpotMetaAndAssetCtxs)

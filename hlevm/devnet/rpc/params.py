@@ -1,7 +1,9 @@
 """The types of JSON-RPC parameters. Each is annotated with the function that reads it from JSON."""
 
 import re
+from binascii import unhexlify
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Annotated, Any, TypeVar
 
 from hlevm.devnet.evm.world import Changes
@@ -15,7 +17,6 @@ Parser = Callable[[Any, str], T]
 TAGS = ("latest", "pending", "safe", "finalized", "earliest")
 
 _QUANTITY = re.compile(r"0[xX][0-9a-fA-F]{1,64}")
-_DATA = re.compile(r"(0[xX])?[0-9a-fA-F]*")
 
 
 def quantity(value: Any, what: str) -> int:
@@ -33,9 +34,10 @@ def small(value: Any, what: str) -> int:
 
 
 def data(value: Any, what: str) -> bytes:
-    if not isinstance(value, str) or len(value) % 2 or not _DATA.fullmatch(value):
-        raise InvalidInput(f"The {what} must be an even number of hex digits.")
-    return bytes.fromhex(value.lower().removeprefix("0x"))
+    if isinstance(value, str):
+        with suppress(ValueError):
+            return unhexlify(value[2:] if value.startswith(("0x", "0X")) else value)
+    raise InvalidInput(f"The {what} must be an even number of hex digits.")
 
 
 def word(value: Any, what: str) -> bytes:

@@ -7,6 +7,7 @@ An ERC-20 that is linked to no token is on no list, so it is sought among the ad
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import accumulate, chain
 from typing import NamedTuple
 
 import eth_abi
@@ -79,7 +80,7 @@ def _request(ctx: View, call: Call, sender: str, codes: Mapping[str, bytes]) -> 
     watched = sorted(_watched(ctx).difference(tapped, [sender]))
     named = _named([call.data, codes.get(call.to or "", b"")])
     overrides = {
-        addresses.from_int(_PLAN): eth_abi.encode(["address[]"] * 3, [tapped, watched, named]),
+        addresses.from_int(_PLAN): _lists(tapped, watched, named),
         addresses.from_int(_PROBE): _PROBE_CODE,
         **dict.fromkeys(tapped, tap),
         **{_copy(address): code for address, code in codes.items() if code},
@@ -101,6 +102,13 @@ def _named(places: Iterable[bytes]) -> list[str]:
         word for place in places for word in _ADDRESS.findall(place) if word.count(0) <= _MOST_ZERO_BYTES
     )
     return list(map(addresses.from_bytes, dict.fromkeys(found)))[:_MOST_NAMED]
+
+
+def _lists(*lists: list[str]) -> bytes:
+    """As `abi.encode` has them. eth-abi is slow with addresses, and a network has hundreds of tokens."""
+    words = [[len(each), *(int(address, 16) for address in each)] for each in lists]
+    offsets = accumulate((WORD * len(each) for each in words[:-1]), initial=WORD * len(lists))
+    return b"".join(word.to_bytes(WORD) for word in chain(offsets, *words))
 
 
 def _copy(address: str) -> str:

@@ -17,6 +17,8 @@ Absent: TypeAlias = Annotated[T | None, "absent"]
 BareDecimal = Annotated[Decimal, "bare"]
 """A decimal that the API writes as a JSON number, where for others it writes text."""
 
+_ALREADY_PLAIN = frozenset({str, int, bool, type(None), msgspec.Raw})
+
 
 class Record(msgspec.Struct, frozen=True, kw_only=True, rename="camel"):
     """A part of an answer: snake case here, camel case on the wire. Unknown keys are ignored."""
@@ -56,6 +58,8 @@ def decode(data: bytes | str | msgspec.Raw, answer_type: Any) -> Any:
 
 def plain(value: Any) -> Any:
     """An answer as dicts, lists and text, for msgspec to encode."""
+    if type(value) in _ALREADY_PLAIN:
+        return value
     if isinstance(value, Decimal):
         return f"{value:f}"
     if isinstance(value, msgspec.Struct):
