@@ -15,6 +15,8 @@ GROUPS = (
     "archive",
     "holders",
     "startup",
+    "first_test",
+    "heavy_call",
     "transfers",
     "bridging",
     "signing",

@@ -4,14 +4,13 @@ hyper-vyper runs in an environment of its own, whose Python HYPER_VYPER_PYTHON n
 """
 
 import os
-import subprocess
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from pathlib import Path
 
 import hlevm
-from benchmarks.measure import Round, Row, best_ms, round_of
+from benchmarks.measure import Round, Row, best_ms, round_of, rounds_in_process
 from hlevm.protocol import addresses
 
 CALLS = 10
@@ -34,22 +33,14 @@ def on_devnet(accounts: int) -> Round:
     return credited_sends
 
 
-@contextmanager
-def on_hyper_vyper(accounts: int) -> Iterator[Round]:
+def on_hyper_vyper(accounts: int) -> AbstractContextManager[Round]:
     python = os.environ.get("HYPER_VYPER_PYTHON") or sys.exit(
         "HYPER_VYPER_PYTHON is not set: run make bench."
     )
-    command = [python, "-I", PEER_SCRIPT, str(accounts)]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as peer:
-
-        def sends() -> float:
-            print(CALLS, file=peer.stdin, flush=True)
-            return float(peer.stdout.readline() or sys.exit("hyper-vyper stopped."))
-
-        yield sends
+    return rounds_in_process([python, "-I", PEER_SCRIPT, str(accounts)], CALLS)
 
 
 def rows() -> Iterator[Row]:
-    for accounts, work, less in (1000, "1,000 accounts", 10), (1, "one account", None):
+    for accounts, work, most in (1000, "1,000 accounts", 0.1), (1, "one account", 1):
         with on_hyper_vyper(accounts) as peer:
-            yield Row(f"HYPE to Core, {work}", "hyper-vyper", *best_ms(on_devnet(accounts), peer), less=less)
+            yield Row(f"HYPE to Core, {work}", "hyper-vyper", *best_ms(on_devnet(accounts), peer), most=most)

@@ -10,9 +10,8 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.measure import Round, Row, best_ms
+from benchmarks.measure import Round, Row, best_ms, write_examples
 
-ROOT = Path(__file__).parents[1]
 BIN = Path(sys.executable).parent
 READS = 1000
 MOST_MS_FOR_A_READ = 1.5
@@ -89,11 +88,8 @@ def peak_mib(project: Path, runs: int) -> float:
 
 def rows() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
-        project, page = Path(folder), (ROOT / "docs/foundry.md").read_text()
-        files = dict(re.findall(r'```\w+ title="(.+?)"\n(.*?)```', page, re.DOTALL))
-        for name, text in {**files, "test/Load.t.sol": LOAD, "test_saver.py": UNDER_PYTEST}.items():
-            (project / name).parent.mkdir(exist_ok=True)
-            (project / name).write_text(text)
+        project = Path(folder)
+        write_examples("foundry.md", project, {"test/Load.t.sol": LOAD, "test_saver.py": UNDER_PYTEST})
         run(project, BIN / "hlevm", "forge", "build")
 
         forge = process(project, BIN / "hlevm", "forge", "test", "--mt", "test_moves")

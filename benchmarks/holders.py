@@ -51,7 +51,7 @@ def rows() -> Iterator[Row]:
     (found, reading, peak), (too_many, refusing, _) = read(HOLDERS), read(HOLDERS + 1000)
     assert (found, too_many) == (HOLDERS, 0)
     yield Row("Read 250,000 holders from xlsx", "a limit of 1 GiB", peak, GIB_IN_MIB, unit="peak MiB")
-    yield Row("Refuse a workbook of 251,000", "reading 250,000", 1000 * refusing, 1000 * reading, less=5)
+    yield Row("Refuse a workbook of 251,000", "reading 250,000", 1000 * refusing, 1000 * reading, most=0.2)
 
 
 if __name__ == "__main__":

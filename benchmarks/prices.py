@@ -19,4 +19,4 @@ def rows() -> Iterator[Row]:
         with mock.patch.object(net.provider, "make_request", wraps=net.provider.make_request) as requests:
             assert way() == list(PRICES.values())
         counts.append(requests.call_count)
-    yield Row(f"Read {len(PRICES)} prices", "a call for each", *counts, less=len(PRICES), unit="requests")
+    yield Row(f"Read {len(PRICES)} prices", "a call for each", *counts, most=1 / len(PRICES), unit="requests")

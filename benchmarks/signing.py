@@ -33,4 +33,4 @@ def theirs() -> dict[str, object]:
 def rows() -> Iterator[Row]:
     assert ours() == WireSignature(**theirs())
     costs = best_ms(round_of(CALLS, ours), round_of(CALLS, theirs))
-    yield Row("Sign an order", "the official SDK", *costs, less=4)
+    yield Row("Sign an order", "the official SDK", *costs, most=0.25)

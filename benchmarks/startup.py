@@ -26,4 +26,4 @@ def cpu_seconds(command: list[str]) -> float:
 def rows() -> Iterator[Row]:
     for work, command in COMMANDS.items():
         costs = best_ms(partial(cpu_seconds, command), partial(cpu_seconds, PEER), rounds=5)
-        yield Row(work, "`import web3`", *costs, less=4)
+        yield Row(work, "`import web3`", *costs, most=0.25)

@@ -26,7 +26,7 @@ def transfers(w3: Web3, fields: dict[str, int]) -> Round:
 
 
 def rows() -> Iterator[Row]:
-    for gas, fields, less in ("given", {"gas": 100_000}, 3), ("estimated", {}, 5):
+    for gas, fields, most in ("given", {"gas": 100_000}, 1 / 3), ("estimated", {}, 0.2):
         ours, peer = hlevm.connect(hlevm.Devnet()).w3, Web3(EthereumTesterProvider())
         costs = best_ms(transfers(ours, fields), transfers(peer, fields))
-        yield Row(f"ERC-20 transfer, gas {gas}", "web3 with eth-tester", *costs, less=less)
+        yield Row(f"ERC-20 transfer, gas {gas}", "web3 with eth-tester", *costs, most=most)
