@@ -3,6 +3,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python
 
+# uv compiles nothing as it installs, so without Python's own cache each new process would take seconds more.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test test-web3-8 lint bench simulate artifacts states setup
 
 demo: $(VENV)/.runtime

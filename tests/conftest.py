@@ -18,6 +18,7 @@ settings.load_profile("hlevm")
 
 for variable in ("HLEVM_PRIVATE_KEY", "HLEVM_NETWORK"):
     os.environ.pop(variable, None)
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each subprocess compiles all that it imports
 os.environ["HLEVM_OFFLINE"] = "1"
 os.environ["HLEVM_CACHE"] = os.environ["XDG_STATE_HOME"] = str(Path(__file__).parent.parent / ".cache")
 
