@@ -3,8 +3,8 @@
 const fs = require("node:fs");
 const path = require("node:path");
 
-// The compiler runs once and exits, so optimising its WebAssembly costs more time than it saves.
-require("node:v8").setFlagsFromString("--wasm-dynamic-tiering");
+// The compiler runs once and exits, so only the hottest of its WebAssembly is worth optimising.
+require("node:v8").setFlagsFromString("--wasm-dynamic-tiering --wasm-tiering-budget=100000000");
 
 const [packageFolder, ...options] = process.argv.slice(2);
 const valuesOf = (name) => options.filter((_, index) => options[index - 1] === name);
