@@ -46,11 +46,11 @@ class Rules:
     converts_dust: bool = True
     """Whether balances under one lot are sold at midnight. Users of the network can opt out."""
     new_wallets_are_unified: bool = False
-    """One project saw new wallets, but not contracts, start as unified accounts."""
+    """hyper-vyper saw new wallets, but not contracts, start as unified accounts."""
     first_send_pays_activation: bool = False
     """A recorded contract paid 1 USDC more for its first send out."""
     usdc_deposit_activates: bool = True
-    """Otherwise a new address's USDC waits in escrow as other tokens do, which one project saw."""
+    """Otherwise a new address's USDC waits in escrow like other tokens, as web3-ethereum-defi saw."""
     perp_deployer_stake: int = 0
     """Whole HYPE that a HIP-3 deployer must have delegated. Mainnet asks for 500,000."""
     sub_account_volume: int = 0
