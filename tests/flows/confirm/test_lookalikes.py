@@ -1,7 +1,5 @@
 """A record that differs from a request's own in one respect confirms nothing."""
 
-import json
-
 import pytest
 
 import hlevm
@@ -12,24 +10,6 @@ from tests.support.scenes import STRANGER, VAULT, deploy_kite, fate, register_ki
 
 RESTING = {"market": "ETH", "side": "buy", "size": "0.01", "price": "2600"}
 FILLING = {**RESTING, "price": "2700", "tif": "ioc"}
-
-
-@pytest.fixture
-def rewrite(devnet, monkeypatch):
-    """Replaces some text in the API's answers about an account."""
-
-    def replace(old, new):
-        post = devnet.transport.post
-
-        def edited(path, body):
-            status, answer = post(path, body)
-            return status, answer.replace(old.encode(), new.encode()) if "user" in json.loads(
-                body
-            ) else answer
-
-        monkeypatch.setattr(devnet.transport, "post", edited)
-
-    return replace
 
 
 def deposit(hl):

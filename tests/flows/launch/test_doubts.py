@@ -1,0 +1,124 @@
+"""A launch takes nothing for done, or for its own, that the chain does not show to be so."""
+
+import json
+
+import pytest
+
+import hlevm
+from hlevm.protocol import addresses
+from tests.flows.launch.test_guards import before, existing
+from tests.support.contracts import artifact
+from tests.support.erc20s import ONE, odd_token
+from tests.support.faults import scripted
+from tests.support.launches import ALICE, BOB, DEPLOYER, faults, write
+from tests.support.payments import LAGGING
+from tests.support.tokens import core_token
+
+REGISTERED = {"token": {"full_name": None}, "genesis": None}
+
+
+def test_a_step_that_never_reached_core_is_not_taken_for_done(devnet, hl, tmp_path, monkeypatch):
+    """Each run gets one action further, and meets a gateway that swallows the next."""
+    path = write(
+        tmp_path,
+        token={"fee_share": "50%", "freeze_privilege": True},
+        genesis={"balances": {ALICE: 1000}, "holders_of": {"HYPE": 5000}, "blacklist": [BOB]},
+        evm=None,
+        pairs={"quotes": {"USDT0": "0.25"}, "max_gas": 600},
+    )
+    post, swallowed, runs = devnet.transport.post, [], 0
+
+    def gateway(route, body):
+        action = json.loads(body).get("action")
+        if action and action not in swallowed[:runs]:
+            if action not in swallowed:
+                swallowed.append(action)
+            return 502, b""
+        return post(route, body)
+
+    monkeypatch.setattr(devnet.transport, "post", gateway)
+    for runs in range(11):
+        with pytest.raises(hlevm.Unconfirmed):
+            hl.launch(path, rehearse=False)
+        assert len(swallowed) == runs + 1
+        assert json.loads((tmp_path / "kite.local.journal.json").read_text())["step"]
+    runs += 1
+    assert hl.launch(path, rehearse=False).supply == 6000
+    assert hl.read.spot_px("KITE/USDT0") * 4 == 1
+
+
+def test_a_launch_behind_a_lagging_node_takes_each_step_once(devnet, tmp_path):
+    hl, path = hlevm.connect(scripted(devnet, lambda names: LAGGING)), write(tmp_path, evm=None)
+    for step in ("register", "user_genesis", "genesis", "register_spot", "hyperliquidity"):
+        launch = hl.launch(path, until=step, rehearse=False, journal=False)
+        assert launch.steps == (step,)
+    assert launch.supply == 10**6
+
+
+def test_a_ticker_that_the_list_of_tokens_lacks_yet_is_not_bought_again(devnet, hl, tmp_path, monkeypatch):
+    post, path = devnet.transport.post, write(tmp_path, evm=None)
+    old = post("info", b'{"type":"spotMeta"}')
+    hl.launch(path, until="register", rehearse=False)
+    monkeypatch.setattr(
+        devnet.transport, "post", lambda route, body: old if b'"spotMeta"' in body else post(route, body)
+    )
+    with pytest.raises(hlevm.NetworkError, match="disagree about KITE"):
+        hl.plan_launch(path, rehearse=False)
+
+
+@pytest.mark.parametrize(("symbol", "decimals"), [("HAWK", 18), ("KITE", 17)])
+def test_an_erc20_of_the_deployers_with_other_terms_is_not_adopted(hl, tmp_path, symbol, decimals):
+    system = core_token(hl).system_address
+    hl.deploy(hlevm.builtin("LinkedToken"), "KITE", symbol, decimals, system, 1000 * ONE, hl)
+    assert "deploy" in [step.name for step in hl.plan_launch(write(tmp_path, **REGISTERED)).steps]
+
+
+@pytest.mark.parametrize("is_longer", [True, False])
+def test_an_erc20_of_the_deployers_with_other_code_is_not_adopted(hl, tmp_path, is_longer):
+    system, rpc = core_token(hl).system_address, hl._ctx.rpc
+    erc20 = hl.deploy(hlevm.builtin("LinkedToken"), "KITE", "KITE", 18, system, 1000 * ONE, hl).address
+    path, code = write(tmp_path, **REGISTERED), rpc.code(erc20)
+
+    def deploys():
+        return "deploy" in [step.name for step in hl.plan_launch(path, rehearse=False).steps]
+
+    assert not deploys()
+    other = code + b"\0" if is_longer else code[:-1] + bytes([code[-1] ^ 1])
+    rpc.request("anvil_setCode", erc20, "0x" + other.hex())
+    assert deploys()
+
+
+def test_backing_that_does_not_arrive_whole_stops_the_launch_before_the_link(hl, tmp_path, monkeypatch):
+    erc20, rpc = odd_token(hl, holder=hl.address), hl._ctx.rpc
+    taxing = "0x" + rpc.code(odd_token(hl, fee_percent=5).address).hex()
+    before(monkeypatch, "back", lambda: rpc.request("anvil_setCode", erc20.address, taxing))
+    with pytest.raises(hlevm.Lost, match="5 KITE did not arrive"):
+        hl.launch(existing(tmp_path, erc20, {"balances": {ALICE: 100}}), rehearse=False)
+    assert not hl.read.token_info("KITE").evm_contract
+
+
+def test_a_linked_token_is_not_called_launched_with_another_erc20(hl, tmp_path):
+    kite = core_token(hl)
+    linked, other = (
+        hl.deploy(artifact("SlotToken"), hl, 18, kite.system_address, 1000 * ONE, 0) for _ in range(2)
+    )
+    hl.link("KITE", linked)
+    found = faults(hl, write(tmp_path, **REGISTERED, evm={"address": other.address}))
+    assert f"linked to {linked.address.lower()}, for good" in found["evm.address"]
+
+
+def test_a_final_genesis_with_another_reserve_is_not_called_the_files(hl, tmp_path):
+    core_token(hl, {DEPLOYER: 100, "system": 50})
+    genesis = {"balances": {DEPLOYER: 100}, "system": 20}
+    path = write(tmp_path, token={"full_name": None}, genesis=genesis, evm=None)
+    assert "final, with a supply of 150 KITE" in faults(hl, path)["genesis"]
+
+
+def test_a_reserve_that_is_given_twice_is_refused(hl, tmp_path):
+    index = hl.launch(write(tmp_path), until="register", rehearse=False).index
+    genesis = {"balances": {DEPLOYER: 100, addresses.token_system(index): 50}, "system": 20}
+    assert "also among the balances" in faults(hl, write(tmp_path, genesis=genesis))["genesis.system"]
+
+
+def test_a_supply_is_not_ignored_for_an_erc20_that_exists(hl, tmp_path):
+    assert "for a new ERC-20" in faults(hl, existing(tmp_path, odd_token(hl), supply=5))["evm.supply"]

@@ -1,0 +1,53 @@
+"""A link is for good, so it is made and reported only as it was planned."""
+
+import pytest
+
+import hlevm
+from hlevm.protocol.api.exchange import deploy
+from tests.flows.test_link import by_factory, refused, slot_token
+from tests.support.faults import on, scripted
+from tests.support.payments import DOWN
+from tests.support.tokens import core_token
+
+
+def test_a_token_without_a_genesis_is_not_linked(hl, traffic):
+    hl.exchange.spot_deploy(deploy.RegisterToken2(deploy.TokenSpec("KITE", 2, 8), 10**12))
+    refused(hl, traffic, hl.deploy(*slot_token(hl.markets.token("KITE"))), "has had no genesis")
+
+
+def test_a_finalization_that_never_reached_core_is_no_link(devnet, hl):
+    erc20 = hl.deploy(*slot_token(core_token(hl)))
+    behind = hlevm.connect(scripted(devnet, on("finalizeEvmContract", *[DOWN] * 20)))
+    with pytest.raises(hlevm.Unconfirmed, match="Core does not show it"):
+        behind.link("KITE", erc20)
+
+
+def test_finalizing_a_request_for_another_contract_is_no_success(hl):
+    kite = core_token(hl)
+    meant, other = (by_factory(hl, *slot_token(kite, hl.address)) for _ in range(2))
+    hl.exchange.spot_deploy(deploy.RequestEvmContract(kite.index, other, 10))
+    with pytest.raises(hlevm.HlevmError, match=f"linked for good to {other.lower()}"):
+        hl.link("KITE", meant, finalize_only=True)
+
+
+def test_a_run_that_only_requests_finalizes_nothing(hl, traffic):
+    erc20 = hl.deploy(*slot_token(core_token(hl)))
+    traffic.clear()
+    assert not hl.link("KITE", erc20, request_only=True).finalized
+    assert traffic.writes == ["exchange:spotDeploy"]
+
+
+@pytest.mark.parametrize("options", [{"request_onyl": True}, {"request_only": True, "finalize_only": True}])
+def test_options_that_do_not_say_which_step_to_take_take_none(hl, traffic, options):
+    erc20 = hl.deploy(*slot_token(core_token(hl)))
+    traffic.clear()
+    with pytest.raises((TypeError, hlevm.InvalidInput)):
+        hl.link("KITE", erc20, **options)
+    assert traffic.writes == []
+
+
+def test_a_finalizer_that_acts_elsewhere_is_waited_for(devnet, hl):
+    owner = devnet.accounts[1].address
+    with pytest.raises(hlevm.Waiting, match=f"(?i)The finalizer, {owner}, must run"):
+        hl.link("KITE", hl.deploy(*slot_token(core_token(hl), owner)), finalizer=owner)
+    assert not hl.read.token_info("KITE").evm_contract
