@@ -6,7 +6,7 @@ INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python
 # uv compiles nothing as it installs, so without Python's own cache each new process would take seconds more.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-web3-8 lint bench simulate artifacts states setup
+.PHONY: demo test test-web3-8 lint bench simulate mutate artifacts states setup
 
 demo: $(VENV)/.runtime
 	$(BIN)/hlevm demo
@@ -33,6 +33,14 @@ bench: $(VENV)/.development $(VENV)-hyper-vyper/.installed
 # make simulate runs 20,000 writes, make simulate SEEDS=10 a thousand, and make simulate SEED=7 replays one seed.
 simulate: setup
 	$(BIN)/python -m tests.simulation $(if $(SEED),--replay $(SEED)) $(if $(SEEDS),--seeds $(SEEDS))
+
+# make mutate AREA=sending takes one area of tests/mutation. mutmut works on a copy, in mutants/.
+mutate: setup
+	$(INSTALL) --constraint constraints.txt --group mutate
+	for area in $(or $(AREA),sending transfers launch); do \
+		rm -rf mutants && mkdir -p mutants .cache && ln -s ../.cache mutants/.cache && \
+		PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m tests.mutation $$area || exit; \
+	done
 
 $(VENV)-hyper-vyper/.installed: | $(BIN)/uv
 	$(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python $(@D)

@@ -1,0 +1,1 @@
+"""`make mutate`: mutmut breaks one guard at a time, and a test must notice."""
