@@ -3,11 +3,12 @@
 from msgspec.structs import replace
 
 from hlevm.core import balances, funds, ledger
+from hlevm.core.rules import hip1
 from hlevm.core.rules import staking as rules
 from hlevm.core.rules.transfers import check_positive
 from hlevm.core.state import Core
 from hlevm.core.state.records import Delegation, Reward, StakingEvent, Unstaking
-from hlevm.errors import UnknownName
+from hlevm.errors import NotModelled, Refused, UnknownName
 from hlevm.protocol import units
 from hlevm.protocol.actions import SPOT_DEX
 from hlevm.protocol.api.ledger import CStakingTransfer
@@ -45,6 +46,7 @@ def undelegate(core: Core, user: str, validator: str, wei: int) -> None:
     check_positive(wei)
     old = _delegation(core, user, validator)
     rules.check_undelegation(wei, old.wei, old.locked_until_ms, core.now)
+    _check_not_committed(core, user, wei)
 
     _add_undelegated(core, user, wei)
     if wei < old.wei:
@@ -52,6 +54,17 @@ def undelegate(core: Core, user: str, validator: str, wei: int) -> None:
     else:
         core.delegations.remove(user, validator)
     core.staking_history.append(user, StakingEvent(core.now, core.hash, "undelegate", wei, validator))
+
+
+def _check_not_committed(core: Core, user: str, wei: int) -> None:
+    if any(core.deployments[index].is_quote for index in core.deployed[user]):
+        try:
+            hip1.check_quote_stake(core.network, summary(core, user).delegated_wei - wei)
+        except Refused as short:
+            raise NotModelled(
+                "The devnet does not model taking back the stake behind a quote token, which the network "
+                "locks for three years."
+            ) from short
 
 
 def withdraw(core: Core, user: str, wei: int) -> None:
