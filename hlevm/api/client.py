@@ -23,7 +23,7 @@ class Api:
     """`info`, `exchange`, `stream` and `markets` over one transport. Making it sends nothing.
 
     `account` is the account that an API wallet signs for; without it, that is asked when first needed.
-    `before_signing` is called ahead of every signature, and may raise to prevent it.
+    `before_signing` is called with what is about to be signed, as text, and may raise to prevent it.
     """
 
     def __init__(
@@ -36,7 +36,7 @@ class Api:
         account: AddressLike | None = None,
         limits: Limits | None = None,
         patience: Patience = DEFAULT_PATIENCE,
-        before_signing: Callable[[], None] = lambda: None,
+        before_signing: Callable[[str], None] = lambda _: None,
     ) -> None:
         self.transport = transport
         self.session = Session(

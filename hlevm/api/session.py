@@ -42,7 +42,7 @@ class Session:
     signer: Signer | None
     named_account: str | None
     """Whose account this is, if the caller said so."""
-    before_signing: Callable[[], None]
+    before_signing: Callable[[str], None]
     markets: Markets = field(init=False)
     watch_send: Callable[[str, ApiSend, SendOptions], Callable[[int], object] | None] = field(
         init=False, default_factory=lambda: _unwatched

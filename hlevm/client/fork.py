@@ -5,8 +5,10 @@ from typing import Generic, TypeVar
 
 from hlevm.client.base import BaseClient
 from hlevm.connection.endpoints import Endpoints, resolve
+from hlevm.core import deployments
 from hlevm.flows.context import Context
 from hlevm.protocol.addresses import AddressLike
+from hlevm.protocol.assets import Token
 from hlevm.protocol.keys import Impersonator
 
 C = TypeVar("C", bound=BaseClient)
@@ -18,15 +20,17 @@ class Fork(Generic[C]):
     def __init__(self, kind: type[C], endpoints: Endpoints) -> None:
         from hlevm.devnet.devnet import for_rehearsal
 
-        self._kind = kind
+        self._kind, self._real = kind, endpoints.real
         self._devnet = for_rehearsal(endpoints, endpoints.rules)
         self.fund, self.advance = self._devnet.fund, self._devnet.advance
 
     def client(self, address: AddressLike) -> C:
         self._devnet.impersonate(address)
-        return self._kind(
-            replace(resolve(self._devnet), rules=self._devnet.core.rules), Impersonator(address)
-        )
+        endpoints = replace(resolve(self._devnet), rules=self._devnet.core.rules, rehearses=self._real)
+        return self._kind(endpoints, Impersonator(address))
+
+    def assume_quote(self, token: Token) -> None:
+        deployments.update(self._devnet.core, token, is_quote=True)
 
     def acting_as(self, address: str) -> Context:
         return self.client(address)._ctx

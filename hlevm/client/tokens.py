@@ -30,8 +30,6 @@ if TYPE_CHECKING:
 @all_checked
 class TokenClient(BaseClient):
     _throwaway: Fork[Self] | None = None
-    _rehearses: str | None = None
-    """In a rehearsal, the name of the forked network, whose journal it reads."""
 
     def link(
         self,
@@ -122,11 +120,12 @@ class TokenClient(BaseClient):
         until: str | None = None,
         multi_sig: AddressLike | None = None,
     ) -> LaunchPlan:
-        path = Path(file)
-        kept = beside(path, self._journal_name) if journal is True else Path(journal) if journal else None
+        path, real = Path(file), self._endpoints.real
+        kept = beside(path, real.network.name) if journal is True else Path(journal) if journal else None
         return plan_launch(
             self._party(multi_sig, path),
             path,
+            real=real,
             journal=kept,
             until=until,
             throwaway=self._throwaway,
@@ -139,12 +138,8 @@ class TokenClient(BaseClient):
         """This client on a throwaway fork, as the same address or as any other. No key signs anything."""
         fork = self._fork()
         with fork.client(self.address if address is None else address) as sim:
-            sim._rehearses, sim._throwaway = self._journal_name, fork
+            sim._throwaway = fork
             yield sim
-
-    @property
-    def _journal_name(self) -> str:
-        return self._rehearses or self.network.name
 
     def _fork(self) -> Fork[Self]:
         return Fork(type(self), self._endpoints)

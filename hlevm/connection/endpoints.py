@@ -59,6 +59,13 @@ class Endpoints:
     default_key: "BaseAccount | None" = None
     patience: Patience = DEFAULT_PATIENCE
     rules: Rules = field(default_factory=Rules)
+    rehearses: "Endpoints | None" = None
+
+    @property
+    def real(self) -> "Endpoints":
+        """Those that a rehearsal stands for, or else these."""
+        return self.rehearses or self
+
     if_pending: IfPending = "refuse"
 
     def rpc(self) -> Rpc:

@@ -1,5 +1,6 @@
-"""Makes sure that nothing is signed for another network than the named one."""
+"""Makes sure that nothing is signed for another network than the named one, or for a public account."""
 
+from hlevm.connection import public_accounts
 from hlevm.connection.endpoints import Endpoints, usdc_token_id
 from hlevm.errors import Refused
 from hlevm.evm.queries import ask, query, unchanged
@@ -18,10 +19,12 @@ class SigningGuard:
         self._endpoints = endpoints
         self._passed = False
 
-    def __call__(self) -> None:
+    def __call__(self, signed: str) -> None:
+        """`signed` has the signer's address, and each address that the transaction or the action names."""
         if not self._passed:
             self._check()
             self._passed = True
+        public_accounts.check(self._endpoints.real.network, signed)
 
     def _check(self) -> None:
         ends = self._endpoints

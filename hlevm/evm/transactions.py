@@ -34,7 +34,12 @@ REMEMBERED = 1000
 
 class Sender:
     def __init__(
-        self, rpc: Rpc, chain_id: int, signer: Signer | None, clock: Clock, before_signing: Callable[[], None]
+        self,
+        rpc: Rpc,
+        chain_id: int,
+        signer: Signer | None,
+        clock: Clock,
+        before_signing: Callable[[str], None],
     ) -> None:
         self.errors = ErrorDecoder()
         self.fees = Fees()
@@ -91,7 +96,7 @@ class Sender:
     ) -> str:
         """Hand a transaction to the node and return its hash. `fields` may set its nonce or its fees."""
         request = Request(self.address, call, gas, big, fields)
-        self._before_signing()
+        self._before_signing(f"{self.address} {call.to} {call.data.hex()}")
         with self._lock:
             write = self._deliver(request, found or self.survey(call, gas))
         if isinstance(write, str):

@@ -105,7 +105,7 @@ class Bridge2:
     ) -> None:
         self.deployment = deployment
         self._rpc = Rpc(arbitrum.provider, clock)
-        self._sender = Sender(self._rpc, deployment.chain_id, signer, clock, before_signing=lambda: None)
+        self._sender = Sender(self._rpc, deployment.chain_id, signer, clock, before_signing=lambda _: None)
         self._info = info
         self._exchange = exchange
         self._clock = clock

@@ -19,6 +19,7 @@ from eth_hash.auto import keccak
 
 from hlevm.client import Client
 from hlevm.clock import attempts
+from hlevm.connection import public_accounts
 from hlevm.connection.endpoints import Endpoints
 from hlevm.devnet.rpc.dispatch import REJECTED
 from hlevm.errors import HlevmError, NetworkError, Refused
@@ -94,10 +95,12 @@ class Broadcast:
         try:
             if method == "eth_sendRawTransaction":
                 signed = transactions.decode(raw := abi.parse_hex(params[0], "transaction"))
-                fee_cap = signed.max_fee_per_gas or signed.gas_price
-                self._choose_block(signed.recover_sender(), signed.gas, fee_cap)
+                sender, fee_cap = signed.recover_sender(), signed.max_fee_per_gas or signed.gas_price
+                public_accounts.check(self._endpoints.network, f"{sender} {raw.hex()}")
+                self._choose_block(sender, signed.gas, fee_cap)
                 self._note("0x" + keccak(raw).hex())  # it may arrive even if the answer does not
             elif method == "eth_sendTransaction":
+                public_accounts.check(self._endpoints.network, json.dumps(params))
                 self._choose_block(params[0]["from"].lower(), int(params[0].get("gas", "0"), 16), None)
         except HlevmError as error:
             return {

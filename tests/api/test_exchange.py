@@ -219,7 +219,7 @@ def test_a_plain_mistake_is_refused_before_anything_is_sent(call, kind, match):
 
 
 def test_nothing_is_signed_without_a_key_or_past_the_guard():
-    def guard():
+    def guard(_):
         raise Refused("Wrong network.")
 
     server = FakeApi()

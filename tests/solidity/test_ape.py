@@ -43,6 +43,7 @@ def run(project, tmp_path):
         "HOME": str(tmp_path),
         "no_proxy": "127.0.0.1",
         "NO_PROXY": "127.0.0.1",
+        "HLEVM_ALLOW_TEST_ACCOUNTS": "1",  # one of them signs on the stand-in for mainnet
     }
 
     def run(*command, status=0):

@@ -144,7 +144,7 @@ class Sender(Face):
     def _sign(self, action: Action[Any], nonce: int | None = None) -> Steps[SignedAction]:
         signer, session, options = self._signer, self._session, self._options
         yield from self._check(action)
-        session.before_signing()
+        session.before_signing(f"{signer.address} {action!r}")
         if isinstance(action, _CHANGES_SETTINGS):
             session.settings.clear()
         terms = signing.Terms(

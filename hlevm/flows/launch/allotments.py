@@ -1,8 +1,8 @@
 """From the balances that a launch file lists to a genesis: who may have one, and how much exactly."""
 
-import heapq
 from decimal import Decimal
 
+from hlevm.connection import public_accounts
 from hlevm.core.rules import hip1, transfers
 from hlevm.errors import Inexact, InvalidInput
 from hlevm.flows.launch.genesis import SYSTEM, Genesis
@@ -11,8 +11,6 @@ from hlevm.flows.link.profile import Profile
 from hlevm.protocol import addresses, units
 from hlevm.protocol.assets import Token
 
-LOOKED_UP = 20
-"""How many of the largest holders are looked up, to see whether they are contracts."""
 _LAST_KEYLESS = 0xFFFF
 """No one has a key to an address this low. The precompiles and 0x...dEaD are among them."""
 
@@ -40,7 +38,10 @@ def wanted(now: Situation, token: Token, erc20: Profile | None) -> Genesis:
 def _balances(now: Situation, token: Token, erc20: Profile | None) -> dict[str, int]:
     file, faults, is_final = now.file, now.faults, bool(now.stage.supply_wei)
     is_whole = not faults.found
-    contracts = {each.evm_contract: f"the ERC-20 of {each.name}" for each in now.ctx.markets.tokens()}
+    contracts: dict[str | None, str] = {}
+    if not is_final:
+        contracts |= dict.fromkeys(now.contracts.without_calls, "a contract that makes no calls")
+    contracts |= {each.evm_contract: f"the ERC-20 of {each.name}" for each in now.ctx.markets.tokens()}
     if erc20:
         contracts |= {erc20.implementation: "the ERC-20's code", erc20.address: "the ERC-20 itself"}
     balances, wei_by_row = {}, []
@@ -65,6 +66,7 @@ def _check_can_spend(now: Situation, address: str, contract: str | None, amount:
     if addresses.is_system(address):
         remedy = "For this token's own, whose index only registering settles, set system under [genesis]."
         raise InvalidInput(f"{address} is a system address, from which no one can spend.", remedy)
+    public_accounts.check(now.real_network, address)
     is_keyless = int(address, 16) <= _LAST_KEYLESS or address == addresses.MULTICALL3
     if (contract or is_keyless or transfers.is_sink(now.ctx.network, address)) and amount:
         problem = f"{address}{f', {contract},' if contract else ''} can never move its tokens."
@@ -107,13 +109,13 @@ def _check_sum(now: Situation, token: Token, wei_by_row: list[int]) -> None:
 
 
 def _warn_of_contracts(now: Situation, token: Token, balances: dict[str, int]) -> None:
-    largest = heapq.nlargest(LOOKED_UP, (who for who in balances if who != SYSTEM), key=balances.__getitem__)
-    codes = now.ctx.rpc.batch([("eth_getCode", who, "latest") for who in largest]) if largest else []
-    for who, code in zip(largest, codes, strict=True):
-        if code != "0x":
+    for who in now.contracts.found:
+        if who in balances and who not in now.contracts.without_calls:
             now.faults.warnings.append(
                 f"{who} is a contract. It can move its {token.show(balances[who])} only if it can call "
                 "CoreWriter, as a Safe can and a pool cannot."
             )
-    if len(balances) > LOOKED_UP + (SYSTEM in balances):
-        now.faults.untested.append(f"whether any but the {LOOKED_UP} largest holders are contracts")
+    if rest := [wei for who, wei in balances.items() if who != SYSTEM and who not in now.contracts.sizes]:
+        now.faults.untested.append(
+            f"whether the {len(rest):,} smallest holders, who get {token.show(sum(rest))}, are contracts"
+        )

@@ -7,12 +7,14 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+from hlevm.connection import public_accounts
+from hlevm.connection.endpoints import Endpoints
 from hlevm.errors import NetworkError, Refused, Unconfirmed, Waiting
 from hlevm.flows.launch import file as launch_file
 from hlevm.flows.launch import order, rehearsal, resuming, spec, summary
+from hlevm.flows.launch.contract_holders import Contracts
 from hlevm.flows.launch.cost import Cost, Purse
 from hlevm.flows.launch.faults import MAX_SHOWN, Faults
-from hlevm.flows.launch.file import LaunchFile
 from hlevm.flows.launch.journal import Journal
 from hlevm.flows.launch.order import Step
 from hlevm.flows.launch.situation import Situation
@@ -81,6 +83,7 @@ def plan_launch(
     deployer: Party,
     path: Path,
     *,
+    real: Endpoints,
     journal: Path | None,
     finalizer: Finalizer | None,
     until: str | None,
@@ -89,11 +92,28 @@ def plan_launch(
 ) -> LaunchPlan:
     """Raise `Refused` with every fault, or if the rehearsal on a `fork` fails.
 
-    `throwaway` is the fork that the deployer is already on, if the whole run is a rehearsal.
+    `throwaway` is the fork that the deployer is already on, if the whole run is a rehearsal for `real`.
     """
     reach, read = order.through(until), Faults()
     file = launch_file.read(path, read)
-    outline = partial(_outline, deployer, file, read, journal, finalizer, reach, throwaway)
+    contracts = Contracts(real.rpc(), file)
+
+    def outline(heading: str) -> _Outline:
+        faults = read.copy()
+        stage, record = resuming.resume(deployer, file, journal, reach, faults)
+        is_taken = faults.has("token.index") or bool(stage.token and stage.deployer != deployer.address)
+        now = Situation(
+            deployer=deployer,
+            file=file,
+            stage=Stage() if is_taken else stage,
+            record=record,
+            reach=reach,
+            faults=faults,
+            real_network=real.network,
+            contracts=contracts,
+        )
+        return _outline(now, finalizer, throwaway, heading, buys_ticker=not (stage.token or is_taken))
+
     now, design, steps, later, cost = first = outline(f"{path} cannot be launched, so nothing was sent.")
     if steps and fork:
         log.info("Rehearsing on a fork")
@@ -116,32 +136,21 @@ def plan_launch(
 
 
 def _outline(
-    deployer: Party,
-    file: LaunchFile,
-    read: Faults,
-    journal: Path | None,
-    finalizer: Finalizer | None,
-    reach: tuple[str, ...],
-    throwaway: Fork | None,
-    heading: str,
+    now: Situation, finalizer: Finalizer | None, throwaway: Fork | None, heading: str, *, buys_ticker: bool
 ) -> _Outline:
-    faults = read.copy()
-    stage, record = resuming.resume(deployer, file, journal, reach, faults)
-    is_taken = faults.has("token.index") or bool(stage.token and stage.deployer != deployer.address)
-    stage = Stage() if is_taken else stage
-    now = Situation(deployer=deployer, file=file, stage=stage, record=record, reach=reach, faults=faults)
-    with faults.at("deployer"):
-        deployer.check()
+    with now.faults.at("deployer"):
+        public_accounts.check(now.real_network, f"{now.deployer.address} {now.ctx.address}")
+        now.deployer.check()
     design, purse = spec.design(now, finalizer), Purse(now, throwaway)
-    cost = purse.cost(design, buys_ticker=not (stage.token or is_taken))
-    faults.raise_any(heading)
+    cost = purse.cost(design, buys_ticker=buys_ticker)
+    now.faults.raise_any(heading)
     assert design
 
     needed = tuple(summary.steps(now, design))
     # A round of the pair auction has one winner, so a run buys one pair at most.
     pairs = [step for step in needed if step.name == "further_pair"]
     waiting = pairs[1:] if purse.no_pair_today is None else pairs
-    steps = tuple(step for step in needed if step.name in reach and step not in waiting)
+    steps = tuple(step for step in needed if step.name in now.reach and step not in waiting)
     if purse.no_pair_today and not steps:
         raise purse.no_pair_today
     return _Outline(now, design, steps, needed[len(steps) :], cost)

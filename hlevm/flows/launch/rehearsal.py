@@ -45,6 +45,9 @@ def rehearse(
 
 
 def on_fork(fork: Fork, design: Design) -> Design:
+    """A fork knows only the quote tokens that have pairs. The plan lists any other as not tested."""
+    for quote in (design.quote, *(pair.quote for pair in design.further)):
+        fork.assume_quote(quote)
     if not (design.choice and design.profile):
         return design
     return replace(design, choice=finalizers.on_fork(fork, design.choice, design.profile.address))

@@ -88,12 +88,16 @@ def _quote_token(now: Situation, token: Token, name: str) -> Token:
     if quote.index == token.index:
         raise InvalidInput("A token cannot be its own quote.")
     if quote.index not in known:
+        read, info = now.ctx.read, now.ctx.read.token_info.raw(quote)
         try:
-            hip1.check_quote_spec(quote, now.ctx.read.token_info.raw(quote).deployer_trading_fee_share_e5)
+            hip1.check_quote_spec(quote, info.deployer_trading_fee_share_e5)
+            hip1.check_quote_stake(now.ctx.network, read.delegator_summary.raw(info.deployer).delegated_wei)
         except Refused as refusal:
             remedy = f"Those known here are {', '.join(known.values())}."
             raise Refused(f"{quote.name} is not a quote token.", remedy) from refusal
-        now.faults.warnings.append(f"No pair is against {quote.name} yet, so it may not be a quote token.")
+        now.faults.untested.append(
+            f"whether {quote.name} is a quote token: it meets the terms, but no pair is against it yet"
+        )
     return quote
 
 

@@ -6,6 +6,7 @@ from decimal import Decimal
 import pytest
 
 import hlevm
+from hlevm.flows.launch import contract_holders
 from hlevm.flows.launch.steps import Launcher
 from hlevm.protocol import addresses
 from hlevm.protocol.api.exchange import deploy
@@ -160,6 +161,19 @@ def test_n7_an_address_that_can_never_move_its_tokens(hl, tmp_path):
 def test_a_large_holder_that_is_a_contract_is_pointed_out(hl, tmp_path):
     path = write(tmp_path, genesis={"balances": {hl.deploy(artifact("Wallet")).address: 5}})
     assert "is a contract. It can move its 5 KITE only" in hl.plan_launch(path, rehearse=False).warnings[0]
+
+
+def test_n7_a_small_holder_that_is_a_contract_without_calls(devnet, hl, tmp_path, monkeypatch):
+    stuck = addresses.from_int(0x57 << 128)
+    devnet.chain.world.set("code", stuck, bytes.fromhex("5f5ff3"))
+    others = "".join(f"{addresses.from_int(number << 100)},7\n" for number in range(1, 301))
+    path = write(tmp_path, holders=f"{others}{stuck},2\n")
+    (problem,) = faults(hl, path).values()
+    assert "a contract that makes no calls, can never move its tokens" in problem
+
+    monkeypatch.setattr(contract_holders, "LOOKED_UP", 299)
+    untested = hl.plan_launch(path, rehearse=False).untested
+    assert "whether the 2 smallest holders, who get 9 KITE, are contracts" in untested
 
 
 def test_n8_balances_packed_with_a_flag(hl, tmp_path):

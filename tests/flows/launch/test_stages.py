@@ -1,11 +1,14 @@
 """Launching in several runs, and what a token can be given besides its first pair."""
 
+from functools import partial
+
 import pytest
 
 import hlevm
+from hlevm.core.defaults import next_token_index
 from hlevm.flows.launch.order import STEPS
 from hlevm.flows.launch.steps import Launcher
-from hlevm.protocol.api.exchange.deploy import RegisterSpot
+from hlevm.protocol.api.exchange.deploy import DisableQuoteToken, RegisterSpot
 from tests.support.erc20s import odd_token
 from tests.support.launches import ALICE, BOB, LADDER, faults, write
 from tests.support.tokens import core_token
@@ -30,6 +33,39 @@ def test_a_run_can_stop_after_each_step(devnet, hl, tmp_path):
         assert (launch.steps, launch.later) == ((step,), STEPS[count:])
     assert (hl.launch(path).steps, launch.audit.ok, hl.read.spot_px("KITE/USDT0") * 4) == ((), True, 1)
     assert devnet.core.deployments[launch.index].is_quote
+
+
+def test_a_new_devnet_has_usdh_and_its_first_token_is_still_269(devnet, hl, tmp_path):
+    assert hl.launch(write(tmp_path, token={"quote": "USDH"}, evm=None), rehearse=False).index == 269
+    hl.exchange.order("KITE/USDH", "sell", size=20, price=1)
+    devnet.fund(devnet.accounts[1], core={"USDH": 30})
+    hlevm.connect(devnet, key=devnet.accounts[1]).exchange.order("KITE/USDH", "buy", size=20, price=1)
+    assert hl.read.spot_balance("USDH").total == pytest.approx(20, abs=1)
+    assert [next_token_index({0, last, 360}) for last in (358, 359, 400)] == [359, 361, 401]
+
+
+def test_the_first_pair_of_a_new_quote_token_is_rehearsed(devnet, hl, tmp_path):
+    dollar = {"name": "USDK", "fee_share": "0%"}
+    kite = partial(write, tmp_path, token={"quote": "USDK"}, evm=None)
+    launch = partial(hl.launch, journal=False, rehearse=False)
+    launch(write(tmp_path, token=dollar, evm=None))
+    devnet.advance(hours=62)
+    assert "USDK is not a quote token" in faults(hl, kite())["token.quote"]
+
+    stake(devnet, hl, 200_001)
+    index = launch(write(tmp_path, token=dollar | {"enable_quote": True}, evm=None)).index
+    plan = hl.plan_launch(kite())
+    assert plan.untested[0].startswith("whether USDK is a quote token")
+    plan.send()
+    assert hl.read.spot_px("KITE/USDK") == 1
+
+    devnet.advance(days=1)
+    undelegate = partial(hl.exchange.token_delegate, next(iter(devnet.core.validators)), is_undelegate=True)
+    undelegate(1)
+    with pytest.raises(hlevm.HlevmError, match="does not model taking back the stake"):
+        undelegate(1000)
+    with pytest.raises(hlevm.HlevmError, match="does not model disableQuoteToken"):
+        hl.exchange.spot_deploy(DisableQuoteToken(index))
 
 
 def test_a_later_run_changes_what_is_open_and_not_what_is_settled(hl, tmp_path):
