@@ -78,8 +78,14 @@ class Chain:
             raise InvalidInput(f"{reason!r} is not a regular expression: {error}.") from error
         self._expected.value += (reason,)
 
-    def find_stray_hype(self) -> None:
-        """HYPE that goes to a token's system address leaves no log."""
+    def find_unheard(self) -> None:
+        """HYPE that goes to a token's system address leaves no log, and a proxy's new code reports none."""
+        for erc20 in self._contracts.upgraded():
+            reason = (
+                "The ERC-20 was upgraded, and Core has heard none of its transfers since. "
+                "Call Devnet.watch on it right after the upgrade."
+            )
+            journal.record(self._core, erc20, "to_core", "not modelled", reason)
         seen = self._contracts.stray_hype
         systems = sorted(seen)
         for address, answer in zip(systems, self._contracts.evm.ask(map(balance_of, systems)), strict=True):

@@ -12,7 +12,7 @@ from hlevm.devnet.evm import common_contracts
 from hlevm.errors import NotModelled, Refused
 from hlevm.evm.artifacts import builtin
 from hlevm.forge import taps
-from hlevm.forge.evm import ForgeEvm, balance_of, cheat, code_of, host, peek, storage_of
+from hlevm.forge.evm import CHEATCODES, ForgeEvm, balance_of, cheat, code_of, host, peek, storage_of
 from hlevm.forge.wire import HOST
 from hlevm.protocol import abi, addresses, precompiles
 from hlevm.protocol.abi import WORD
@@ -34,6 +34,8 @@ class Contracts:
     def __init__(self, core: Core) -> None:
         self._core = core
         self._watched = Table[str, bool](core.store, "forge.watched")
+        self._proxies = Table[str, str](core.store, "forge.proxies")
+        """The contract that was behind each watched proxy."""
         self.stray_hype = Table[str, int](core.store, "forge.stray_hype")
         """The HYPE last seen at the system address of each token that is watched."""
 
@@ -88,18 +90,27 @@ class Contracts:
             self._watched[erc20] = True
             if not code:
                 raise Refused(f"There is no contract at {erc20}.")
-            address, code = self._behind_proxy(erc20, code)
+            if (address := self._logic(erc20, code)) != erc20:
+                (code,) = evm.ask([code_of(address)])
             try:
                 tapped = taps.on_transfers(code, core.network.deposit_wallet)
             except NotModelled as error:
                 raise NotModelled(f"Core cannot watch {erc20} for transfers. {error.reason}") from error
             evm.tell(cheat("etch(address,bytes)", address, tapped))
 
+    def upgraded(self) -> list[str]:
+        """The proxies that have got other code since they were watched. Each is watched again."""
+        found = [erc20 for erc20, was in sorted(self._proxies.items()) if self._behind_proxy(erc20) != was]
+        self.watch(found)
+        return found
+
     def _connect(self, tokens: Sequence[Token]) -> None:
         network, evm = self._core.network, self.evm
         for address, kind in precompiles.BY_ADDRESS.items():
             evm.tell(host("copyTo(address,string)", address, kind.__name__))
         evm.tell(host("copyTo(address,string)", addresses.HYPE_SYSTEM, "HypeSystem"))
+        # The coinbase is warm in every transaction. `transfer` gives too little gas to reach a cold address.
+        evm.tell(cheat("coinbase(address)", CHEATCODES))
         writer = taps.on_actions(builtin("CoreWriter").runtime)
         evm.tell(cheat("etch(address,bytes)", addresses.CORE_WRITER, writer))
         names = {token.erc20: token.name for token in tokens if token.erc20}
@@ -108,21 +119,22 @@ class Contracts:
         names |= {addresses.CORE_WRITER: "CoreWriter", HOST: "Devnet"}
         evm.tell(*(cheat("label(address,string)", *each) for each in names.items()))
 
-    def _behind_proxy(self, erc20: str, code: bytes) -> tuple[str, bytes]:
-        """The contract that holds a token's logic, and its code."""
+    def _logic(self, erc20: str, code: bytes) -> str:
+        """The contract that holds a token's logic."""
         if abi.selector(TRANSFER) in code:
-            return erc20, code
+            return erc20
+        if clone := _CLONE.match(code):
+            return addresses.from_bytes(clone[1])
+        self._proxies[erc20] = self._behind_proxy(erc20)
+        return self._proxies[erc20]
+
+    def _behind_proxy(self, erc20: str) -> str:
         *named, beacon = self.evm.ask(
             storage_of(erc20, slot) for slot in (*_IMPLEMENTATION_SLOTS, _BEACON_SLOT)
         )
         if any(beacon):
             named += self.evm.ask([peek(addresses.from_bytes(beacon), "implementation()")])
-        if clone := _CLONE.match(code):
-            named.append(clone[1])
-        if (logic := next(filter(any, named), None)) is None:
-            return erc20, code
-        address = addresses.from_bytes(logic)
-        return address, self.evm.ask([code_of(address)])[0]
+        return next(map(addresses.from_bytes, filter(any, named)), erc20)
 
     def _mint(self, token: Token, holder: str, amount: int) -> None:
         self.evm.tell(host("mint(address,address,uint256)", token.erc20 or addresses.ZERO, holder, amount))

@@ -186,20 +186,20 @@ class ForgeDevnet:
     @control("mine(uint256)")
     def mine(self, count: int) -> Result:
         time_limits.check_blocks(count)
-        self._chain.find_stray_hype()
+        self._chain.find_unheard()
         for _ in range(count):
             self._chain.mine()
         return self._verdict()
 
     @control("settle()")
     def settle(self) -> Result:
-        self._chain.find_stray_hype()
+        self._chain.find_unheard()
         self._chain.settle()
         return self._verdict()
 
     @control("advance(uint256)")
     def advance(self, seconds: int) -> Result:
-        self._chain.find_stray_hype()
+        self._chain.find_unheard()
         self._chain.advance(seconds)
         return self._verdict()
 

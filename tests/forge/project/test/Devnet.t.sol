@@ -3,6 +3,7 @@ pragma solidity ^0.8.25;
 
 import {ERC20, IERC20} from "@openzeppelin/contracts/token/ERC20/ERC20.sol";
 import {Clones} from "@openzeppelin/contracts/proxy/Clones.sol";
+import {ERC1967Proxy, ERC1967Utils} from "@openzeppelin/contracts/proxy/ERC1967/ERC1967Proxy.sol";
 import {CORE_WRITER, CoreAddresses, HYPE_SYSTEM} from "hlevm/CoreAddresses.sol";
 import {CoreBridge} from "hlevm/CoreBridge.sol";
 import {CoreEncode} from "hlevm/CoreEncode.sol";
@@ -22,6 +23,16 @@ contract Kite is ERC20("Kite", "KITE") {
         _transfer(msg.sender, user, amount);
         _transfer(user, system, amount);
     }
+}
+
+contract Upgradeable is ERC1967Proxy {
+    constructor(Kite logic) ERC1967Proxy(address(logic), abi.encodeCall(Kite.mint, (msg.sender, 9e18))) {}
+
+    function upgrade(Kite logic) external {
+        ERC1967Utils.upgradeToAndCall(address(logic), "");
+    }
+
+    receive() external payable {}
 }
 
 contract Curious {
@@ -157,7 +168,6 @@ contract DevnetTest {
     }
 
     function test_hype_crosses_with_only_the_stipend() public {
-        Devnet.fundEvm(address(this), "HYPE", "1");
         payable(HYPE_SYSTEM).transfer(1 ether);
         Devnet.mine();
         vm.assertEq(spot(address(this), HYPE), 1e8);
@@ -207,6 +217,21 @@ contract DevnetTest {
 
     function test_a_token_behind_a_proxy_crosses() public {
         cross(Kite(Clones.clone(address(new Kite()))));
+    }
+
+    function test_an_upgrade_that_core_did_not_hear_of_fails_the_test() public {
+        Upgradeable proxy = new Upgradeable(new Kite());
+        uint32 token = Devnet.listToken("KITE", 2, 8, "1000");
+        Devnet.link("KITE", address(proxy));
+        proxy.upgrade(new Kite());
+        Devnet.expectDrop("Call Devnet.watch");
+        Devnet.mine();
+
+        proxy.upgrade(new Kite());
+        Devnet.watch(address(proxy));
+        CoreBridge.toCore(token, 5e18);
+        Devnet.mine();
+        vm.assertEq(spot(address(this), token), 5e8);
     }
 
     function cross(Kite kite) private {

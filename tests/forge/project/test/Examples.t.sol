@@ -150,6 +150,14 @@ contract PerpVaultTest {
         vm.assertEq(vault.convertToAssets(vault.balanceOf(ALICE)), 100e6);
     }
 
+    function test_the_owner_claims_nothing_while_anyone_has_shares() public {
+        vault.redeem(vault.balanceOf(address(this)), address(this), address(this));
+        Devnet.fundEvm(address(vault), "USDC", "10");
+        vault.claimUnowned();
+        vm.assertEq(vault.balanceOf(address(this)), 0);
+        vm.assertApproxEqAbs(vault.convertToAssets(vault.balanceOf(ALICE)), 110e6, 1);
+    }
+
     function test_a_profit_goes_to_the_shares() public {
         vault.moveToCore(100e6);
         vault.trade(true, 2700e8, 1e7, false);
