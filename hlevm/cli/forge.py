@@ -1,15 +1,18 @@
 """`hlevm forge ARGS...`: forge, with the Solidity library and with Core behind it."""
 
+import os
 import signal
 import subprocess
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, suppress
 from functools import cache, partial
+from itertools import chain, repeat
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
+from hlevm import files
 from hlevm.cli import UNCONFIRMED, keys, output
 from hlevm.errors import HlevmError, Refused
 from hlevm.forge import server
@@ -121,5 +124,14 @@ def _keys(forge: Invocation) -> Iterator[str | bytes | None]:
     yield keys.load(None)
     yield from forge.values("--private-key", "--private-keys")
     yield from (key.to_bytes() for key in accounts.private_keys().values())
-    named = [Path.home() / ".foundry/keystores" / name for name in forge.values("--account")]
-    yield from map(keys.load, [*map(Path, forge.values("--keystore")), *named])
+
+    def given(option: str, variable: str) -> list[str]:
+        return forge.values(option) or list(filter(None, [os.environ.get(variable)]))
+
+    named = [Path.home() / ".foundry/keystores" / name for name in given("--account", "ETH_KEYSTORE_ACCOUNT")]
+    in_files = (
+        files.read_text(Path(path), limit=keys.MAX_KEYSTORE_BYTES).rstrip()
+        for path in given("--password-file", "ETH_PASSWORD")
+    )
+    passwords = chain(forge.values("--password"), in_files, repeat(None))
+    yield from map(keys.load, [*map(Path, given("--keystore", "ETH_KEYSTORE")), *named], passwords)

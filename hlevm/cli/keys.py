@@ -39,9 +39,9 @@ def finalizer_options(callback: F) -> F:
     return keystore(address(callback))
 
 
-def load(keystore: Path | None) -> str | bytes | None:
+def load(keystore: Path | None, password: str | None = None) -> str | bytes | None:
     if keystore:
-        return _decrypt(keystore, "your key", (PASSWORD_VARIABLE,))
+        return _decrypt(keystore, "your key", (PASSWORD_VARIABLE,), password)
     return os.environ.get(KEY_VARIABLE) or None
 
 
@@ -54,7 +54,7 @@ def finalizer(address: str | None, keystore: Path | None) -> str | bytes | None:
     return None if address is None else addresses.parse(address, "finalizer")
 
 
-def _decrypt(path: Path, whose: str, variables: tuple[str, ...]) -> bytes:
+def _decrypt(path: Path, whose: str, variables: tuple[str, ...], password: str | None = None) -> bytes:
     from eth_account import Account
 
     text = files.read_text(path, limit=MAX_KEYSTORE_BYTES)
@@ -65,7 +65,8 @@ def _decrypt(path: Path, whose: str, variables: tuple[str, ...]) -> bytes:
         keystore = None
     if not isinstance(keystore, dict) or "crypto" not in map(str.lower, keystore):
         raise DecodeError(f"{path} is not a keystore.", "Use the JSON file that Ape, Foundry or geth wrote.")
-    password = _password(f"{whose} in {path}", variables)
+    if password is None:
+        password = _password(f"{whose} in {path}", variables)
     try:
         return bytes(Account.decrypt(keystore, password))
     except (ValueError, KeyError, TypeError, AttributeError, NotImplementedError):
