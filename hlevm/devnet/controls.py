@@ -21,7 +21,7 @@ from hlevm.devnet.evm.view import EvmView
 from hlevm.devnet.evm.world import World
 from hlevm.devnet.faucet import Faucet
 from hlevm.devnet.time_limits import check_blocks, check_jump
-from hlevm.errors import InvalidInput, UnknownName
+from hlevm.errors import InvalidInput, Refused, UnknownName
 from hlevm.protocol import addresses, networks, units
 from hlevm.protocol.addresses import AddressLike
 from hlevm.protocol.api.outcomes import QuestionSpec
@@ -29,6 +29,9 @@ from hlevm.protocol.assets import Token
 from hlevm.protocol.markets import MarketLike, TokenLike
 from hlevm.protocol.networks import Network
 from hlevm.protocol.units import Amount
+
+START_SNAPSHOT = 0
+"""The one that a node takes as it starts."""
 
 
 @all_checked
@@ -49,7 +52,8 @@ class Controls:
         self._faucet = Faucet(self.core, self._mint)
         self._expectations = Expectations(self.chain)
         self._snapshots: dict[int, int] = {}
-        self._snapshot_ids = itertools.count(1)
+        self._snapshot_ids = itertools.count(START_SNAPSHOT + 1)
+        self._resets = 0
 
     def fund(
         self,
@@ -186,6 +190,17 @@ class Controls:
         self._snapshots = {earlier: at for earlier, at in self._snapshots.items() if earlier < snapshot}
         if keep:
             self._snapshots[snapshot] = self.store.checkpoint()
+
+    def _remember_start(self) -> None:
+        if not self._snapshots:
+            self._snapshots[START_SNAPSHOT] = self.store.checkpoint()
+
+    def _reset(self) -> None:
+        if START_SNAPSHOT not in self._snapshots:
+            raise Refused("Only a node can start again.", "Use evm_snapshot and evm_revert.")
+        self.revert(START_SNAPSHOT)
+        self.impersonated.clear()
+        self._resets += 1
 
     @property
     def drops(self) -> list[Outcome]:

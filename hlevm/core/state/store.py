@@ -77,6 +77,11 @@ class Store:
             self._change(self._log.pop())
         del self._marks[checkpoint:]
 
+    def compact(self) -> None:
+        """While one checkpoint is open, going back needs only each key's oldest value."""
+        if len(self._marks) == 1:
+            self._log[:] = {(id(change[0]), change[1]): change for change in reversed(self._log)}.values()
+
     @contextmanager
     def atomic(self) -> Iterator[None]:
         """Undo the block's writes if it raises."""

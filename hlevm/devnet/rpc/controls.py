@@ -3,8 +3,9 @@
 from typing import Annotated, Any
 
 import msgspec
+from eth_hash.auto import keccak
 
-from hlevm.devnet.controls import Controls
+from hlevm.devnet.controls import START_SNAPSHOT, Controls
 from hlevm.devnet.rpc import params, state, views
 from hlevm.devnet.rpc.dispatch import method
 from hlevm.devnet.rpc.params import Address, Balance, Data, Fields, Flag, Hash, Json, Quantity, Small
@@ -48,6 +49,8 @@ def snapshot(net: Controls) -> str:
 @method("evm_revert")
 def revert(net: Controls, snapshot: Quantity) -> bool:
     """As on other local chains, this uses the snapshot up."""
+    if snapshot == START_SNAPSHOT:
+        return False
     try:
         net.revert(snapshot, keep=False)
     except UnknownName:
@@ -93,12 +96,12 @@ def drop_transaction(net: Controls, tx_hash: Hash) -> bool:
 
 @method("anvil_metadata", "hardhat_metadata")
 def metadata(net: Controls) -> dict[str, Any]:
-    """Ignition forgets its deployments when `instanceId` changes, which it does with each new chain."""
+    """Ignition forgets its deployments when `instanceId` changes, as with a new chain or a reset."""
     history = net.chain.history
     return {
         "clientVersion": state.client_version(net),
         "chainId": net.network.chain_id,
-        "instanceId": views.data(history.first.hash),
+        "instanceId": views.data(keccak(history.first.hash + net._resets.to_bytes(8))),
         "latestBlockNumber": history.head.number,
         "latestBlockHash": views.data(history.head.hash),
     }
@@ -111,8 +114,11 @@ def set_what_is_fixed(net: Controls, value: Json) -> None:
 
 
 @method("anvil_reset", "hardhat_reset")
-def reset(net: Controls, options: Json = None) -> None:
-    raise Refused("The devnet cannot start again while it runs.", "Use evm_snapshot and evm_revert.")
+def reset(net: Controls, options: Json = None) -> bool:
+    if options:
+        raise Refused("A running node cannot fork another network.", "Start it again with --fork.")
+    net._reset()
+    return True
 
 
 @method("anvil_setBalance", "hardhat_setBalance")

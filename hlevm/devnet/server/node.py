@@ -35,6 +35,8 @@ from hlevm.protocol import networks
 
 LOOPBACK = "127.0.0.1"
 JSON = "application/json"
+COMPACT_TICKS = 600
+"""How often the undo log is cut down to what a reset needs, so that empty blocks take no memory."""
 
 log = logging.getLogger("hlevm.node")
 
@@ -70,6 +72,7 @@ class Node:
             self._wall = WallClock(net.chain, clock or SystemClock())
             net.chain.wall_time = self._wall.now
             self._wall.catch_up()
+        net._remember_start()
         self._keeper = saver
         self.sockets = Sockets(net, self._quotas, self._save)
         net.is_strict = strict
@@ -119,6 +122,8 @@ class Node:
                 self.sockets.publish()
             except Exception as error:  # the next block may do better, as when a fork's upstream is back
                 log.exception("The block failed: %s", error)
+            if not tick % COMPACT_TICKS:
+                self._net.store.compact()
             if self._keeper:
                 self._keeper.save_now_and_then()
 

@@ -88,6 +88,7 @@ def test_a_waiting_transaction_can_be_dropped(net):
     [
         (("hardhat_setCoinbase", STRANGER), "no one can choose them"),
         (("hardhat_reset",), "evm_snapshot"),
+        (("hardhat_reset", {"forking": {"jsonRpcUrl": "http://127.0.0.1:1"}}), "--fork"),
         (("evm_setIntervalMining", 5), "no timer"),
         (("debug_traceCall", {"to": CONTRACT}, "0x5"), "latest state"),
         (("debug_traceCall", {"to": CONTRACT}, "latest", {"tracer": "{result: 1}"}), "not supported"),

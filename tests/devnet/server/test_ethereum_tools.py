@@ -74,6 +74,28 @@ def test_hardhat_ignition_the_network_helpers_and_console_log(net, url, tool, tm
         hl.transact(counter.functions.add(0))
 
 
+def test_a_reset_goes_back_to_the_start_even_after_the_log_was_cut_down(net, url):
+    def state():
+        return {name: set(map(repr, table.dump())) for name, table in net.store.tables.items()}
+
+    rpc(url, "evm_setIntervalMining", 0)
+    rpc(url, "evm_setAutomine", True)
+    assert rpc(url, "hardhat_reset") is True
+    start, instance = url.call(state), rpc(url, "hardhat_metadata")["instanceId"]
+    rpc(url, "eth_sendTransaction", {"from": net.accounts[0].address, "to": addresses.WHYPE, "value": "0x1"})
+    rpc(url, "hardhat_mine", 100)
+    logged = len(net.store._log)
+    url.call(net.store.compact)
+    assert len(net.store._log) < logged / 4
+    snapshot = rpc(url, "evm_snapshot")
+    assert (snapshot, rpc(url, "evm_revert", "0x0")) == ("0x1", False)
+
+    rpc(url, "hardhat_reset")
+    assert url.call(state) == start
+    assert rpc(url, "evm_revert", snapshot) is False
+    assert rpc(url, "hardhat_metadata")["instanceId"] != instance
+
+
 def test_ethers_and_viem_watch_events_by_filter_and_by_socket(url, tool):
     result = json.loads(tool("node", "watch.js", f"{url}/evm", addresses.WHYPE))
     assert result == {"seen": ["7", "7", "7", "7", "true"], "filtered": True}

@@ -8,6 +8,7 @@ const ask = (method, ...params) => hre.network.provider.request({ method, params
 const head = () => ask("eth_getBlockByNumber", "latest", false);
 
 async function main() {
+  await helpers.reset();
   await hre.run({ scope: "ignition", task: "deploy" }, { modulePath: "ignition/modules/Counter.js" });
   const counter = require("./ignition/deployments/chain-31337/deployed_addresses.json")["Counting#Counter"];
   const count = async () => Number(await helpers.getStorageAt(counter, 0));
