@@ -144,6 +144,13 @@ def test_console_formats(types, values, printed):
     assert console.line(abi.selector(f"log({types.replace('256', '')})") + calldata[4:]) == printed
 
 
+def test_console_table():
+    assert console.line(abi.call("table(int256[])", [7, -1])) == "{0: 7, 1: -1}"
+    assert (
+        console.line(abi.call("table(string[],bool[])", ["open", "flat"], [True])) == "{open: true, flat: }"
+    )
+
+
 def test_a_console_call_that_is_no_log_is_shown_as_it_is():
     assert console.line(abi.selector("log(string)") + b"\xff") == "console.log(0x41304facff)"
 

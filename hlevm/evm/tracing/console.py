@@ -1,10 +1,10 @@
 """console.log of forge-std and Hardhat, which is a call to an address that has no code."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import cache
-from itertools import product
+from itertools import product, zip_longest
 
 import eth_abi
 
@@ -15,6 +15,7 @@ from hlevm.protocol import abi, addresses, units
 ADDRESS = addresses.from_int(int.from_bytes(b"console.log"))
 
 _COMMON_TYPES = ("uint256", "string", "bool", "address")
+_TABLE_TYPES = (*_COMMON_TYPES, "int256", "bytes32")
 _SPECIFIER = re.compile(r"%(?:[sdioOx%]|(\d{0,2})e)")
 
 
@@ -27,6 +28,8 @@ def line(calldata: bytes) -> str:
     with suppress(KeyError, *UNDECODABLE):
         types = _signatures()[calldata[:4]]
         values = eth_abi.decode(types, calldata[4:])
+        if types and types[0].endswith("[]"):
+            return inert(_table(*values))
         return inert(_formatted(*values) if types[:1] == ("string",) else " ".join(map(_plain, values)))
     return f"console.log({show(calldata)})"
 
@@ -37,11 +40,20 @@ def _signatures() -> dict[bytes, tuple[str, ...]]:
     lists = [types for length in range(5) for types in product(_COMMON_TYPES, repeat=length)]
     lists += [("int256",), ("string", "int256"), ("bytes",), *((f"bytes{size}",) for size in range(1, 33))]
     written = {f"log({','.join(types)})": types for types in lists}
+    tables = [(*keys, f"{kind}[]") for keys in ((), ("string[]",)) for kind in _TABLE_TYPES]
+    written |= {f"table({','.join(types)})": types for types in tables}
     return {
         abi.selector(each): types
         for text, types in written.items()
         for each in (text, text.replace("256", ""))
     }
+
+
+def _table(*columns: Sequence[object]) -> str:
+    """The rows of `console.table`, on one line. Values that have no keys are numbered."""
+    keys = columns[0] if len(columns) > 1 else range(len(columns[0]))
+    rows = zip_longest(keys, columns[-1], fillvalue="")
+    return "{" + ", ".join(f"{key}: {_plain(value)}" for key, value in rows) + "}"
 
 
 def _formatted(template: str, *values: object) -> str:
