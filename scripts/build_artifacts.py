@@ -1,6 +1,7 @@
 """Rebuilds hlevm/artifacts, the contracts that ship compiled. Run it after changing one of them."""
 
 import json
+from pathlib import Path
 from typing import Any
 
 from eth_hash.auto import keccak
@@ -17,6 +18,15 @@ SOURCES = [
 ]
 VERIFIABLE = ("LinkedToken", "Quoter")
 """Those that users deploy, and so may want to verify."""
+OPENZEPPELIN = "@openzeppelin/contracts"
+
+
+def _source(name: str, text: str) -> dict[str, str]:
+    source = {"keccak256": "0x" + keccak(text.encode()).hex()}
+    if name.startswith(OPENZEPPELIN):
+        manifest = Path(__file__).parents[1] / "node_modules" / OPENZEPPELIN / "package.json"
+        source["package"] = f"{OPENZEPPELIN}@{json.loads(manifest.read_text())['version']}"
+    return source
 
 
 def _metadata(artifact: Artifact) -> dict[str, Any]:
@@ -25,9 +35,7 @@ def _metadata(artifact: Artifact) -> dict[str, Any]:
     settings = {**build.standard_json["settings"], "compilationTarget": {build.file: artifact.name}}
     del settings["outputSelection"]
     needed = gather([LIBRARY / build.file.removeprefix(LIBRARY_PREFIX)]).texts
-    sources = {
-        name: {"keccak256": "0x" + keccak(text.encode()).hex()} for name, text in sorted(needed.items())
-    }
+    sources = {name: _source(name, text) for name, text in sorted(needed.items())}
     return {"compiler": {"version": build.compiler}, "settings": settings, "sources": sources}
 
 

@@ -46,6 +46,8 @@ class Build:
 class _Source(msgspec.Struct):
     keccak256: str
     content: str | None = None
+    package: str | None = None
+    """On npm, with its version. Only hlevm's own artifacts say."""
 
 
 class _Compiler(msgspec.Struct):
@@ -142,7 +144,9 @@ def _text(name: str, source: _Source, folders: list[Path]) -> str:
             return text
     raise InvalidInput(
         f"The contract was compiled from {name}, and no file here has that name and the same content.",
-        "Build the project again, or install the same version of the package that holds this file.",
+        f"Run `npm install {source.package}` in this folder."
+        if source.package
+        else "Build the project again, or install the same version of the package that holds this file.",
         name=name,
     )
 

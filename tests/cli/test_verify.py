@@ -7,7 +7,7 @@ import pytest
 
 import hlevm
 from hlevm.cli import verify
-from hlevm.evm import artifacts
+from hlevm.evm import artifacts, builds
 from hlevm.evm.artifacts import builtin
 from tests.support.bugs import FOLDER, compiled
 from tests.support.chain import STRANGER
@@ -105,3 +105,10 @@ def test_an_artifact_whose_sources_have_changed_or_are_unknown_says_so():
     with pytest.raises(hlevm.DecodeError, match="damaged"):
         _ = artifacts.read(document | {"metadata": "{}"}).standard_json
     artifacts.read(artifacts.BUILTIN_FOLDER / "LinkedToken.json")
+
+
+def test_with_only_the_wheel_it_says_which_openzeppelin_to_install(tmp_path, monkeypatch):
+    monkeypatch.setattr(builds, "search_folders", lambda _: [tmp_path])
+    document = json.loads((artifacts.BUILTIN_FOLDER / "LinkedToken.json").read_text())
+    with pytest.raises(hlevm.InvalidInput, match=r"Run `npm install @openzeppelin/contracts@5\.\d+\.\d+`"):
+        builds.find(document, "LinkedToken", None)
