@@ -257,6 +257,12 @@ def test_the_search_order_is_given_native_npm_download(project, monkeypatch, tmp
         found("0.5.0")
 
 
+def test_npms_compiler_is_found_without_a_home_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path / "no/such"))
+    monkeypatch.delenv("SOLCX_BINARY_PATH", raising=False)
+    assert next(npm.packages(tmp_path)).version in [each.version for each in solc._installed(tmp_path)]
+
+
 def test_a_version_that_foundry_toml_pins_and_that_cannot_be_had_is_warned_of(project, runs, caplog):
     project("foundry.toml", '[profile.default]\nsolc_version = "0.8.3"')
     compile(project("A.sol", ""))

@@ -64,8 +64,8 @@ def _fitting(pragmas: set[str], root: Path, wanted: str) -> Solc:
 def _installed(root: Path) -> Iterator[Solc]:
     if path := shutil.which("solc"):
         yield _native(path)
-    for version in solcx.get_installed_solc_versions():
-        yield _from_solcx(version)
+    with suppress(OSError, RuntimeError):  # solcx needs a home folder to write in, which a container may lack
+        yield from map(_from_solcx, solcx.get_installed_solc_versions())
     for package in npm.packages(root):
         yield Solc(*package)
 
