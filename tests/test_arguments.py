@@ -36,6 +36,39 @@ def test_k14_a_wrong_argument_is_named(hl, traffic, name, mistake):
     assert traffic.writes == []
 
 
+@pytest.mark.parametrize(
+    ("message", "mistake"),
+    [
+        (r'query must be a request .*, not str.*raw\("meta"\)', lambda hl: hl.info.ask("meta")),
+        ("Each read must be a query, .*, not str", lambda hl: hl.read.many(["mark_px"])),
+        ("queries must be a list, .*, not Query", lambda hl: hl.read.batch(hl.read.mark_px.query("ETH"))),
+        ("tokens must be a list, .*, not int", lambda hl: hl.account(tokens=5)),
+        (
+            'side must be "buy" or "sell", not bool',
+            lambda hl: hl.build.limit_order("ETH", True, size=1, price=1),
+        ),
+        ("file must be text or a path, not dict", lambda hl: hl.launch({"token": {}})),
+        ("path must be text or a path, not None", lambda hl: hlevm.Devnet.load(None)),
+        ("rules must be an hlevm.Rules, not dict", lambda hl: hlevm.Devnet(rules={"free_actions": 1})),
+        ("start must be a unix time in seconds, not str", lambda hl: hlevm.Devnet(start="2026-01-01")),
+        ("network must be a name, .*, not int", lambda hl: hlevm.Devnet.fork(999)),
+    ],
+)
+def test_a_value_of_another_type_is_told_what_it_must_be(hl, message, mistake):
+    with pytest.raises(InvalidInput, match=message):
+        mistake(hl)
+
+
+def test_blocks_to_mine_are_a_whole_number(devnet):
+    with pytest.raises(InvalidInput, match="blocks must be a whole number, not str"):
+        devnet.mine("2")
+
+
+def test_one_token_to_read_is_not_taken_for_a_list_of_letters(devnet, hl):
+    devnet.fund(hl.address, evm={"PURR": 5})
+    assert hl.account(tokens="PURR").evm["PURR"] == 5
+
+
 def test_k14_no_public_method_takes_text_for_a_flag(devnet, hl):
     flags = [
         (method, parameter.name)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from hlevm.api import nonces
-from hlevm.arguments import all_checked
+from hlevm.arguments import all_checked, wrong_type
 from hlevm.core import genesis as core_genesis
 from hlevm.core.rules import Rules
 from hlevm.devnet import accounts, forking, rpc, statefile
@@ -64,6 +64,8 @@ class Devnet(Controls):
         evm_genesis.create(self.chain.world, self.core, accounts.private_keys())
 
     def _assemble(self, network: Network, rules: Rules) -> None:
+        if not isinstance(rules, Rules):
+            raise wrong_type("rules", "an hlevm.Rules", rules)
         super()._assemble(network, rules)
         self.clock = ChainClock(self.chain)
         self.provider = LocalProvider(self.rpc)
@@ -86,6 +88,8 @@ class Devnet(Controls):
         `network` is `mainnet`, `testnet`, the URL of `hlevm node`, a client or another devnet. A fork that
         is made by a public network's name has the ten accounts, funded; any other has only what it finds.
         """
+        if not isinstance(network, str) and not hasattr(network, "provider"):
+            raise wrong_type("network", "a name, a URL, a client or a Devnet", network)
         source = forking.Source.open(network, rpc_url, api_url)
         inherited = network.core.rules if isinstance(network, Devnet) else Rules()
         net = cls.__new__(cls)
@@ -121,7 +125,10 @@ class Devnet(Controls):
         """Write the chain to a file, all or nothing. Snapshots and impersonations are not kept."""
         self.chain.check_closed()
         if self._fork:
-            raise Refused("A fork cannot be saved: it holds only what has been touched.")
+            raise Refused(
+                "A fork cannot be saved: it holds only the part of the network's state that it has used so "
+                "far."
+            )
         statefile.write(Path(path), self.network, self.core.rules, self.store)
 
     def rough(self, seed: int = 0) -> RoughNetwork:

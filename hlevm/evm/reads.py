@@ -5,7 +5,7 @@ from decimal import Decimal
 from functools import partial, update_wrapper
 from typing import Any, Concatenate, Generic, ParamSpec
 
-from hlevm.arguments import checked
+from hlevm.arguments import checked, wrong_type
 from hlevm.errors import InvalidInput, NoPrecompiles, PrecompileError
 from hlevm.evm.queries import Answers, Query, Raw, Value, ask, query, unchanged
 from hlevm.evm.rpc import Rpc
@@ -16,6 +16,8 @@ from hlevm.protocol.assets import OutcomeSide
 from hlevm.protocol.markets import MarketLike, Markets, TokenLike
 
 P = ParamSpec("P")
+
+_EXAMPLE = 'hl.read.mark_px.query("ETH")'
 
 
 class Read(Generic[P, Raw, Value]):
@@ -54,13 +56,19 @@ class Reader:
 
     def many(self, queries: Iterable[Query[Any, Any] | wire.Precompile[Any]]) -> list[Any]:
         """Read in one `eth_call`. An entry that fails is a `PrecompileError` in its place in the list."""
-        asked = [one if isinstance(one, Query) else query(one, unchanged) for one in queries]
+        asked = [
+            query(one, unchanged) if isinstance(one, wire.Precompile) else one for one in _listed(queries)
+        ]
         answers = self.batch(asked)
         return [_value_or_error(answers, one) for one in asked]
 
     def batch(self, queries: Iterable[Query[Any, Any]]) -> Answers:
         """Like `many`, but the result is indexed by query, which keeps each value's type."""
-        return ask(self._rpc, list(queries))
+        asked = _listed(queries)
+        for one in asked:
+            if not isinstance(one, Query):
+                raise wrong_type("Each read", f"a query, such as {_EXAMPLE}", one)
+        return ask(self._rpc, asked)
 
     def one(self, asked: Query[Any, Value]) -> Value:
         return self.batch([asked])[asked]
@@ -176,7 +184,7 @@ class Reader:
             reason = (
                 f"How the precompile gives the prices of the outcome side {found.coin} is not documented."
             )
-            raise InvalidInput(reason, "Use hl.info.l2_book.")
+            raise InvalidInput(reason, "Read its order book with hl.info.l2_book().")
         return query(wire.Bbo(found.asset), partial(readings.bbo, found))
 
     @Declared
@@ -217,6 +225,12 @@ class Reader:
 
     def _user(self, user: AddressLike | None) -> str:
         return self._default_user() if user is None else addresses.parse(user, "user")
+
+
+def _listed(queries: Iterable[Value]) -> list[Value]:
+    if not isinstance(queries, Iterable):
+        raise wrong_type("queries", f"a list, such as [{_EXAMPLE}]", queries)
+    return list(queries)
 
 
 def _value_or_error(answers: Answers, asked: Query[Any, Value]) -> Value | PrecompileError:

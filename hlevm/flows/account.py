@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from decimal import Decimal
 
+from hlevm.arguments import wrong_type
 from hlevm.core import funds
 from hlevm.core.rules.transfers import UNIFIED_MODES
 from hlevm.errors import UnknownName
@@ -53,6 +54,10 @@ class Account:
 
 def account(ctx: Context, address: str, tokens: Collection[TokenLike] | None = None) -> Account:
     """With `tokens`, the only ERC-20s read are theirs and USDC's, and no HIP-3 dex is read."""
+    if isinstance(tokens, str):
+        tokens = [tokens]
+    elif not isinstance(tokens, Iterable | None):
+        raise wrong_type("tokens", 'a list, such as ["HYPE"]', tokens)
     ctx.markets.refresh()
     state = ctx.info.spot_clearinghouse_state(address)
     known = {token.index: token for token in ctx.markets.tokens()}

@@ -7,6 +7,7 @@ import msgspec
 
 from hlevm.api.session import Face, Time, milliseconds
 from hlevm.api.steps import Steps, operation
+from hlevm.arguments import wrong_type
 from hlevm.errors import InvalidInput, NetworkError
 from hlevm.protocol.addresses import AddressLike
 from hlevm.protocol.api import queries
@@ -27,6 +28,9 @@ class Asker(Face):
     @operation
     def ask(self, query: queries.Query[A]) -> Steps[A]:
         """Send a request from `hlevm.protocol.api.queries` as it is. It is not paged."""
+        if not isinstance(query, queries.Query):
+            remedy = 'To ask by the API\'s name, use info.raw("meta").'
+            raise wrong_type("query", "a request from hlevm.protocol.api.queries", query, remedy)
         return self._delivery.ask(query)
 
     @operation
@@ -60,7 +64,9 @@ class Asker(Face):
                 return rows + page
             last = max(row.time for row in page)
             if last == query.start_time and (yield from self._is_cut(query, page)):
-                reason = f"The API cuts off the rows at time {last}, so some may be missing."
+                reason = (
+                    f"The API has more rows at time {last} than fit in one answer, so some may be missing."
+                )
                 raise NetworkError(
                     reason, "Ask for the times before and after it.", time=last, rows=rows + page
                 )
