@@ -116,7 +116,7 @@ def test_a_high_s_and_a_v_of_0_or_1_are_put_right(remote, monkeypatch):
 
 
 def test_what_keeps_a_signer_from_signing(url):
-    with pytest.raises(hlevm.Refused, match=r"lists 10 accounts.*--signer-address"):
+    with pytest.raises(hlevm.Refused, match=r"lists 10 accounts.*Pass address="):
         hlevm.RemoteSigner(url)
     with pytest.raises(hlevm.Refused, match="refused eth_signTypedData_v4"):
         signing.sign(hlevm.RemoteSigner(url, Account.create()), accounts.Noop(), TERMS)

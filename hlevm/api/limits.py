@@ -32,7 +32,9 @@ class Window:
         """Wait until there is room for a weight, and use it."""
         while pause := self.try_take(weight, clock):
             if pause > time_left():
-                raise RateLimited(f"The rate limit has no room for {pause:.0f} s, which is past the timeout.")
+                raise RateLimited(
+                    f"The rate limit allows no request for another {pause:.0f} s, which is past the timeout."
+                )
             yield Sleep(pause)
 
     def wait(self, weight: int, clock: Clock) -> None:
@@ -48,8 +50,8 @@ class Window:
         """Use a weight and return 0, or return the seconds until there will be room for it."""
         if weight > self.limit:
             raise Refused(
-                f"This request weighs {weight}, and the limit is {self.limit} a minute.",
-                "Split it.",
+                f"This request weighs {weight} points of the rate limit, which allows {self.limit} a minute.",
+                "Split it into smaller requests.",
                 weight=weight,
                 limit=self.limit,
             )

@@ -55,7 +55,7 @@ class FileNonces:
                 return self._next_from_file(address, now_ms)
             except TimeoutError as error:
                 reason = f"Another process has held the nonce lock in {self._folder} for {LOCK_SECONDS} s."
-                raise Refused(reason, "Resume it or end it.") from error
+                raise Refused(reason, "It is probably suspended: resume that process, or end it.") from error
             except OSError as error:
                 _log.warning("Nonces are unique in this process only: %s", error)
                 self._fallback = _WITHOUT_FILES

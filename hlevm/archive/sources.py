@@ -112,14 +112,16 @@ def locate(source: Location, first: int | None, last: int | None) -> Source:
 def _in_bucket(url: str, first: int | None, last: int | None) -> Source:
     optional_imports.require("s3fs")
     if not (match := _S3.fullmatch(url)):
-        raise InvalidInput(f"{url} names no bucket.")
+        raise InvalidInput(f"{url} names no bucket.", "Write it like s3://hl-mainnet-evm-blocks.")
     if match[2]:
         number = int(match[2])
         if number not in layout.span(first, last):
             raise MissingBlocks(url, [layout.span(first or last, last or first)])
         first = last = number
     if first is None or last is None:
-        raise InvalidInput("A bucket is read by block range.", "Give the first and the last block.")
+        raise InvalidInput(
+            "An S3 bucket can only be read by block range.", "Give the first and the last block."
+        )
     return Source(match[1], layout.span(first, last), bucket=stores.Bucket(match[1]))
 
 

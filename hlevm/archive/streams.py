@@ -159,4 +159,8 @@ def _unreadable(path: Path, error: OSError) -> InvalidInput:
 
 
 def _too_large(origin: str, path: str, limit: int) -> DecodeError:
-    return DecodeError(f"{origin} inflates past the limit of {limit:,} bytes.", path=path, limit=limit)
+    return DecodeError(
+        f"{origin} inflates past the limit of {limit:,} bytes when it is decompressed.",
+        path=path,
+        limit=limit,
+    )

@@ -17,9 +17,13 @@ def command(run: Run, switch: str, address: str | None) -> None:
     """
     if switch == "status":
         if (on := run.connect().big_blocks.status(address)) is None:
-            raise NetworkError("This node does not answer eth_usingBigBlocks.", "Ask another with --rpc-url.")
+            raise NetworkError(
+                "This node does not answer eth_usingBigBlocks, so it cannot say which blocks the address "
+                "uses.",
+                "Ask another with --rpc-url.",
+            )
     elif address:
-        raise click.UsageError("Only the key's own flag can be switched.")
+        raise click.UsageError("Only the key's own flag can be switched. Leave the address out.")
     else:
         on = switch == "on"
         with run.writing() as hl:

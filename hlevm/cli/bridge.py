@@ -23,7 +23,7 @@ def command(
     AMOUNT is in whole tokens, such as 1.5, or is `all`.
     """
     if recipient and direction == "to-evm":
-        raise click.UsageError("A transfer to the EVM always goes to the sender.")
+        raise click.UsageError("A transfer to the EVM always goes to the sender. Leave out --recipient.")
     with run.writing([token]) as hl:
         if direction == "to-core":
             plan = hl.plan_to_core(token, amount, dex=dex, recipient=recipient, allow=allow)

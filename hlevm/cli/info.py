@@ -32,7 +32,7 @@ def command(run: Run, kind: str, words: tuple[str, ...], raw: bool) -> None:
     """
     values, named = _split(words)
     if raw and values:
-        raise click.UsageError(f"With --raw, write each field as KEY=VALUE, unlike {values[0]!r}.")
+        raise click.UsageError(f"With --raw, write each field as KEY=VALUE. {values[0]!r} has no key.")
     if raw:
         answer = run.connect().info.raw(kind, **{key: _json_value(text) for key, text in named.items()})
     else:

@@ -17,6 +17,8 @@ from typing import Any, Self
 
 import click
 
+from hlevm.cli.remedies import for_command_line
+
 
 class Unwritable(OSError):
     """Standard output is closed or full."""
@@ -49,7 +51,7 @@ def progress(text: object) -> None:
 
 def error(message: str, *, label: str = "Error", color: str = "red") -> None:
     """Further lines are indented, so that none can pass for a message of its own."""
-    first, *rest = message.split("\n")
+    first, *rest = for_command_line(message).split("\n")
     line(f"{label}: {first}", err=True, color=color)
     for text in rest:
         line(f"  {text}", err=True)
@@ -137,7 +139,7 @@ class _Progress(logging.Handler):
         self.sent: list[str] = []
 
     def emit(self, record: logging.LogRecord) -> None:
-        message = record.getMessage()
+        message = for_command_line(record.getMessage())
         if record.name == "hlevm.sent":
             self.sent.append(message)
             message = f"Sending {message}"

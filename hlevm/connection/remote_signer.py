@@ -87,7 +87,7 @@ class RemoteSigner:
         listed = self._ask("eth_accounts")
         if not isinstance(listed, list) or len(listed) != 1:
             count = len(listed) if isinstance(listed, list) else 0
-            remedy = "Name the one to sign with: --signer-address, or address= in Python."
+            remedy = "Pass address= to name the one to sign with."
             raise Refused(f"{self._name} lists {count} accounts.", remedy)
         return addresses.parse(listed[0], "signer's address")
 

@@ -145,7 +145,7 @@ def create_sub_account(core: Core, master: str, name: str) -> str:
     if core.trading.total_volumes.get(master, 0) < core.rules.sub_account_volume * 10**units.USD_DECIMALS:
         raise Refused(f"Sub-accounts need {core.rules.sub_account_volume} USD of trading volume.")
     if not name or name in names:
-        raise Refused(f"A sub-account needs a name of its own, and {name[:40]!r} is not one.")
+        raise Refused(f"A sub-account needs a name of its own, and {name[:40]!r} is empty or already in use.")
     if len(name) > rules.MAX_SUB_ACCOUNT_NAME:
         raise Refused(f"A sub-account's name has at most {rules.MAX_SUB_ACCOUNT_NAME} characters.")
     rules.check_sub_account_room(len(names), core.trading.total_volumes.get(master, 0))

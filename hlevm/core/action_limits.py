@@ -50,8 +50,8 @@ def _check_cap(core: Core, user: str, action: Action[Any]) -> None:
     if count > limit and not isinstance(action, ReserveRequestWeight):
         volume = units.from_wire(core.trading.total_volumes.get(user, 0), units.USD_DECIMALS)
         raise Refused(
-            f"{user} may send {limit:,} requests for its volume, and this would make {count:,}. "
-            "Rules.free_actions sets how many a new account has.",
+            f"{user} may send {limit:,} requests for its volume, and this would make {count:,}. Trade more, "
+            "or raise Rules.free_actions, which is how many a new account may send.",
             text=f"Too many cumulative requests sent ({count - 1} > {limit - 1}) for cumulative volume "
             f"traded ${volume:.2f}. Place taker orders to free up 1 request per USDC traded.",
         )

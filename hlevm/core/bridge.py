@@ -41,7 +41,8 @@ def check_to_evm(core: Core, user: str, token: Token, wei: int, call: Call | Non
     limit = core.rules.max_pending_hype_sends if is_hype else core.rules.max_pending_token_sends
     if len(core.to_evm[is_hype]) >= limit:
         raise Refused(
-            f"The queue toward the EVM is full with {limit} transfers.", "Try again after the next block."
+            f"The queue toward the EVM is full: {limit} transfers already wait for the next block.",
+            "Try again after the next block.",
         )
 
 
@@ -93,7 +94,11 @@ def to_core(core: Core, event: ToCore) -> None:
     if dust:
         burned = units.show(dust, token.evm_decimals, token.name)
         journal.record(
-            core, event.user, "to_core", "lost", f"{burned} is dust below one Core wei and was burned."
+            core,
+            event.user,
+            "to_core",
+            "lost",
+            f"{burned} is dust, less than the smallest unit that Core keeps, and was burned.",
         )
 
 

@@ -87,7 +87,7 @@ def _list_tokens(core: Core, spot_meta: SpotMeta) -> None:
     if (names.get(USDC_TOKEN), names.get(core.network.hype_token)) != ("USDC", "HYPE"):
         raise InvalidInput(
             f"The spotMeta lacks USDC at index {USDC_TOKEN} or HYPE at index {core.network.hype_token}.",
-            "It must be a whole answer of the network that the devnet stands for.",
+            "Give the API's whole spotMeta answer, from the network that the devnet imitates.",
         )
     quotes = {pair.tokens[1] for pair in spot_meta.universe}
     for meta in spot_meta.real_tokens:

@@ -30,7 +30,7 @@ def finalize(core: Core, user: str, index: int, proof: LinkProof, create_nonce: 
     if pending is None:
         raise Refused(
             f"No link has been requested for {token.name}.",
-            "Its deployer sends requestEvmContract first.",
+            "Its deployer must first request one, with the action requestEvmContract.",
             text="Pending EVM contract missing",
         )
     contract = pending.contract

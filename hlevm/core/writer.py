@@ -29,7 +29,10 @@ def submit(core: Core, event: RawAction, tx_hash: str, *, sender_existed: bool) 
         kind = action.kind
         check_exists(user, sender_existed)
         if core.accounts[user].signers:
-            raise Refused(f"{user} is a multi-sig user, and Core ignores its CoreWriter actions.")
+            raise Refused(
+                f"{user} is a multi-sig user, and Core ignores its CoreWriter actions.",
+                "Its signers must act through the API.",
+            )
         if action.id in core.rules.delayed_actions:
             _delay(core, Delayed(user, event.payload, tx_hash), kind)
             return
@@ -57,7 +60,10 @@ def run_delayed(core: Core) -> None:
 def _delay(core: Core, delayed: Delayed, kind: str) -> None:
     waiting, delay_ms = core.delayed_counts.get(delayed.user, 0), core.rules.action_delay_ms
     if waiting >= core.rules.max_delayed_actions:
-        raise Refused(f"{delayed.user} already has {waiting} delayed actions, which is the most.")
+        raise Refused(
+            f"{delayed.user} already has {waiting} delayed actions, which is the most.",
+            "Core runs orders and vault transfers a little later. Send fewer at once.",
+        )
     core.delayed_counts[delayed.user] = waiting + 1
     core.delayed.put(None, (core.now + delay_ms, core.next_id()), delayed)
     journal.record(core, delayed.user, kind, "pending", f"It is delayed by {delay_ms} ms.")

@@ -23,7 +23,10 @@ def stray_usdc(together: Sequence[logs.Log], network: Network) -> Iterator[str]:
         moves_usdc = (log.address, log.topics[:1]) == (network.usdc, (logs.TRANSFER,)) and any(log.data)
         if moves_usdc and addresses.from_bytes(log.topics[-1]) == wallet:
             usdc = units.show(int.from_bytes(log.data), units.USDC_EVM_DECIMALS, "USDC")
-            yield f"{usdc} was transferred to the deposit wallet, which credits only what it takes itself."
+            yield (
+                f"{usdc} was transferred to the deposit wallet, which credits only what goes through its "
+                "deposit function."
+            )
 
 
 def before_payout(transfer: ToEvm, sender_balance: int, has_code: bool) -> str | None:

@@ -39,7 +39,7 @@ def _blaming(name: str) -> Iterator[None]:
     except (msgspec.MsgspecError, InvalidInput) as error:
         raise DecodeError(
             f"{name} is not an answer to meta or spotMeta: {str(error).rstrip('.')}.",
-            "Save one with `hlevm info meta --network mainnet --json`, or with spotMeta for meta.",
+            "Save the output of `hlevm info meta --network mainnet --json`, or of `hlevm info spotMeta`.",
         ) from error
 
 

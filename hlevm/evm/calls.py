@@ -93,7 +93,7 @@ def quantity(value: object) -> int:
         return int(value, 16)
     if isinstance(value, int) and not isinstance(value, bool) and 0 <= value < 2**256:
         return value
-    raise InvalidInput(f"A transaction's numbers are unsigned integers, of wei or gas, unlike {value!r}.")
+    raise InvalidInput(f"A transaction's numbers must be unsigned integers, in wei or gas, not {value!r}.")
 
 
 def overrides(transaction: Mapping[str, Any], chain_id: int) -> dict[str, int]:

@@ -106,8 +106,8 @@ def audit_as_linked(ctx: Context, token: Token) -> Audit:
     ]
     if decimals != token.evm_decimals:
         problems.append(
-            f"The link assumes {token.evm_decimals} decimals and the ERC-20 has {decimals}, "
-            "so amounts change as they cross."
+            f"The link assumes {token.evm_decimals} decimals and the ERC-20 has {decimals}, so amounts "
+            "change by a power of ten as they move between Core and the EVM."
         )
     return Audit(token.name, token.erc20, evm_side, core_side, tuple(problems), tuple(uncounted))
 

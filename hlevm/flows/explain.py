@@ -18,7 +18,7 @@ def explain(ctx: Context, tx_hash: str | bytes) -> list[Effect]:
     transaction = ctx.rpc.find("eth_getTransactionByHash", receipt.tx_hash if receipt else wanted)
     if transaction is None:
         raise InvalidInput(
-            f"The node of {ctx.network.name} knows no transaction {wanted}.",
+            f"The {ctx.network.name} network knows no transaction with that hash.",
             "Check the network. A hash from Core's ledger or explorer is not that of an EVM transaction, "
             "and a transaction that was sent again with a higher fee has a new hash.",
             tx_hash=wanted,
@@ -49,5 +49,5 @@ def _on_core(ctx: Context, receipt: EvmReceipt) -> list[Effect]:
 def parse_hash(value: object) -> str:
     text = bytes(value).hex() if isinstance(value, bytes) else str(value).strip().lower().removeprefix("0x")
     if not re.fullmatch(r"[0-9a-f]{64}", text):
-        raise InvalidInput("A transaction hash is 0x followed by 64 hex digits.")
+        raise InvalidInput("A transaction hash must be 0x followed by 64 hex digits.")
     return "0x" + text

@@ -14,7 +14,10 @@ def plan_freeze(
 ) -> tuple[Token, deploy.SpotDeploy]:
     found, user = _own(party, token), addresses.parse(holder, "holder")
     if freeze and addresses.is_system(user):
-        raise Refused(f"{user} is a system address. While it is frozen, what crosses the bridge may be lost.")
+        raise Refused(
+            f"{user} is a system address. While it is frozen, tokens that move between Core and the EVM may "
+            "be lost."
+        )
     return found, deploy.SpotDeploy.of(deploy.FreezeUser(found.index, user, freeze))
 
 

@@ -60,7 +60,10 @@ def trace(ctx: Context, tx_hash: str | bytes) -> Trace:
         root = nodes.transaction(ctx.rpc, wanted)
     except RpcError as error:
         if isinstance(error, NotSupported):
-            remedy = "Repeat the call in a rehearsal, or give rpc_url a node that has debug_traceTransaction."
+            remedy = (
+                "Repeat the call in a rehearsal, or use rpc_url= to name a node that has "
+                "debug_traceTransaction."
+            )
             raise Refused("This node does not trace transactions.", remedy, tx_hash=wanted) from error
         raise
     asked = requests.of_receipt(receipt.raw["logs"], ctx.network)

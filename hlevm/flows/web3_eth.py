@@ -64,7 +64,7 @@ class OldBlocks:
                 raise Refused(
                     f"This node has only the state of its latest block, {int(head['number'], 16)}, "
                     f"and would answer from that for the block {name}.",
-                    "Read the latest state, or give rpc_url an archive node.",
+                    "Read the latest state, or use rpc_url= to name an archive node.",
                 )
 
     @cached_property

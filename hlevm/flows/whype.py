@@ -40,7 +40,7 @@ class Whype:
         if wei > held:
             available = units.from_wire(held, HYPE_EVM_DECIMALS)
             reason = f"There is only {units.text(available)} WHYPE to unwrap."
-            raise Refused(reason, 'Unwrap less, or "all".', available=available)
+            raise Refused(reason, 'Unwrap less, or give "all" as the amount.', available=available)
         return transact(self._ctx, Call(addresses.WHYPE, abi.call("withdraw(uint256)", wei)), wait=wait)
 
     def _balance_wei(self, owner: str) -> int:

@@ -55,7 +55,7 @@ def _tapped(code: bytes, topics: int, condition: bytes) -> bytes:
     instructions = list(_instructions(code))
     windows = list(_windows(instructions, _LOG0 + topics))
     if not windows:
-        raise NotModelled("Its code has no such log.")
+        raise NotModelled("Its code emits no such log.")
     tapped = bytearray(code + bytes(WORD + 1))  # data at the end may read as a PUSH
     for window in windows:
         start, end, goes_on = window[0].start, window[-1].end, window[-1].opcode not in _EXITS

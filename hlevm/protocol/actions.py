@@ -262,7 +262,8 @@ def decode(payload: bytes | str) -> Action:
     data = abi.parse_hex(payload, "payload")
     if len(data) < 4:
         raise DecodeError(
-            f"The payload has a length of {len(data)} bytes, too short for a version and an id."
+            f"The payload has a length of {len(data)} bytes, too short for a CoreWriter action, which "
+            "starts with 1 byte of version and 3 bytes of action id."
         )
     if data[0] != VERSION:
         raise DecodeError(f"The payload has version {data[0]}; Core reads only version {VERSION}.")

@@ -37,7 +37,7 @@ def parse(value: AddressLike, what: str = "address") -> str:
     if isinstance(given, bytes) and len(given) == 20:
         return from_bytes(given)
     if not isinstance(given, str):
-        raise InvalidInput(f"The {what} must be an address, not {type(given).__name__}.")
+        raise InvalidInput(f"The {what} must be 0x followed by 40 hex digits, not {type(given).__name__}.")
     given = given.strip()
     if not _SHAPE.fullmatch(given):
         # Anything longer than an address may be a private key, pasted in the wrong place.

@@ -84,7 +84,9 @@ class _Directory(Generic[T]):
 
     def find(self, key: object, on_miss: Callable[[], None] = lambda: None) -> T:
         if isinstance(key, bool) or not isinstance(key, str | int):
-            raise InvalidInput(f"A {self._kind} goes by its name or its index, not by {type(key).__name__}.")
+            raise InvalidInput(
+                f"The {self._kind} must be given by its name or its index, not as {type(key).__name__}."
+            )
         if not self._indices(key):
             on_miss()
             self._load()
@@ -170,7 +172,10 @@ class Markets:
         if isinstance(key, str) and addresses.is_address(key):
             key = addresses.parse(key)
         if key in ("WHYPE", addresses.WHYPE):
-            raise InvalidInput("WHYPE exists only on the EVM.", "Unwrap it, then use HYPE.")
+            raise InvalidInput(
+                "WHYPE, the wrapped form of HYPE, exists only on the EVM.",
+                "Unwrap it with hl.whype.unwrap(), then use HYPE.",
+            )
         if isinstance(key, str) and key[:1] == "+" and key[1:].isdecimal():
             reason = f"{key[:20]} is a share of an outcome, and no way to send one is documented."
             raise InvalidInput(

@@ -145,7 +145,10 @@ def _terms(signed: SignedAction, mainnet: bool) -> Terms:
 
 def _check_user_signed(action: UserSigned, terms: Terms) -> None:
     if terms.vault_address is not None or terms.expires_after is not None:
-        raise InvalidInput(f"{kind(action)} is user-signed, so it takes no vault address and no expiry.")
+        raise InvalidInput(
+            f"{kind(action)} is signed as EIP-712 data of its own, so it takes no vault address and no "
+            "expiry."
+        )
 
 
 def _stamped(action: Action[Any], terms: Terms) -> Action[Any]:

@@ -47,7 +47,7 @@ def price_e8(market: Tradable, price: Amount, *, round_for: Side | None = None) 
     above = ceil_px_e8(market, units.to_wire(value, ORDER_DECIMALS, rounding="up"))
     if below != above and round_for is None:
         raise Inexact(
-            f"The price {units.text(value)} is not on a tick of {market.name}, which allows "
+            f"The price {units.text(value)} is not on a tick of {market.name}, whose prices have at most "
             f"{SIGNIFICANT_FIGURES} significant figures and {market.px_decimals} decimal places.",
             value,
             human(below),

@@ -37,7 +37,7 @@ def test_a_delegation_shows_in_the_precompiles(staked):
         (actions.StakingDeposit(9001 * E8), "short by 1 HYPE"),
         (actions.StakingWithdraw(1001 * E8), "1000 HYPE undelegated"),
         (actions.TokenDelegate(FREE, 1001 * E8, False), "1000 HYPE undelegated"),
-        (actions.TokenDelegate(FREE, 1, True), "has 0 HYPE"),
+        (actions.TokenDelegate(FREE, 1, True), "has delegated 0 HYPE"),
         (actions.TokenDelegate(BOB, E8, False), "no validator"),
     ],
 )

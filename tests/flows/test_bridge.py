@@ -76,7 +76,7 @@ def test_u2_dust_is_refused_and_all_sends_the_round_part(devnet, hl):
     devnet.fund(hl.address, evm={"PURR": "1.000005"})
     sent = hl.to_core("PURR", "all")
     assert (sent.amount, sent.remainder, on_evm(hl, "PURR")) == (1, Decimal("0.000005"), Decimal("0.000005"))
-    with pytest.raises(Refused, match="none of it can cross"):
+    with pytest.raises(Refused, match="none of it can move to Core"):
         hl.to_core("PURR", "all")
 
 

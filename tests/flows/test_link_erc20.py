@@ -55,7 +55,7 @@ def test_a_symbol_may_be_a_bytes32():
 
 def test_another_token_is_refused_until_its_symbol_is_stated(hl, kite, traffic):
     erc20 = owned_token(hl, symbol="wKITE")
-    refused(hl, traffic, erc20, "does not look like KITE: it has the symbol 'wKITE'.*--symbol")
+    refused(hl, traffic, erc20, "does not look like KITE: it has the symbol 'wKITE'.*with symbol= for")
     refused(hl, traffic, erc20, "has the symbol 'wKITE', not 'KITE'", symbol="KITE")
     refused(hl, traffic, hl.deploy(artifact("OwnedToken")), "implementation behind a proxy")
     assert hl.link("KITE", erc20, symbol="wKITE").proof
@@ -100,7 +100,7 @@ def test_making_tokens_changes_one_balance_alone(devnet, hl, kind):
 def test_n9_transfers_that_are_off(hl, kite, traffic, holder):
     erc20 = owned_token(hl, holder=holder)
     hl.transact(erc20.functions.pause(True))
-    refused(hl, traffic, erc20, "transfers of .* are off.*--allow-paused")
+    refused(hl, traffic, erc20, "transfers of .* are off.*allow_paused=True")
     plan = hl.plan_link("KITE", erc20, allow_paused=True)
     assert "transfers are off" in plan.lines[-1]
     assert plan.send().proof

@@ -108,7 +108,9 @@ class AccountActions(Sender):
         """Use up a nonce of this key's. If this succeeds for a signed action, that one can never land."""
         if isinstance(nonce, SignedAction):
             if (signer := self._signer_of(nonce)) != self._signer.address:
-                raise Refused(f"The nonce is one of {signer}, so only that key can use it up.", signer=signer)
+                raise Refused(
+                    f"The action was signed by {signer}, so only that key can use it up.", signer=signer
+                )
             nonce = nonce.nonce
         signed = yield from self._sign(accounts.Noop(), nonce)
         yield from self._delivery.submit(signed, self._signer.address)

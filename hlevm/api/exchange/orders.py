@@ -63,7 +63,10 @@ class Order:
 
     def _order_type(self, markets: Markets) -> trading.OrderType:
         if self.take_profit is not None and self.stop_loss is not None:
-            raise InvalidInput("An order has one trigger.", "Send two orders with a grouping.")
+            raise InvalidInput(
+                "An order can have only one trigger: a take-profit or a stop-loss.",
+                "To have both, send two orders in one batch, with a grouping.",
+            )
         trigger = self.stop_loss if self.take_profit is None else self.take_profit
         if trigger is None:
             if (tif := _TIFS.get(str(self.tif).lower())) is None:

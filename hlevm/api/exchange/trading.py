@@ -220,7 +220,10 @@ class TradingActions(Sender):
         dex = self._session.markets.dex_name(market.dex) if isinstance(market, Perp) else ""
         mid = (yield from self._delivery.ask(queries.AllMids(dex))).get(market.coin)
         if not mid:
-            raise Refused(f"{market.name} has no mid price to measure slippage from.", "Use a limit order.")
+            raise Refused(
+                f"{market.name} has no bid or no ask, so there is no mid price to measure slippage from.",
+                "Use a limit order.",
+            )
         with units.exact():
             bound = mid * (1 + rate if ticks.is_buy(side) else 1 - rate)
         if isinstance(market, OutcomeSide):  # its prices lie between 0 and 1, and reach neither

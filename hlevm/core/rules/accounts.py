@@ -37,7 +37,8 @@ def check_exists(user: str, exists: bool) -> None:
     if not exists:
         raise Refused(
             f"{user} has no account on Core: it is not activated, so Core ignores its actions.",
-            "Send it 2 USDC or more on Core from an account that exists, and wait for a later block.",
+            "To activate it, send it 2 USDC or more on Core from an account that exists, and wait for a "
+            "later block.",
             user=user,
             text=f"Must deposit before performing actions. User: {user}",
         )
@@ -106,7 +107,7 @@ def check_builder_mode(builder: str, *, is_unified: bool) -> None:
     if is_unified:
         raise Refused(
             f"The builder {builder} is a unified account, and a builder must keep spot and perps apart.",
-            "It can set its abstraction to disabled.",
+            "The builder must first change its account mode (its abstraction) to disabled.",
             builder=builder,
             text="Builder has insufficient balance to be approved.",
         )
@@ -117,7 +118,7 @@ def check_builder_room(n_others: int) -> None:
     if n_others >= MAX_BUILDERS:
         raise Refused(
             f"The account has approved {MAX_BUILDERS} builders, which is the most.",
-            "Set the fee of one of them to 0%.",
+            "To remove one of them, set its fee to 0%.",
             limit=MAX_BUILDERS,
         )
 

@@ -18,7 +18,9 @@ RESERVE = Rule("reserve", "documented", sources.TRANSFERS)
 def short_reserve(token: Token, wei: int, reserve_wei: int, side: str) -> Refused:
     """Nothing on the network checks that the system address can pay on the far side."""
     advice = (
-        f"Send at most {token.show(reserve_wei)}." if reserve_wei else "hl.audit() shows how it is backed."
+        f"Send at most {token.show(reserve_wei)}."
+        if reserve_wei
+        else "Use hl.audit() to see the reserves on both sides."
     )
     error = Refused(
         f"The system address of {token.name} holds {token.show(reserve_wei)} on {side}, "
@@ -45,7 +47,7 @@ def extra_decimals(token: Token) -> int:
     """The extra decimals of a token that must be linked."""
     if token.evm_extra_wei_decimals is None:
         raise Refused(
-            f"{token.name} is not linked to an EVM contract, so it cannot cross.",
+            f"{token.name} is not linked to an EVM contract, so it cannot move between Core and the EVM.",
             "Its deployer can link it with hl.link().",
             token=token.name,
         )

@@ -108,7 +108,7 @@ def check_bid(price_wei: int | None, max_gas_wei: int, what: str = "ticker") -> 
     if price_wei is None:
         raise Refused(
             f"This round of the {what} auction has been won.",
-            f"Try again in the next; a round lasts {AUCTION_MS // HOUR_MS} hours.",
+            f"Try again in the next round. A round lasts {AUCTION_MS // HOUR_MS} hours.",
             text="Gas auction completed. Try again later",
         )
     if price_wei > max_gas_wei:
@@ -219,7 +219,8 @@ def check_ladder(sz_decimals: int, start_px_e8: int, order_sz_e8: int, n_orders:
         )
     if ladder(sz_decimals, start_px_e8, n_orders)[-1] * order_sz_e8 // ONE > units.UINT64_MAX // 10:
         raise InvalidInput(
-            "The last order of the ladder is worth more than Core can hold.", "Make it smaller."
+            "The highest of Hyperliquidity's orders is worth more than Core can hold.",
+            "Lower the start price, the order size or the number of orders.",
         )
 
 

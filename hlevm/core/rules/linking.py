@@ -54,6 +54,6 @@ def check_proof(
     problem = {
         LinkProof.CREATE: f"{finalizer} did not create {contract} with nonce {create_nonce}.",
         LinkProof.FIRST_STORAGE_SLOT: f"Storage slot 0 of {contract} does not hold {finalizer}.",
-        LinkProof.CUSTOM_STORAGE_SLOT: f"The named slot of {contract} does not hold {finalizer}.",
+        LinkProof.CUSTOM_STORAGE_SLOT: f"The deployer slot of {contract} does not hold {finalizer}.",
     }
     raise Refused(problem[proof], finalizer=finalizer, contract=contract, text="invalid deployer address")

@@ -173,7 +173,8 @@ def check_position_limit(perp: Perp, tiers: Tiers, leverage: int, ntl_e6: int) -
     limit = max_position_e6(tiers, leverage)
     if limit is not None and ntl_e6 > limit:
         raise Fault.MAX_POSITION.refuse(
-            f"{leverage}x on {perp.name} allows {_usd(limit)}, and the position would be {_usd(ntl_e6)}",
+            f"{leverage}x on {perp.name} allows a position of {_usd(limit)}, and the position would be "
+            f"{_usd(ntl_e6)}",
             "Lower the leverage or the size.",
             limit=units.from_wire(limit, USD_DECIMALS),
         )

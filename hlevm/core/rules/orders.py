@@ -17,6 +17,8 @@ BASE_OPEN_ORDERS = 1000
 MAX_OPEN_ORDERS = 5000
 VOLUME_PER_EXTRA_ORDER = 5_000_000
 
+_SCALE = f"A contract gives it to CoreWriter multiplied by 10^{ORDER_DECIMALS}."
+
 
 @Rule("minimum_value", "measured", sources.ORDER_BOOK_SERVER)
 def check_minimum(market: Market, px_e8: int, sz_e8: int) -> None:
@@ -28,7 +30,7 @@ def check_minimum(market: Market, px_e8: int, sz_e8: int) -> None:
     )
     raise fault.refuse(
         f"{text(sz_e8)} at {text(px_e8)} is worth {units.text(value)}",
-        "Raise the size.",
+        f"Raise the size until the order is worth at least {MIN_ORDER_VALUE}.",
         value=value,
         minimum=MIN_ORDER_VALUE,
         quote=quote,
@@ -51,7 +53,7 @@ def check_maximum(market: Market, px_e8: int, sz_e8: int, *, is_market: bool = F
         value = units.from_wire(px_e8 * sz_e8, 2 * ORDER_DECIMALS)
         raise Fault.MAX_VALUE.refuse(
             f"{text(sz_e8)} at {text(px_e8)} is worth {units.text(value)}",
-            "Check the size and its scale, or split the order.",
+            f"Check the size, or split the order. {_SCALE}",
             value=value,
             maximum=maximum,
         )
@@ -93,8 +95,8 @@ def check_band(px_e8: int, reference_e8: int, percent: int) -> None:
     low_e8, high_e8 = band_e8(reference_e8, percent)
     if reference_e8 and not low_e8 <= px_e8 <= high_e8:
         raise Fault.PRICE_BAND.refuse(
-            f"the limit is {text(px_e8)} and the market is at {text(reference_e8)}",
-            "Check the price and its scale.",
+            f"the limit price is {text(px_e8)} and the market is at {text(reference_e8)}",
+            f"Check the price. {_SCALE}",
             band=percent,
             price=human(px_e8),
             reference=human(reference_e8),

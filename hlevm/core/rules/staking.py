@@ -17,14 +17,14 @@ def check_undelegated(wei: int, undelegated_wei: int) -> None:
             "The staking balance has {} undelegated",
             wei,
             undelegated_wei,
-            "Deposit to staking, or undelegate, first.",
+            "First move HYPE from spot to staking, or undelegate some from a validator.",
         )
 
 
 @Rule("delegation_lock", "documented", sources.STAKING)
 def check_undelegation(wei: int, delegated_wei: int, locked_until_ms: int, now_ms: int) -> None:
     if wei > delegated_wei:
-        raise _short("That validator has {} of this account's", wei, delegated_wei, "Undelegate less.")
+        raise _short("The account has delegated {} to that validator", wei, delegated_wei, "Undelegate less.")
     if now_ms < locked_until_ms:
         raise locked("delegation", locked_until_ms, now_ms)
 
@@ -53,7 +53,7 @@ def locked(what: str, until_ms: int, now_ms: int) -> Refused:
     minutes, seconds = divmod(-(-(until_ms - now_ms) // 1000), 60)
     return Refused(
         f"The {what} is locked for another {minutes // 60} h {minutes % 60} min {seconds} s.",
-        "Each addition locks all of it again.",
+        "Wait until then. Adding to it locks all of it again.",
         locked_until_ms=until_ms,
     )
 

@@ -110,7 +110,7 @@ def check_builder_fee(market: Market, rate_e5: int, approved_e5: int | None) -> 
         )
     if approved_e5 is None or rate_e5 > approved_e5:
         raise Refused(
-            f"The builder asks for {asked}, and {approved} is approved.",
+            f"The builder asks for a fee of {asked}, and the account has approved {approved}.",
             "Approve the builder's fee first.",
             text="Builder fee has not been approved.",
         )

@@ -55,7 +55,7 @@ def is_sink(network: Network, address: str) -> bool:
 @Rule("zero_amount", "measured", sources.RIFT)
 def check_positive(amount: int) -> None:
     if amount <= 0:
-        raise Refused("The amount is zero.", "Send more than nothing.", text="Send amount cannot be zero")
+        raise Refused("The amount is zero.", "Give an amount above zero.", text="Send amount cannot be zero")
 
 
 @Rule("balance", "measured", sources.RIFT)
@@ -101,7 +101,7 @@ def check_not_unified(mode: str) -> None:
     if mode in UNIFIED_MODES:
         raise Refused(
             "A unified account keeps all its money under spot and can only send from there.",
-            "Use send_asset from spot.",
+            "Send from spot, with the action send_asset.",
             mode=mode,
             text=_UNIFIED,
         )
@@ -128,7 +128,7 @@ def activation_fee(destination: str, free_wei: Mapping[Token, int], sent: Token)
             return Fee(quote, activation_fee_wei(quote))
     if sent in free_wei:
         fee, named = f"{ACTIVATION_FEE} {sent.name}", sent.name
-        remedy = f"A send of {sent.name} pays it in {sent.name}, from the same balance. Send less."
+        remedy = f"When {sent.name} is sent, the fee is paid in {sent.name} from the same balance. Send less."
     else:
         fee, named = f"{ACTIVATION_FEE} USDC", "quote token (e.g., 1 USDC or USDT)"
         remedy = f"Keep {fee}, or {ACTIVATION_FEE} of another quote token, in the spot balance."
@@ -173,11 +173,14 @@ def check_route_to_evm(token: Token, destination: str, source_dex: int, destinat
         problem = (
             f"{destination} is not the system address of {token.name}, which is {token.system_address}."
             if token.is_linked
-            else f"{token.name} is not linked to an EVM contract, so it cannot cross."
+            else f"{token.name} is not linked to an EVM contract, so it cannot move to the EVM."
         )
         raise Refused(problem, token=token.name, text="EVM transfer not configured")
     if destination_dex != SPOT_DEX or source_dex not in (SPOT_DEX, MAIN_DEX):
-        raise Refused("A transfer to the EVM goes from spot or the main dex, to spot at the system address.")
+        raise Refused(
+            "A transfer to the EVM must come from the spot balance or the main dex, and go to the spot "
+            "balance of the system address."
+        )
 
 
 @Rule("call_to_evm", "assumed", sources.NODE_NOTES)

@@ -50,7 +50,7 @@ def check_remainder(left_e6: int) -> None:
         raise Refused(
             f"The withdrawal would leave {_usd(left_e6):f} USDC in the vault, which is under the minimum of "
             f"{_usd(MIN_DEPOSIT_E6):f} USDC.",
-            "Withdraw all of it, or less.",
+            "Withdraw everything, or leave at least the minimum.",
             text=_under_minimum_text(MIN_DEPOSIT_E6),
         )
 
@@ -58,7 +58,7 @@ def check_remainder(left_e6: int) -> None:
 @Rule("vault_lock", "documented", sources.docs("hypercore/vaults/for-vault-depositors-legacy"))
 def check_withdrawal(usd_e6: int, equity_e6: int, locked_until_ms: int, now_ms: int) -> None:
     if usd_e6 > equity_e6:
-        raise _short("The vault equity is {}", usd_e6, equity_e6)
+        raise _short("The account's equity in the vault is {}", usd_e6, equity_e6)
     if now_ms < locked_until_ms:
         raise staking.locked("vault deposit", locked_until_ms, now_ms)
 

@@ -48,7 +48,9 @@ def _check_pair(core: Core, user: str, pair: Pair) -> None:
     if isinstance(pair, SharePair):
         shares.check_active(core, pair.side.outcome)
     elif not core.deployments[pair.base.index].is_trading:
-        raise Fault.HALTED.refuse(f"the deployment of {pair.base.name} has not had its last step")
+        raise Fault.HALTED.refuse(
+            f"the deployment of {pair.base.name} has not had its last step, which opens trading"
+        )
     if user in core.vaults:
         raise Refused("A vault cannot trade spot.", text="Vaults cannot trade spot.")
     balances.check_not_frozen(core, user, pair.base)
@@ -79,7 +81,9 @@ def prevalidate(core: Core, order: Order, ahead: int) -> None:
 def _check_form(market: Market, order: Order) -> None:
     ticks.check_lot(market, order.sz_e8)
     if not order.sz_e8 and not order.reduce_only:
-        raise Fault.ZERO_SIZE.refuse("only a reduce-only order may have one, to close the whole position")
+        raise Fault.ZERO_SIZE.refuse(
+            "only a reduce-only order may have a size of 0, which closes the whole position"
+        )
     ticks.check_tick(market, order.px_e8)
     if order.trigger:
         ticks.check_tick(market, order.trigger.px_e8)
@@ -140,7 +144,8 @@ def check_trigger(core: Core, market: Market, order: Order) -> None:
     mark_e8 = markets.mark_e8(core, market)
     if is_triggered(order, mark_e8):
         raise Fault.TRIGGER_PRICE.refuse(
-            f"the mark of {_text(mark_e8)} has already reached the trigger of {_text(order.trigger.px_e8)}"
+            f"the mark price of {_text(mark_e8)} has already reached the trigger of "
+            f"{_text(order.trigger.px_e8)}"
         )
 
 
@@ -169,17 +174,23 @@ def unmatched(core: Core, market: Market, order: Order, *, is_cut_short: bool) -
     """Why an order that had to trade at once did not."""
     if is_cut_short:
         mark = _text(markets.mark_e8(core, market))
-        detail = f"the account cannot bear a fill so far from the mark of {mark}"
+        detail = f"the account has too little margin for a fill so far from the mark price of {mark}"
         return _BEARABLE_FILL.broken(Fault.ORACLE.refuse(detail))
     fault, bbo = Fault.IOC if order.tif == "Ioc" else Fault.NO_LIQUIDITY, _bbo(core, market)
-    detail = f"the limit is {_text(order.px_e8)} and the book is {bbo}"
-    return _MUST_TRADE.broken(fault.refuse(detail, "Move the price, or use gtc.", bbo=bbo))
+    detail = f"the limit price is {_text(order.px_e8)}, and the best bid and ask are {bbo}"
+    return _MUST_TRADE.broken(
+        fault.refuse(
+            detail, "Move the price, or use the time in force gtc, which waits in the book.", bbo=bbo
+        )
+    )
 
 
 @Rule("post_only", "documented", sources.ERRORS)
 def _refuse_post_only(core: Core, market: Market, order: Order) -> None:
     raise Fault.POST_ONLY.refuse(
-        f"the limit is {_text(order.px_e8)}", "Move the price, or use gtc.", bbo=_bbo(core, market)
+        f"the limit price of {_text(order.px_e8)} would trade at once",
+        "Move the price, or use the time in force gtc, which may trade at once.",
+        bbo=_bbo(core, market),
     )
 
 
@@ -201,9 +212,11 @@ def _check_funds(core: Core, user: str, token: Token, wei: int) -> None:
 def _check_open_interest(core: Core, perp: Perp, order: Order) -> None:
     if not (perp.dex and margin.opening_sz_e8(_szi_e8(core, perp, order), order.is_buy, order.sz_e8)):
         return
-    remedy = "Only orders that reduce are taken."
+    remedy = "Core takes only orders that make a position smaller."
     if open_interest.is_at_cap(core, perp):
-        raise Fault.OPEN_INTEREST_CAP.refuse(f"{perp.name} is at its cap", remedy)
+        raise Fault.OPEN_INTEREST_CAP.refuse(
+            f"{perp.name} is at its cap on the total size of open positions", remedy
+        )
     if open_interest.is_dex_at_cap(core, perp.dex):
         detail = "the whole dex is at its cap, which on a devnet is Rules.dex_open_interest_cap"
         raise _DEX_CAP.broken(Fault.OPEN_INTEREST_CAP.refuse(detail, remedy))

@@ -86,7 +86,10 @@ def insert_margin_table(core: Core, user: str, step: deploy.InsertMarginTable) -
         low.lower_bound_e6 < high.lower_bound_e6 and low.max_leverage > high.max_leverage
         for low, high in pairwise(tiers)
     ):
-        raise Refused("Margin tiers start at 0, and each has a higher bound and less leverage than the last.")
+        raise Refused(
+            "Margin tiers must start at 0, and each must have a higher bound and less leverage than the one "
+            "before."
+        )
     table_id = max([FIRST_TIERED_TABLE, *core.trading.margin_tables[dex.index]]) + 1
     core.trading.margin_tables.put(dex.index, table_id, tiers)
     core.trading.table_descriptions.put(dex.index, table_id, step.margin_table.description)
@@ -105,7 +108,7 @@ def set_margin_tables(core: Core, user: str, step: deploy.SetMarginTableIds) -> 
 def set_margin_modes(core: Core, user: str, step: deploy.SetMarginModes) -> None:
     for perp, mode in _entries(core, user, step, step.modes):
         if not perp.only_isolated:
-            raise Refused(f"{perp.name} has cross margin, which cannot be taken back.")
+            raise Refused(f"{perp.name} already allows cross margin, which cannot be taken back.")
         if mode == "strictIsolated":
             core.trading.strictly_isolated[perp.index] = True
         else:

@@ -114,7 +114,11 @@ def max_leverage(core: Core, dex: int, table_id: int) -> int:
         return tiers[0].max_leverage
     if not 1 <= table_id <= FIRST_TIERED_TABLE:
         raise OutOfRange(
-            "marginTableId", table_id, 1, FIRST_TIERED_TABLE, "Any other must be inserted first."
+            "marginTableId",
+            table_id,
+            1,
+            FIRST_TIERED_TABLE,
+            "To use another margin table, first add it with insertMarginTable.",
         )
     return table_id
 
@@ -139,7 +143,7 @@ def _new_dex(core: Core, user: str, name: str, schema: DexSchema) -> Dex:
         if dex.name == name:
             raise Refused(f"The dex {name} exists.", "Leave the schema out to list another perp on it.")
         if dex.deployer == user:
-            raise Refused(f"A deployer has one dex, and {user} has {dex.name}.")
+            raise Refused(f"A deployer may have only one dex, and {user} already has {dex.name}.")
     collateral = core.token(schema.collateral_token)
     if not core.deployments[collateral.index].is_quote:
         raise Refused(f"{collateral.name} is not a quote token, so it cannot be the collateral of a dex.")

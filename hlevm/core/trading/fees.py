@@ -77,7 +77,8 @@ def claim_rewards(core: Core, user: str) -> None:
     if usd_e6 <= trade_fees.CLAIM_ABOVE_E6:
         earned = units.show(usd_e6, units.USD_DECIMALS, "USD")
         raise Refused(
-            f"{user} has {earned} of builder fees, and a claim needs more than 1.", text="No rewards to claim"
+            f"{user} has earned {earned} in builder fees, and a claim needs more than 1.",
+            text="No rewards to claim",
         )
     for token, wei in rewards.items():
         core.trading.builder_rewards.remove(user, token.index)

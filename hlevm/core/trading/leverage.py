@@ -39,7 +39,8 @@ def move_isolated_margin(core: Core, user: str, asset: int, usd_e6: int) -> None
     isolated = _isolated(core, user, perp)
     if usd_e6 < 0 and perp.index in core.trading.strictly_isolated:
         raise Refused(
-            f"Margin leaves a position in {perp.name} only as it is closed.",
+            f"Margin cannot be taken out of a position in {perp.name}. It is freed only as the position is "
+            "closed.",
             text="Cannot remove margin from a strictly isolated position.",
         )
     if usd_e6 < 0:

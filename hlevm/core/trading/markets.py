@@ -46,7 +46,9 @@ def prices(core: Core, market: Market) -> Prices:
 def known_prices(core: Core, market: Market) -> Prices:
     """For where a zero would pass for a price."""
     if market.asset not in core.trading.prices:
-        raise NotModelled(f"The devnet has no price for {market.name}.", "Give it one with set_price.")
+        raise NotModelled(
+            f"The devnet has no price for {market.name}.", "Give it one with the devnet's set_price."
+        )
     return core.trading.prices[market.asset]
 
 

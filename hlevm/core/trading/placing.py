@@ -167,7 +167,7 @@ def _check_plain_modify(old: Order | None, id: int | str, new: Order) -> None:
         raise Refused(f"{new.user} has no open order {id}.", text="Cannot modify canceled or filled order")
     if new.trigger or not new.can_rest:
         raise Refused(
-            "A modify may only make an order that rests on the book.",
+            "A modified order must be a limit order that rests on the book.",
             "Set always_place to make a trigger or an Ioc order.",
             text="Modified order must be a resting limit order unless always_place is set.",
         )

@@ -123,7 +123,7 @@ def plan_to_core(
     found = review.with_link(found)
     bridge.extra_decimals(found)
     if found.index != USDC_TOKEN and (target, user) != (SPOT_DEX, ctx.address):
-        problem = f"{found.name} reaches only the sender's own spot balance."
+        problem = f"{found.name} can reach only the sender's own spot balance on Core."
         raise InvalidInput(problem, "Move it there, then send it on with hl.exchange.send_asset().")
 
     held = bridging.evm_balance(review, found, ctx.address)
@@ -172,7 +172,7 @@ def _most(ctx: Context, token: Token, held: int) -> int:
     most = spendable - bridge.evm_to_core(spendable, bridge.extra_decimals(token))[1]
     if not most:
         balance = units.from_wire(held, token.evm_decimals)
-        rest = ", and none of it can cross" if held else ""
+        rest = ", and none of it can move to Core" if held else ""
         raise Refused(f"There is {balance:f} {token.name} on the EVM{rest}.", balance=balance)
     return most
 
@@ -185,7 +185,7 @@ def _check_held(token: Token, evm_amount: int, held: int) -> None:
         raise Refused(
             f"There is {available:f} {token.name} on the EVM, and {needed:f} is needed: "
             f"it is short by {short:f} {token.name}.",
-            'Send less, or "all".',
+            'Send less, or give "all" as the amount.',
             needed=needed,
             available=available,
             short=short,

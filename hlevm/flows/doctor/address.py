@@ -69,7 +69,7 @@ def _kind(patient: Patient) -> Result:
     owner = role.data and (role.data.user or role.data.master)
     if addresses.is_system(address):
         return Result(
-            "note", "It is a system address. The one token that it stands for crosses the bridge here."
+            "note", "It is a system address. One token is sent to it to move between Core and the EVM."
         )
     if role.role == "agent" and owner:
         return _api_wallet(patient, owner)
@@ -246,7 +246,8 @@ def _rejected_orders(patient: Patient) -> Result:
         "warning",
         f"Core rejected orders in the last day: {counts}.",
         f"The latest was for {last.order.orig_sz:f} {last.order.coin} at {last.order.limit_px:f}, at "
-        f"{utc(last.status_timestamp)}. `hl.check` says why an order would be rejected before it is sent.",
+        f"{utc(last.status_timestamp)}. `hlevm send limit-order --rehearse` says why Core would reject an "
+        "order.",
     )
 
 

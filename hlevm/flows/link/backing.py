@@ -6,14 +6,15 @@ from hlevm.flows.context import Context
 from hlevm.protocol import units
 from hlevm.protocol.assets import Token
 
-ALLOW = "To link it as it is, pass --allow-unbacked or allow_unbacked=True."
+ALLOW = "To link it as it is, pass allow_unbacked=True."
 
 
 def check_backed(ctx: Context, token: Token, deployer: str) -> None:
     """`token` is as it will be once it is linked."""
     if not ctx.read.token_supply(token).max_supply:
         raise Refused(
-            f"{token.name} has had no genesis, so its backing is not settled.", "Link it after genesis."
+            f"{token.name} has had no genesis, so its supply and its reserve on Core are not fixed yet.",
+            "Link it after genesis.",
         )
     report = audit.audit_as_linked(ctx, token)
     if report.ok:
@@ -27,7 +28,8 @@ def check_backed(ctx: Context, token: Token, deployer: str) -> None:
         remedies.append(f"Mint or transfer the difference to {token.system_address} on the EVM.")
     if report.core.short:
         remedies.append(
-            "The Core side is fixed at genesis: park the ERC-20's surplus at the system address, or burn it."
+            "The reserve on Core was fixed at genesis. Transfer the ERC-20's surplus to the system address, "
+            "or burn it."
         )
     raise Refused(" ".join(report.problems), " ".join([*remedies, ALLOW]), audit=report)
 
@@ -42,9 +44,9 @@ def misplaced_reserve(ctx: Context, token: Token, deployer: str, *, is_core_shor
         return None
     return (
         f"The deployer holds {token.show(held_wei)} on Core, and the system address "
-        f"{token.show(reserve_wei)}. For an ERC-20 that comes first or mints, genesis must give that reserve "
-        "to the system address, which pays those who arrive from the EVM. As it is, the deployer's tokens "
-        "count as circulating, and once linked they could be withdrawn against what others deposit. Do not "
-        "mint to match them. Genesis is final, and Hyperliquid documents no way to move them into the "
-        "reserve."
+        f"{token.show(reserve_wei)}. For an ERC-20 that already has holders or can mint, genesis must give "
+        "that reserve to the system address, which pays those who arrive from the EVM. As it is, the "
+        "deployer's tokens count as circulating, and once linked they could be withdrawn against what "
+        "others deposit. Do not mint to match them. Genesis is final, and Hyperliquid documents no way to "
+        "move them into the reserve."
     )

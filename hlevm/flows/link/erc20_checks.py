@@ -33,8 +33,8 @@ def check_not_paused(ctx: Context, contract: str, holder: str, amount: int) -> N
         raise Paused(
             f"The transfers of {contract} are off: even one between two ordinary addresses reverts. "
             "Whatever Core sends to the EVM while they are off is lost.",
-            "Turn them on first. To go on without a test of the bridge, pass --allow-paused or "
-            "allow_paused=True for a link, or set allow_paused = true under [evm] for a launch.",
+            "Turn them on first. To go on without a test of the bridge, pass allow_paused=True for a link, "
+            "or set allow_paused = true under [evm] for a launch.",
             contract=contract,
         ) from failure
     if not is_accepted:

@@ -18,7 +18,10 @@ from hlevm.protocol.actions import LinkProof
 from hlevm.protocol.assets import Token
 
 _STAND_IN = addresses.from_int(0xF17A1 << 128)
-_SLOT_NAMES = {LinkProof.CUSTOM_STORAGE_SLOT: "The named slot", LinkProof.FIRST_STORAGE_SLOT: "Slot 0"}
+_SLOT_NAMES = {
+    LinkProof.CUSTOM_STORAGE_SLOT: "The HyperCore deployer slot",
+    LinkProof.FIRST_STORAGE_SLOT: "Slot 0",
+}
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,7 @@ def choose(party: Party, contract: str, given: Finalizer | None) -> Choice:
         f"{address_of(candidates[0])} cannot finalize a link to {contract}: it did not create the contract, "
         "and it is neither in storage slot 0 nor in the HyperCore deployer slot.",
         f"{remedy}Make {'that address' if remedy else 'the key that deployed the contract'} the finalizer: "
-        "pass its key, or its address with --finalizer if it signs elsewhere or is a contract.",
+        "pass its key, or give its address with finalizer= if it signs elsewhere or is a contract.",
         finalizer=address_of(candidates[0]),
         contract=contract,
     )
@@ -137,7 +140,7 @@ def handover(ctx: Context, choice: Choice, token: Token, contract: str) -> tuple
             f"to: {call.to}",
             "value: 0",
             f"data: 0x{call.data.hex()}",
-            "It succeeds even if Core ignores it, so afterwards run this command again to confirm the link.",
+            "It succeeds even if Core ignores it, so afterwards run the link again to confirm the link.",
         )
         return "\n".join(lines), call
     who = who or " or ".join(["the key that deployed the ERC-20", *slot_holders(ctx, contract).values()])

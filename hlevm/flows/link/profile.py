@@ -94,8 +94,8 @@ class Profile:
             doubt += " It seems to be the implementation behind a proxy, and the token is the proxy."
         raise Refused(
             doubt,
-            'If it is the right one, state its symbol, or "" for none: with --symbol or symbol= for a link, '
-            "and with symbol under [evm] for a launch.",
+            'If it is the right one, state its symbol, or "" for none: with symbol= for a link, and with '
+            "symbol under [evm] for a launch.",
             symbol=self.symbol,
         )
 

@@ -99,7 +99,11 @@ def prepare(
 def _arguments_in(ctx: Context, tx_hash: str, address: str, artifact: Artifact) -> bytes | None:
     """None if a factory made the contract, since its call may hold the arguments in any form."""
     if (receipt := ctx.sender.receipt(tx_hash)) is None:
-        raise InvalidInput(f"The node of {ctx.network.name} has no receipt for {tx_hash}.", tx_hash=tx_hash)
+        raise InvalidInput(
+            f"The {ctx.network.name} network has no receipt for {tx_hash}.",
+            "Check the hash and the network.",
+            tx_hash=tx_hash,
+        )
     if receipt.contract_address is None:
         return None
     if receipt.contract_address != address:

@@ -37,7 +37,7 @@ def test_the_ladder_climbs_by_valid_ticks():
         (E8, E8 // 1000, 10, 0, "order_sz"),
         (E8, E8, 4001, 0, "n_orders"),
         (E8, E8, 10, 11, "n_seeded_levels"),
-        (E8, 10**7 * E8, 4000, 0, "last order"),
+        (E8, 10**7 * E8, 4000, 0, "highest of Hyperliquidity's orders"),
     ],
 )
 def test_a_bad_ladder_is_refused(start_px, order_sz, n_orders, n_seeded, problem):

@@ -35,5 +35,5 @@ def test_a_builder_fee_is_within_its_cap_and_its_approval():
     trade_fees.check_builder_fee(HYPE_PAIR, 1000, 1000)
     with pytest.raises(Refused, match=r"at most 0\.1%"):
         trade_fees.check_builder_fee(ETH, 101, 1000)
-    with pytest.raises(Refused, match=r"0\.009% is approved"):
+    with pytest.raises(Refused, match=r"has approved 0\.009%"):
         trade_fees.check_builder_fee(ETH, 10, 9)

@@ -131,7 +131,7 @@ def test_a_sub_deployer_may_send_only_its_own_step(dex):
         ({"setFundingMultipliers": [["BTC", "1"]]}, "no HIP-3 dex"),
         ({"setFundingInterestRates": [[GOLD, "-0.011"]]}, "from -0.01 to 0.01"),
         ({"setDeployerFees": [[GOLD, {"scale": "3.01", "growthMode": False}]]}, "at most 3"),
-        ({"setMarginTableIds": [[GOLD, 51]]}, "inserted first"),
+        ({"setMarginTableIds": [[GOLD, 51]]}, "first add it with insertMarginTable"),
         ({"setMarginModes": [[GOLD, "noCross"]]}, "cannot be taken back"),
         ({"insertMarginTable": table((0, 10), (5000, 10))}, "less leverage"),
         ({"insertMarginTable": table((0, 51))}, "from 1 to 50"),

@@ -67,7 +67,7 @@ def test_the_fourth_perp_pays_the_auction_and_the_fifth_waits_for_the_next_round
         ("xyz:A", {"oraclePx": "0"}, "above zero"),
         ("xyz:A", {"user": BOB, "schema": SCHEMA}, "exists"),
         ("abc:A", {"dex": "abc"}, "no HIP-3 dex"),
-        ("abc:A", {"dex": "abc", "schema": SCHEMA}, "has one dex"),
+        ("abc:A", {"dex": "abc", "schema": SCHEMA}, "may have only one dex"),
         ("ABC:A", {"dex": "ABC", "user": BOB, "schema": SCHEMA}, "lower-case"),
         (
             "abc:A",
@@ -108,7 +108,7 @@ def test_an_isolated_only_perp_is_topped_up_to_a_leverage_and_gives_no_margin_ba
     xyz.order(ALICE, "xyz:TSLA", 10, 101)
     xyz.act(ALICE, "topUpIsolatedOnlyMargin", asset=110_001, leverage="2.5")
     assert xyz.position(ALICE, "xyz:TSLA")["marginUsed"] == "400.0"
-    with pytest.raises(Refused, match="only as it is closed"):
+    with pytest.raises(Refused, match="only as the position is closed"):
         xyz.act(ALICE, "updateIsolatedMargin", asset=110_001, isBuy=True, ntli=-1)
     with pytest.raises(Refused, match="not an isolated-only"):
         xyz.act(ALICE, "topUpIsolatedOnlyMargin", asset=110_000, leverage="2")

@@ -220,7 +220,7 @@ def test_an_order_does_the_same_through_corewriter_as_through_the_api(desk):
 
 def test_a_builder_is_paid_its_approved_fee_when_it_claims(desk):
     order, builder = desk.spec("BTC", 1, 100010, "Ioc"), {"b": BOB, "f": 10}
-    with pytest.raises(Refused, match="nothing is approved"):
+    with pytest.raises(Refused, match="has approved nothing"):
         desk.batch(ALICE, order, builder=builder)
     accounts.approve_builder(desk.core, ALICE, BOB, 10)
     desk.batch(ALICE, order, desk.spec("@107", 1, 41), builder=builder)
