@@ -132,7 +132,7 @@ def test_a_stop_whose_limit_is_behind_its_trigger_is_rejected(desk, sz, limit, a
 
 def test_an_order_may_not_name_an_unapproved_builder_even_for_free(desk):
     order, builder = desk.spec("ETH", 1, 2600), {"b": BOB, "f": 0}
-    with pytest.raises(Refused, match="nothing is approved"):
+    with pytest.raises(Refused, match="has approved nothing"):
         desk.batch(ALICE, order, builder=builder)
     accounts.approve_builder(desk.core, ALICE, BOB, 0)
     assert "resting" in desk.batch(ALICE, order, builder=builder)[0]
