@@ -8,6 +8,7 @@ import click
 
 from hlevm.cli import keys, output
 from hlevm.cli.options import LOCAL, Run, rehearsable
+from hlevm.cli.remedies import for_command_line
 from hlevm.flows.launch import Launch
 from hlevm.flows.launch.order import STEPS
 from hlevm.protocol import addresses
@@ -52,7 +53,8 @@ def command(
             rehearse=not no_rehearsal,
         )
         if plan.steps:
-            run.approve(hl, plan.lines, typing=plan.token if hl.network.signs_as_mainnet else None)
+            lines = [for_command_line(line) for line in plan.lines]
+            run.approve(hl, lines, typing=plan.token if hl.network.signs_as_mainnet else None)
         else:
             for what in plan.untested:
                 output.progress(f"Not tested: {what}.")

@@ -48,7 +48,7 @@ def deposit_wallet(samples: Samples) -> Result:
     expect("Its ERC-20", addresses.from_int(token), network.usdc, consequence)
     expect("Its system address", addresses.from_int(system), network.system_address(USDC_TOKEN), consequence)
     if paused:
-        return Result("note", "It is paused, so USDC cannot cross for now.")
+        return Result("note", "It is paused, so USDC cannot move between Core and the EVM for now.")
     return Result("ok", "It takes the USDC that hlevm knows.")
 
 

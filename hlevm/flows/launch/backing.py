@@ -108,7 +108,7 @@ def top_up(token: Token, contract: Erc20, *, circulating_wei: int, issued_wei: i
             f"{token.show(circulating_wei)} circulate on Core, Hyperliquidity's share included, so the "
             f"system address needs {contract.show(amount, token)} more on the EVM. The deployer has "
             f"{contract.show(contract.held, token)}.",
-            "Move the rest to the deployer, or give out less on Core.",
+            "Transfer the missing ERC-20 tokens to the deployer, or give out less on Core.",
         )
     return amount
 

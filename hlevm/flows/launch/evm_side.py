@@ -17,7 +17,7 @@ from hlevm.flows.link.profile import Profile
 from hlevm.protocol import units
 from hlevm.protocol.assets import Token
 
-_SET_MAX = 'Set system = "max" under [genesis], or else the most that it will ever need.'
+_SET_MAX = 'Set system = "max" under [genesis], or set it to the most that the reserve will ever need.'
 
 
 class Named(NamedTuple):
@@ -164,7 +164,7 @@ class EvmSide:
             problem = (
                 f"The ERC-20 has a supply of {supply} "
                 f"today{', and seems able to mint' * bool(shown.mints_by)}. Core's reserve for it is fixed "
-                f"at genesis, and what is minted later could not cross. {_SET_MAX}"
+                f"at genesis, and what is minted later could not move to Core. {_SET_MAX}"
             )
             if "user_genesis" in self.now.reach:
                 faults.add("genesis.system", problem)

@@ -65,7 +65,7 @@ def unsent(genesis: Genesis, token: Token, draft: Deployment | None, faults: Fau
         *_disagreements(token, genesis.balances, balances),
         *_disagreements(token, genesis.anchors, anchors),
     ):
-        faults.warnings.append(f"{problem} The file's replaces it.")
+        faults.warnings.append(f"{problem} The amount in the file replaces it.")
     rest = Genesis(
         _differing(token, genesis.balances, balances),
         _differing(token, genesis.anchors, anchors),

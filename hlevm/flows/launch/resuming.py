@@ -75,7 +75,7 @@ def _stage(deployer: Party, file: LaunchFile, faults: Faults) -> Stage:
         owner = f"Its deployer is {stage.deployer}" if stage.deployer else "It has no deployer"
         problem = f"{stage.token.name} is token {stage.token.index}. {owner}, and this is {deployer.address}."
         if stage.deployer and deployer.ctx.info.user_to_multi_sig_signers(stage.deployer):
-            problem += f" As one of its signers, pass --multi-sig {stage.deployer}."
+            problem += f' As one of its signers, pass multi_sig="{stage.deployer}".'
         faults.add("token.name" if file.index is None else "token.index", problem)
     return stage
 

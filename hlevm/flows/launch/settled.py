@@ -60,7 +60,7 @@ def _check_genesis(now: Situation, token: Token, whole: Genesis) -> None:
     if supply_wei < whole.supply_wei or (SYSTEM in whole.balances and supply_wei != whole.supply_wei):
         now.faults.add(
             "genesis",
-            f"The genesis is final, with a supply of {token.show(supply_wei)}. The file's is "
+            f"The genesis is final, with a supply of {token.show(supply_wei)}. The file gives a supply of "
             f"{token.show(whole.supply_wei)}.",
         )
     elif final := now.ctx.info.token_details(token).genesis:

@@ -126,7 +126,11 @@ def test_hidden_rows_are_pointed_out(tmp_path):
             "2 .* 3",
             {"amount_column": "score"},
         ),
-        (lambda: f"wallet,rank\n{ALICE},1.2340\n{BOB},1000000", "no amounts", {"amount_column": "rank"}),
+        (
+            lambda: f"wallet,rank\n{ALICE},1.2340\n{BOB},1000000",
+            "do not look like amounts",
+            {"amount_column": "rank"},
+        ),
         (lambda: f"{ALICE},1.2340,7\n{BOB},1000000,8", "2 and 3", {"amount_column": 2}),
         (
             lambda: f"wallet,pay to,amount\n{BOB},{ALICE},1.2340\n{ALICE},{BOB},1000000",

@@ -131,7 +131,8 @@ def test_before_genesis_the_file_corrects_what_core_was_told(devnet, hl, tmp_pat
     (tmp_path / JOURNAL).unlink()
     plan = hl.plan_launch(write(tmp_path, genesis={"balances": {ALICE: 1000}, "holders_of": {"PURR": 1000}}))
     assert (
-        f"Core has 5 KITE for {DEPLOYER}, and the file has 0 KITE. The file's replaces it." in plan.warnings
+        f"Core has 5 KITE for {DEPLOYER}, and the file has 0 KITE. The amount in the file replaces it."
+        in plan.warnings
     )
     assert plan.send().supply == 2000
     held = [hl.read.spot_balance("KITE", user).total for user in (ALICE, BOB, addresses.token_system(1))]

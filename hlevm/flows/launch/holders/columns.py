@@ -45,7 +45,10 @@ class Columns:
             problem = f"The header of {self.file} says that its amounts are in {min(other)}."
             raise DecodeError(problem, "Give them in whole tokens.")
         if stated is None and self._is_counter(column):
-            problem = f"In {self.file}, only column {self.name(column)} has numbers, and they are no amounts."
+            problem = (
+                f"In {self.file}, only column {self.name(column)} has numbers, and they do not look like "
+                "amounts."
+            )
             raise DecodeError(problem, "If they are, set amount_column under [genesis].")
         return column
 
