@@ -8,6 +8,7 @@ from typing import Any
 
 _LIKE_A_KEY = re.compile(r"\b(0x)?(?!\d{64})[0-9a-f]{64}\b", re.IGNORECASE)
 _LIKE_ONE_IN_DECIMAL = re.compile(r"\d{60,}")
+_FEW_CHOICES = 8
 
 
 def hide_keys(message: str) -> str:
@@ -78,6 +79,8 @@ class UnknownName(InvalidInput, LookupError):
         folded = {candidate.casefold(): candidate for candidate in known}
         close = [folded[match] for match in get_close_matches(str(name)[:100].casefold(), folded)]
         remedy = f"Did you mean {' or '.join(close)}?" if close else ""
+        if not close and 1 < len(choices := list(filter(None, folded.values()))) <= _FEW_CHOICES:
+            remedy = f"Choose from {', '.join(choices[:-1])} and {choices[-1]}."
         super().__init__(f"There is no {kind} {name!r}.", remedy, name=name, suggestions=close)
 
 

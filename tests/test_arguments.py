@@ -59,6 +59,13 @@ def test_a_value_of_another_type_is_told_what_it_must_be(hl, message, mistake):
         mistake(hl)
 
 
+def test_a_name_that_is_like_none_of_a_few_is_told_them_all(hl):
+    with pytest.raises(
+        InvalidInput, match=r"^There is no time in force 'day'\. Choose from alo, gtc and ioc\.$"
+    ):
+        hl.build.limit_order("ETH", "buy", size=1, price=2600, tif="day")
+
+
 def test_blocks_to_mine_are_a_whole_number(devnet):
     with pytest.raises(InvalidInput, match="blocks must be a whole number, not str"):
         devnet.mine("2")

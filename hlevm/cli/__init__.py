@@ -1,7 +1,6 @@
 """The `hlevm` command. Each subcommand is a module, imported only when it is run."""
 
 import errno
-import re
 from importlib import import_module
 from typing import Any
 
@@ -64,7 +63,7 @@ class Commands(click.Group):
                 output.error(str(waiting), label="Waiting", color="yellow")
                 ctx.exit(WAITING)
             except HlevmError as error:
-                output.error(re.sub(r'allow="(\w+)"\.$', r"--allow \1.", str(error)))
+                output.error(str(error))
                 ctx.exit(UNCONFIRMED if isinstance(error, Unconfirmed) else REFUSED)
             except click.UsageError as error:
                 error.message = hide_keys(error.message)

@@ -160,7 +160,7 @@ class TokenClient(BaseClient):
             return Call.of(finalizer)
         if isinstance(finalizer, Contract):
             raise InvalidInput(
-                "A contract finalizes through one of its own functions.",
+                "A contract has no key, so it must finalize the link through one of its own functions.",
                 "Pass that call, such as finalizer=factory.functions.finalize(token_index), or for a Safe "
                 "its address.",
             )
