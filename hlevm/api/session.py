@@ -63,7 +63,7 @@ class Session:
             return self.named_account
         if self.signer is None:
             raise InvalidInput(
-                "There is no user to ask about.", "Name one, or connect with a key or an account."
+                "There is no user to ask about.", "Give an address, or connect with a key or an account."
             )
         return (yield from self._look_up(delivery, self.signer.address)) or self.signer.address
 

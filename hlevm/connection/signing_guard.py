@@ -33,7 +33,7 @@ class SigningGuard:
             raise Refused(
                 f"The JSON-RPC endpoint has chain id {chain_id}, and {network.name} has {network.chain_id}, "
                 "so nothing is signed.",
-                'For your own endpoint, name its network: connect("mainnet", rpc_url=...).',
+                'For your own endpoint, name its network, as in connect("mainnet", rpc_url=...).',
                 chain_id=chain_id,
                 expected=network.chain_id,
             )

@@ -112,11 +112,11 @@ def register_spot(core: Core, user: str, step: deploy.RegisterSpot) -> int:
     if any(pair.quote.index == quote.index for pair in pairs):
         raise Refused(f"The pair {base.name}/{quote.name} exists already.")
     if base == quote or not core.deployments[quote.index].is_quote:
-        raise Refused(f"{quote.name} is not a quote token.")
+        raise Refused(f"{quote.name} is not a quote token, so no pair can be priced in it.")
     if not pairs:
         _, deployment = own(core, user, base.index)
         if deployment.max_supply_wei is None:
-            raise Refused(f"{base.name} has had no genesis yet.")
+            raise Refused(f"{base.name} has had no genesis yet, so it has no supply to trade.")
     elif core.deployments[base.index].is_trading:
         hip1.check_bid(auction.price_wei(core, core.pair_auction), units.UINT64_MAX, "pair")
         auction.win(core, user, units.UINT64_MAX, core.pair_auction)

@@ -179,7 +179,8 @@ class Bridge2:
         gas, payer = gas_limit(self._sender.estimate(call)), self._sender.address
         if self._rpc.balance(payer) < gas * self._sender.fee_cap():
             raise Refused(
-                f"{payer} has too little ETH on Arbitrum for gas.", "Or have another pay, by a permit."
+                f"{payer} has too little ETH on Arbitrum for gas.",
+                "Send it ETH, or sign a permit and have another address pay for the deposit.",
             )
         receipt = self._sender.wait(self._sender.broadcast(call, gas))
         if not self._reached_bridge(receipt, user):

@@ -82,8 +82,8 @@ class Chain:
         """HYPE that goes to a token's system address leaves no log, and a proxy's new code reports none."""
         for erc20 in self._contracts.upgraded():
             reason = (
-                "The ERC-20 was upgraded, and Core has heard none of its transfers since. "
-                "Call Devnet.watch on it right after the upgrade."
+                "The ERC-20 was upgraded, and Core has seen none of its transfers since. Call Devnet.watch "
+                "on it right after the upgrade."
             )
             journal.record(self._core, erc20, "to_core", "not modelled", reason)
         seen = self._contracts.stray_hype

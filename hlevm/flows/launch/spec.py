@@ -137,7 +137,7 @@ def _unsent(now: Situation, token: Token, whole: Genesis, ladder: Ladder) -> Gen
     elif "user_genesis" not in now.reach:
         return Genesis()
     elif is_whole:
-        remedy = "Give at least one address a balance or, to buy the ticker alone, pass --until register."
+        remedy = 'Give at least one address a balance or, to buy the ticker alone, pass until="register".'
         faults.add("genesis", f"The supply is zero. {remedy}")
     if ladder.n_orders:
         faults.warnings += hip1.ladder_warnings(

@@ -72,7 +72,10 @@ def round_trip(fork: Fork, index: int, holders: Iterable[str], *, allow_paused: 
     except erc20_checks.Paused:
         if not allow_paused:
             raise
-        return [f"{NAME}: the ERC-20's transfers are off, and whatever crosses before they are on is lost"]
+        return [
+            f"{NAME}: the ERC-20's transfers are off, and whatever is sent to the EVM before they are on is "
+            "lost"
+        ]
     bridge.to_core(ctx, token, FARE)
     _expect(ctx, token, on_evm=0, on_core=FARE)
     bridge.to_evm(ctx, token, FARE)
