@@ -48,7 +48,7 @@ def test_bytes_that_the_node_knew_already_are_this_clients_only_if_they_are_salt
     scene.weather(on(SEND, KNOWN, KNOWN))
     assert scene.pay(1).succeeded
     with pytest.raises(hlevm.Unconfirmed, match="perhaps from another client"):
-        scene.pay(10, gasPrice=GWEI)
+        scene.send(10, gasPrice=GWEI)
 
 
 @pytest.mark.parametrize("earlier", [0, 1], ids=["another nonce", "another account"])
@@ -65,10 +65,9 @@ def test_a_payment_that_is_replaced_within_its_second_stays_replaced(scene, monk
     scene.net.mine()
     scene.net.automine, now = False, int(scene.net.clock.now())
     replaced = scene.send(1)
-    scene.send(10, nonce=0, gasPrice=GWEI)
-    with monkeypatch.context() as patch:
-        patch.setattr(scene.net.chain, "wall_time", lambda: now)
-        scene.net.mine()
+    monkeypatch.setattr(scene.net.chain, "wall_time", lambda: now)
+    scene.net.automine = True
+    assert scene.hl.w3.eth.get_block(scene.pay(10, nonce=0, gasPrice=GWEI).block_number).timestamp == now
     with pytest.raises(hlevm.Dropped):
         scene.sender.wait(replaced)
     assert scene.paid() == 10

@@ -30,10 +30,11 @@ def test_finalizing_a_request_for_another_contract_is_no_success(hl):
         hl.link("KITE", meant, finalize_only=True)
 
 
-def test_a_run_that_only_requests_finalizes_nothing(hl, traffic):
-    erc20 = hl.deploy(*slot_token(core_token(hl)))
+@pytest.mark.parametrize("names_itself", [False, True])
+def test_a_run_that_only_requests_finalizes_nothing(hl, traffic, names_itself):
+    erc20, finalizer = hl.deploy(*slot_token(core_token(hl))), hl.address if names_itself else None
     traffic.clear()
-    assert not hl.link("KITE", erc20, request_only=True).finalized
+    assert not hl.link("KITE", erc20, request_only=True, finalizer=finalizer).finalized
     assert traffic.writes == ["exchange:spotDeploy"]
 
 

@@ -66,11 +66,14 @@ def test_a_ticker_that_the_list_of_tokens_lacks_yet_is_not_bought_again(devnet, 
         hl.plan_launch(path, rehearse=False)
 
 
-@pytest.mark.parametrize(("symbol", "decimals"), [("HAWK", 18), ("KITE", 17)])
-def test_an_erc20_of_the_deployers_with_other_terms_is_not_adopted(hl, tmp_path, symbol, decimals):
+@pytest.mark.parametrize(
+    ("symbol", "decimals", "finalizer"), [("HAWK", 18, None), ("KITE", 17, None), ("KITE", 18, BOB)]
+)
+def test_an_erc20_of_the_deployers_with_other_terms_is_not_adopted(hl, tmp_path, symbol, decimals, finalizer):
     system = core_token(hl).system_address
-    hl.deploy(hlevm.builtin("LinkedToken"), "KITE", symbol, decimals, system, 1000 * ONE, hl)
-    assert "deploy" in [step.name for step in hl.plan_launch(write(tmp_path, **REGISTERED)).steps]
+    hl.deploy(hlevm.builtin("LinkedToken"), "KITE", symbol, decimals, system, 1000 * ONE, finalizer or hl)
+    plan = hl.plan_launch(write(tmp_path, **REGISTERED), rehearse=False)
+    assert "deploy" in [step.name for step in plan.steps]
 
 
 @pytest.mark.parametrize("is_longer", [True, False])
@@ -86,6 +89,16 @@ def test_an_erc20_of_the_deployers_with_other_code_is_not_adopted(hl, tmp_path, 
     other = code + b"\0" if is_longer else code[:-1] + bytes([code[-1] ^ 1])
     rpc.request("anvil_setCode", erc20, "0x" + other.hex())
     assert deploys()
+
+
+def test_a_waiting_transaction_of_the_deployers_keeps_its_nonce(devnet, hl, tmp_path):
+    core_token(hl)
+    path = write(tmp_path, **REGISTERED)
+    hl.launch(path, until="hyperliquidity", rehearse=False)
+    devnet.automine = False
+    hlevm.connect(devnet).transact({"to": ALICE, "value": 1}, wait=False)
+    assert hl.launch(path, rehearse=False).erc20 == addresses.created(DEPLOYER, 1)
+    assert hl.w3.eth.get_balance(ALICE) == 1
 
 
 def test_backing_that_does_not_arrive_whole_stops_the_launch_before_the_link(hl, tmp_path, monkeypatch):
