@@ -40,6 +40,8 @@ def test_k14_a_wrong_argument_is_named(hl, traffic, name, mistake):
     ("message", "mistake"),
     [
         (r'query must be a request .*, not str.*raw\("meta"\)', lambda hl: hl.info.ask("meta")),
+        (r"signed must be a SignedAction, not dict.*sign\(\)", lambda hl: hl.exchange.submit({"action": {}})),
+        ("A URL must look like http://", lambda hl: hlevm.connect("localhost:8545")),
         ("Each read must be a query, .*, not str", lambda hl: hl.read.many(["mark_px"])),
         ("queries must be a list, .*, not Query", lambda hl: hl.read.batch(hl.read.mark_px.query("ETH"))),
         ("tokens must be a list, .*, not int", lambda hl: hl.account(tokens=5)),

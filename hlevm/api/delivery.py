@@ -68,7 +68,10 @@ class Delivery:
         def offer() -> Steps[Any]:
             yield from self._admit(action.weight)
             if self._clock.now() > stale_at:
-                raise Refused("The order's price went stale before it could be sent.", "Place it again.")
+                raise Refused(
+                    "The order waited so long that its price is out of date, so it was not sent.",
+                    "Place it again.",
+                )
             if not doubts and not keys.impersonated(signed.signature.parsed):  # a rehearsal sends nothing
                 _sent.info("action %s with nonce %d", kind(action), signed.nonce)
             try:
@@ -91,7 +94,7 @@ class Delivery:
                 raise unconfirmed(signed, cause, nonce_used=was_taken) from error
             was_in_doubt = doubted in self._in_doubt and not isinstance(action, Noop)
             if was_in_doubt and isinstance(error, Rejected) and _TOO_LATE.search(error.text):
-                cause = f"{error.reason} That says nothing of the first attempt."
+                cause = f"{error.reason} That does not show whether the first attempt was applied."
                 raise unconfirmed(signed, cause) from error
             raise
         self.offered.append((signed, began, self._clock.now()))
@@ -146,8 +149,8 @@ def rejection(signed: SignedAction, text: str, signer: str | None = None, **fact
         remedy = "Activate it by sending it funds on Core, or, if it is an API wallet, approve it again."
         return Rejected(reason, remedy, **facts)
     return Rejected(
-        f"The API read the signature of {signer} as that of {address}, so the network or the encoding "
-        "that it was signed for differs from the server's.",
+        f"The API read the signature of {signer} as that of {address}. So the action was signed for another "
+        "network, or the server encodes it differently.",
         "Check that the API URL belongs to the network that you named.",
         recovered=address,
         **facts,

@@ -8,11 +8,11 @@ import click
 
 from hlevm.cli import keys, output
 from hlevm.cli.options import LOCAL, Run, rehearsable
-from hlevm.cli.remedies import for_command_line
 from hlevm.flows.launch import Launch
 from hlevm.flows.launch.order import STEPS
 from hlevm.protocol import addresses
 from hlevm.protocol.api.exchange.deploy import UserGenesis
+from hlevm.remedies import for_command_line
 
 
 @click.command("launch")

@@ -17,7 +17,7 @@ from typing import Any, Self
 
 import click
 
-from hlevm.cli.remedies import for_command_line
+from hlevm.remedies import for_command_line
 
 
 class Unwritable(OSError):

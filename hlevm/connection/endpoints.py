@@ -87,7 +87,7 @@ def resolve(
     if isinstance(target, str):
         if target in PUBLIC:
             return _over_http(PUBLIC[target], rpc_url, api_url, rate_limit, patience)
-        if "://" not in target:
+        if ":" not in target:
             raise UnknownName("network", target, ["local", *PUBLIC])
         base = _checked(target).rstrip("/").removesuffix("/evm")
         return _identified(
@@ -96,7 +96,10 @@ def resolve(
     if not isinstance(target, InProcess):
         raise InvalidInput(f"The network must be a name, a URL or a Devnet, not {type(target).__name__}.")
     if rpc_url or api_url:
-        raise InvalidInput("A devnet in this process has no URLs.", "Name the network that they belong to.")
+        raise InvalidInput(
+            "A URL was given for the local devnet, which runs in this process and has none.",
+            'Name the network that the URL belongs to, as in connect("mainnet", rpc_url=...).',
+        )
     if isinstance(target, Stalling):
         target = target.with_timeout(patience.timeout)
     return Endpoints(

@@ -11,7 +11,7 @@ from hlevm.protocol.networks import Network
 
 def stray_hype(system_address: str, wei: int) -> str:
     hype = units.show(wei, units.HYPE_EVM_DECIMALS, "HYPE")
-    return f"{hype} was sent to {system_address}, and HYPE crosses only at {addresses.HYPE_SYSTEM}."
+    return f"{hype} was sent to {system_address}, but Core credits HYPE only at {addresses.HYPE_SYSTEM}."
 
 
 def stray_usdc(together: Sequence[logs.Log], network: Network) -> Iterator[str]:

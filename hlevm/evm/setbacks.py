@@ -34,7 +34,7 @@ def too_poor(address: str, balance: int, value: int) -> Refused:
 
 def over_the_cap(what: str, wei: int, limits: Fees) -> Refused:
     reason = f"{what} is {gwei(wei)}, and the max fee is {gwei(limits.cap_wei or 0)}, so nothing was sent."
-    remedy = "Raise it with hl.set_fees() or --max-fee, or wait for the fee to fall."
+    remedy = "Raise it with hl.set_fees(), or wait for the fee to fall."
     return Refused(reason, remedy, fee_wei=wei, max_fee_wei=limits.cap_wei)
 
 
@@ -43,11 +43,11 @@ def behind_others(address: str, nonces: list[int]) -> Refused:
     waiting = (
         f"a transaction with nonce {first}" if is_one else f"{len(nonces)} transactions, from nonce {first},"
     )
-    replace = 'To take its place, connect with if_pending="replace" or pass --if-pending replace. '
+    replace = 'To take its place, pass if_pending="replace" to connect(). '
     return Refused(
         f"{address} has {waiting} waiting to be mined. If an earlier run sent this same write, both would "
         "run, so nothing was sent.",
-        f'{replace * is_one}To send both, connect with if_pending="queue" or pass --if-pending queue.',
+        f'{replace * is_one}To send both, pass if_pending="queue" to connect().',
         nonce=first,
     )
 
@@ -75,7 +75,7 @@ def why_waiting(rpc: Rpc, transaction: Mapping[str, Any]) -> str:
 
 
 def unconfirmed(tx_hash: str, what: str, *details: str, **facts: Any) -> Unconfirmed:
-    remedy = f"It may still be mined: run `hlevm explain {tx_hash}` before you send it again."
+    remedy = f'It may still be mined: run hl.explain("{tx_hash}") before you send it again.'
     reason = " ".join(filter(None, [f"The transaction {tx_hash} {what}.", *details]))
     return Unconfirmed(reason, remedy, tx_hash=tx_hash, **facts)
 
@@ -97,8 +97,8 @@ def overdue(write: Outgoing, waited: float) -> Unconfirmed:
         details.append(write.error.reason)
     if write.is_underpriced:
         details.append(
-            "If you raise the cap with hl.set_fees(), this client's next transaction takes its place. "
-            "So does that of a command with a higher --max-fee and --if-pending replace."
+            "To replace it, raise the max fee with hl.set_fees() and send again. In a new run, also pass "
+            'if_pending="replace" to connect().'
         )
     what = f"was sent, and no receipt was seen within {waited:.0f} s"
     return unconfirmed(write.tx_hash, what, *details, nonce=write.nonce, base_fee_wei=write.base_fee)

@@ -139,7 +139,7 @@ class BigBlocks:
         if self._shows(on) is False:
             raise Unconfirmed(
                 f"The switch to {'big' if on else 'small'} blocks was sent, and the node does not show it.",
-                "Look again with `hlevm big-blocks status`.",
+                "Look again with hl.big_blocks.status().",
             )
 
     def _can_read_back(self) -> bool:
@@ -164,5 +164,4 @@ class BigBlocks:
             with deadline(self._clock, max(time_left(), LAST_LOOK_SECONDS), nested=False):
                 self._switch(on)
         except HlevmError as error:
-            word = "on" if on else "off"
-            log.warning("The big-block flag may not be restored: run `hlevm big-blocks %s`. %s", word, error)
+            log.warning("The big-block flag may not be restored: run hl.big_blocks.set(%s). %s", on, error)

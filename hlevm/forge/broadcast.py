@@ -28,6 +28,7 @@ from hlevm.flows.confirm.inquiry import CONFIRM_SECONDS
 from hlevm.protocol import abi, transactions
 from hlevm.protocol.keys import Signer
 from hlevm.protocol.networks import BIG_BLOCK_GAS, SMALL_BLOCK_GAS
+from hlevm.remedies import for_command_line
 
 log = logging.getLogger(__name__)
 
@@ -106,7 +107,7 @@ class Broadcast:
             return {
                 "jsonrpc": "2.0",
                 "id": call.get("id"),
-                "error": {"code": REJECTED, "message": str(error)},
+                "error": {"code": REJECTED, "message": for_command_line(str(error))},
             }
         reply = dict(self._endpoints.provider.make_request(method, params))
         if method == "eth_sendTransaction" and "result" in reply:

@@ -152,7 +152,8 @@ def _checked(name: str, annotation: Any, value: Any) -> Any:
     if not isinstance(value, kind) or (kind is int and isinstance(value, bool)):
         raise InvalidInput(
             f"{name} must be {kind.__name__}, not {type(value).__name__}.",
-            "Actions take wire values; hl.writer and hl.build take human units.",
+            "An action's class takes scaled integers. To give amounts such as 1.5, use hl.writer or "
+            "hl.build.",
             field=name,
         )
     if kind is not int:

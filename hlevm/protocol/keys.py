@@ -70,7 +70,9 @@ class KeySigner:
         except InvalidInput:
             secret = b""
         if len(secret) != 32 or not 0 < int.from_bytes(secret) < _CURVE_ORDER:
-            raise InvalidInput("The private key is not valid: it must be 64 hex digits.")
+            raise InvalidInput(
+                "The private key is not valid: it must be 64 hex digits, not an address or a seed phrase."
+            )
         self._key = PrivateKey(secret)
         self._fast = coincurve.PrivateKey(secret) if coincurve else None
         self.address: str = self._key.public_key.to_address()

@@ -74,7 +74,7 @@ def test_a_recorded_reply_keeps_its_values(row):
 )
 def test_a2_a_stranger_in_the_error_means_that_network_or_encoding_differ(text):
     exchange = FakeApi(error(text.format(OTHER)), error(text.format(ADDRESS))).connect().exchange
-    with pytest.raises(Rejected, match="network or the encoding") as raised:
+    with pytest.raises(Rejected, match="another network, or the server encodes it differently") as raised:
         buy(exchange)
     assert raised.value.recovered == OTHER
     assert "does not exist" not in str(raised.value)
@@ -119,7 +119,7 @@ def test_a_market_order_that_the_rate_limit_held_back_is_not_sent():
     server, shared = FakeApi({"ETH": "2000"}), Limits()
     exchange = server.connect(limits=shared).exchange
     shared.rest.wait(1200 - 20 - 2, server.clock)  # leaves room for the list of perps and the price
-    with pytest.raises(Refused, match="stale"):
+    with pytest.raises(Refused, match="price is out of date"):
         exchange.market_order("ETH", "buy", size=1)
     assert [request.get("type") for request in server.requests] == ["allMids"]
 
@@ -244,7 +244,7 @@ def test_submitting_an_unconfirmed_action_again_claims_no_more_than_is_known():
     exchange = server.connect(patience=Patience(retries=0)).exchange
     with pytest.raises(Unconfirmed) as doubt:
         buy(exchange)
-    with pytest.raises(Unconfirmed, match="says nothing of the first attempt"):
+    with pytest.raises(Unconfirmed, match="does not show whether the first attempt"):
         exchange.submit(doubt.value.signed)
     with pytest.raises(Rejected, match="minimum value"):
         exchange.submit(doubt.value.signed)

@@ -6,8 +6,8 @@ import click
 import pytest
 
 from hlevm.cli import main
-from hlevm.cli.remedies import _COMMANDS, _FLAGS, for_command_line
 from hlevm.errors import InvalidInput
+from hlevm.remedies import _COMMANDS, _FLAGS, for_command_line
 from tests.support.command import run
 
 

@@ -19,7 +19,7 @@ def scene():
 
 
 def test_it_does_not_queue_behind_a_stuck_transaction(scene):
-    with pytest.raises(hlevm.Refused, match=r"nonce 0.*--if-pending replace.*--if-pending queue"):
+    with pytest.raises(hlevm.Refused, match=r"nonce 0.*if_pending=.replace.*if_pending=.queue"):
         scene.pay(10)
     assert scene.paid() == 1
 

@@ -48,7 +48,7 @@ def refused(hl, traffic, contract, match, **options):
 
 def test_l1_the_decimals_come_from_the_chain(hl, traffic):
     erc20 = hl.deploy(*slot_token(core_token(hl, wei_decimals=7)))
-    assert refused(hl, traffic, erc20, "gives 11 extra decimals, not 0", extra_decimals=0).derived == 11
+    assert refused(hl, traffic, erc20, "give 11 extra decimals, not 0", extra_decimals=0).derived == 11
     assert hl.link("KITE", erc20).extra_decimals == hl.read.token_info("KITE").evm_extra_wei_decimals == 11
     assert crosses_both_ways(hl)
 
@@ -81,7 +81,7 @@ def test_l2_without_a_proof_nothing_is_requested(hl, kite, traffic):
 def test_another_key_finalizes(devnet, hl, kite, traffic):
     other = devnet.accounts[1]
     erc20 = hlevm.connect(devnet, key=other).deploy(*named_token(kite, other))
-    refused(hl, traffic, erc20, f"named slot holds {other.address.lower()}")
+    refused(hl, traffic, erc20, f"HyperCore deployer slot holds {other.address.lower()}")
     assert hl.link("KITE", erc20, finalizer=other).proof is LinkProof.CREATE
     assert crosses_both_ways(hl)
 

@@ -148,7 +148,7 @@ def test_a_multi_sig_requests_and_finalizes_a_link_with_one_file(devnet, hl):
     erc20 = hl.deploy(artifact("SlotToken"), BOB, 18, ALICE, 1000 * ONE, 0)
     hl.exchange.convert_to_multi_sig_user(devnet.accounts[1:4], 2)
     leader = hlevm.connect(devnet, key=devnet.accounts[1])
-    with pytest.raises(hlevm.Refused, match="Pass --multi-sig"):
+    with pytest.raises(hlevm.Refused, match="Pass multi_sig="):
         leader.link("KITE", erc20)
     path = waits(leader.link, "KITE", erc20, multi_sig=hl.address).request_file
     assert [line.split()[0] for line in multisig.load(path).lines[1:3]] == ["request", "finalize"]

@@ -10,6 +10,7 @@ from hlevm.api.exchange import lookup
 from hlevm.api.exchange.orders import raw_statuses, unless_all_failed
 from hlevm.api.session import Face, Time, milliseconds
 from hlevm.api.steps import Steps, operation
+from hlevm.arguments import wrong_type
 from hlevm.errors import InvalidInput, Refused, Unconfirmed
 from hlevm.protocol import addresses, keys, signing
 from hlevm.protocol.addresses import AddressLike
@@ -82,10 +83,16 @@ class Sender(Face):
         if issubclass(ACTIONS.get(type, Action), UserSigned):
             return (yield from self._send(message.convert({"type": type, **fields}, ACTIONS, "action")))
         if "signatureChainId" in fields:
-            reason = f"{type} is signed as readable data, and raw does not know the types of its fields."
+            reason = (
+                f"{type} is signed as EIP-712 data of its own, and raw() does not know the types of its "
+                "fields."
+            )
             raise InvalidInput(reason, "Declare them in a subclass of UserSigned, and give that to send.")
         if self._options.multi_sig:
-            raise InvalidInput("A multi-sig account cannot send a raw action.", "Give a class to send.")
+            raise InvalidInput(
+                "A multi-sig account cannot send a raw action.",
+                "Pass an action from hlevm.protocol.api.exchange to send().",
+            )
         signed, data = yield from self._send_signed(action)
         unless_all_failed(signed, raw_statuses(data))
         return data
@@ -98,6 +105,11 @@ class Sender(Face):
     @operation
     def submit(self, signed: SignedAction) -> Steps[Any]:
         """Send a signed action. Core applies it at most once, however often it is submitted."""
+        if not isinstance(signed, SignedAction):
+            remedy = (
+                "Make one with sign(), or read its JSON with hlevm.protocol.api.exchange.envelope.decode()."
+            )
+            raise wrong_type("signed", "a SignedAction", signed, remedy)
         reply = yield from self._delivery.submit(signed, self._signer_of(signed))
         return unless_all_failed(signed, reply)
 

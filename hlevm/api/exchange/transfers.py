@@ -236,7 +236,7 @@ class TransferActions(Sender):
         if address in contracts or rules.is_sink(self._session.network, address):
             raise Refused(
                 f"Nobody can spend what {address} gets this way, so it would be lost.",
-                "To move a token to the EVM, use hl.to_evm.",
+                "To move a token to the EVM, use hl.to_evm().",
                 destination=address,
             )
         return address

@@ -27,7 +27,7 @@ def deal(world: World, machine: Machine, block: Block, token: str, holder: str, 
     if not raise_by(erc20.balance_of(token, holder), (_plain, _packed, _shares), shared):
         raise Refused(
             f"The devnet cannot make tokens of {token}: no one storage slot raises a balance by that much.",
-            "Transfer them from a holder, whom net.impersonate() lets you act as.",
+            "Act as one of its holders with net.impersonate(), and transfer them.",
             token=token,
         )
     raise_by(erc20.total_supply(token), (_plain, _packed), ())

@@ -133,7 +133,7 @@ def _most(review: Review, token: Token, terms: SendAsset) -> tuple[int, int]:
     spendable = max(free_wei - _reserve_wei(review, core, token), 0)
     most = spendable - bridge.core_to_evm(spendable, bridge.extra_decimals(token))[1]
     if not most:
-        rest = ", and once fees are paid none of it can cross" if free_wei else ""
+        rest = ", and once fees are paid none of it can move to the EVM" if free_wei else ""
         raise Refused(
             f"There is {token.show(free_wei)} free on Core{rest}.", available=token.from_wei(free_wei)
         )

@@ -36,10 +36,12 @@ def deposited_token(review: Review, deposit: ToCore) -> Token:
     network, markets = review.ctx.network, review.ctx.markets
     if deposit.contract == addresses.HYPE_SYSTEM:
         if deposit.system_address != addresses.HYPE_SYSTEM:
-            raise _loss(f"HYPE crosses only at {addresses.HYPE_SYSTEM}.", "Use hl.to_core().")
+            raise _loss(f"Core credits HYPE only at {addresses.HYPE_SYSTEM}.", "Use hl.to_core().")
         return markets.hype
     if deposit.contract == addresses.WHYPE:
-        raise _loss("Core does not credit WHYPE.", "Unwrap it, then use hl.to_core() for HYPE.")
+        raise _loss(
+            "Core does not credit WHYPE.", "Unwrap it with hl.whype.unwrap(), then use hl.to_core() for HYPE."
+        )
     if deposit.contract == network.usdc:
         problem = f"Core credits USDC only when the deposit wallet, {network.deposit_wallet}, takes it."
         raise _loss(problem, "Use hl.to_core(), which calls the wallet's deposit function.")

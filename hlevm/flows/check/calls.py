@@ -115,7 +115,10 @@ def _find(ctx: Context, review: Review, call: Call, runtime: bytes) -> list[Even
         return []
     if trial is None:
         review.unknown.append("what the call asks of Core")
-        review.warnings.append("The call is not checked: this node does not take state overrides.")
+        review.warnings.append(
+            "The call is not checked: this node does not take state overrides, which hlevm needs to see "
+            "what it asks of Core."
+        )
         return []
     if call.to is None and trial.address:
         review.new_code[trial.address] = runtime

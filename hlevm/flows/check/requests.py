@@ -90,7 +90,10 @@ def _check_unmodelled(review: Review, action: Action) -> None:
     match action:
         case actions.LimitOrder():
             unknown.append("how prices and the book move while Core delays the order")
-            unknown.append("the oracle's band, and the caps on positions, open interest and open orders")
+            unknown.append(
+                "how far the price may be from the oracle price, and the caps on positions, open interest "
+                "and open orders"
+            )
         case actions.VaultTransfer(is_deposit=False):
             unknown.append("how the equity moves while Core delays the withdrawal")
         case actions.TokenDelegate(validator, _, False):

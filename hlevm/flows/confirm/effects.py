@@ -119,6 +119,6 @@ def _remedy(effect: Effect, effects: Sequence[Effect]) -> str:
     if applied := sum(each.status == "applied" for each in effects):
         remedies.append(f"Core applied {applied} of the {len(effects)} parts of the transaction.")
     if not effect.is_settled:
-        look = f"Run `hlevm explain {effect.tx_hash}`" if effect.tx_hash else "Look at the balances"
+        look = f'Run hl.explain("{effect.tx_hash}")' if effect.tx_hash else "Look at the balances"
         remedies.append(f"{look} before you send it again.")
     return " ".join(remedies)

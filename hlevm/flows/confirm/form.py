@@ -37,7 +37,9 @@ def _check_order(review: Review, order: LimitOrder) -> None:
     ticks.check_lot(market, order.sz)
     ticks.check_tick(market, order.limit_px)
     if not order.sz and not order.reduce_only:
-        raise Fault.ZERO_SIZE.refuse("only a reduce-only order may have one, to close the whole position")
+        raise Fault.ZERO_SIZE.refuse(
+            "only a reduce-only order may have a size of 0, which closes the whole position"
+        )
 
 
 def _check_send(review: Review, send: SendAsset) -> None:

@@ -110,7 +110,7 @@ def _find_record(search: Search) -> Effect | None:
         return search.found("pending", lag.reason)
     except Ambiguous:
         reason = (
-            "Core's records do not tell it from an equal request of the same account, "
-            "made on the EVM or signed for the API at about the same time."
+            "The same account made an equal request at about the same time, on the EVM or through the API, "
+            "and Core's records do not tell the two apart."
         )
         return search.found("unknown" if search.is_overdue else "pending", reason)

@@ -143,7 +143,10 @@ class Payout:
                     "Nodes do not say whether they did then, so look at the balance on the EVM."
                 )
                 return replace(effect, status="unknown", reason=reason, from_current_state=True)
-            reason = f"{paid} Circle's contracts allow it today, and have lifted no bar since."
+            reason = (
+                f"{paid} Circle's contracts allow it today, and have not been unpaused, upgraded or had an "
+                "address taken off their blacklist since."
+            )
             return replace(effect, reason=reason, from_current_state=True)
         return _in_doubt(effect, "It would succeed now, but that does not show what the contract did then.")
 

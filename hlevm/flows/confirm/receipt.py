@@ -59,7 +59,7 @@ class Receipt(Mapping[str, Any]):
             self._effects = self._with_unlogged(self._inquiry.wait(timeout))
         except HlevmError as error:
             reason = f"The transaction was mined, and Core could not be asked about it. {error.reason}"
-            remedy = f"Run `hlevm explain {self.tx_hash}` before you send it again."
+            remedy = f'Run hl.explain("{self.tx_hash}") before you send it again.'
             raise Unconfirmed(reason, remedy, tx_hash=self.tx_hash, **facts) from error
         raise_unless_applied(self._effects, **facts)
         return self

@@ -124,7 +124,8 @@ class Sources:
             if self._is_past(record_ms):
                 return self._head
         raise Behind(
-            "Core shows a record that may be its own, but the node is behind, and cannot show whose."
+            "Core shows a record that may be of this request, but the node is behind, and cannot show which "
+            "transaction it belongs to."
         )
 
     def blocks_ms(self, blocks: Sequence[int]) -> list[int]:

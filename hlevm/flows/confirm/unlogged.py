@@ -64,7 +64,7 @@ def traced_strays(ctx: Context, receipt: EvmReceipt) -> list[Effect]:
 
 
 def _lost(stray: Effect) -> Effect:
-    return replace(stray, status="lost", reason=f"HYPE crosses only at {addresses.HYPE_SYSTEM}.")
+    return replace(stray, status="lost", reason=f"Core credits HYPE only at {addresses.HYPE_SYSTEM}.")
 
 
 def reverted(meant: Effect) -> Effect:

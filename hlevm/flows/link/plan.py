@@ -183,7 +183,7 @@ class LinkPlan:
                     raise HlevmError(
                         f"Core had another request, and {self.token.name} is now linked for good to "
                         f"{shown.evm_contract}, with {shown.evm_extra_wei_decimals} extra decimals.",
-                        f"Move no funds before you have read `hlevm audit {self.token.index}`.",
+                        "Move no funds before you have checked both sides with hl.audit().",
                     )
         raise Unconfirmed(
             f"The link of {self.token.name} was requested and finalized, and Core does not show it.",
@@ -261,9 +261,7 @@ def _checked(
     if base.request_only:
         choice = choice._replace(finalizer=Elsewhere(finalizers.address_of(choice.finalizer)))
     if choice.proof is None:
-        untested.append(
-            "that anyone can finalize it. Name the finalizer with --finalizer to have that checked"
-        )
+        untested.append("that anyone can finalize it. Name the finalizer to have that checked")
     if isinstance(choice.finalizer, Call) and not finalizers.check_call(
         ctx, choice.finalizer, token, contract
     ):
@@ -278,9 +276,9 @@ def _checked(
 def check_deployer(party: Party, token: Token, deployer: str | None) -> None:
     if deployer != party.address:
         is_multi_sig = deployer and party.ctx.info.user_to_multi_sig_signers(deployer)
-        remedy = f"Pass --multi-sig {deployer}." if is_multi_sig else f"Use the key of {deployer}."
+        remedy = f'Pass multi_sig="{deployer}".' if is_multi_sig else f"Use the key of {deployer}."
         raise Refused(
-            f"Only the deployer of {token.name} can do this, and {party.address} is not that.",
+            f"Only the deployer of {token.name} can do this, and {party.address} is not its deployer.",
             remedy if deployer else "",
             deployer=deployer,
         )
@@ -292,8 +290,9 @@ def _check_linked_well(ctx: Context, token: Token, contract: str) -> None:
     asked = erc20.decimals(contract)
     if (decimals := ctx.read.batch([asked]).get(asked)) not in (None, token.evm_decimals):
         raise Refused(
-            f"{token.name} is linked to {contract} for good, but as if it had {token.evm_decimals} decimals. "
-            f"It has {decimals}, so amounts change as they cross."
+            f"{token.name} is linked to {contract} for good, but as if it had {token.evm_decimals} "
+            f"decimals. It has {decimals}, so amounts change by a power of ten as they move between Core "
+            "and the EVM."
         )
 
 
@@ -319,7 +318,8 @@ def _rehearse(plan: LinkPlan, choice: Choice, fork: Fork, allow_paused: bool) ->
 def _agreed(derived: int, supplied: int | None) -> int:
     if supplied not in (None, derived):
         raise Refused(
-            f"The chain gives {derived} extra decimals, not {supplied!r}, and a wrong value is permanent.",
+            f"The decimals of the token and of the ERC-20 give {derived} extra decimals, not {supplied!r}, "
+            "and a wrong value is permanent.",
             "Leave the argument out.",
             derived=derived,
             supplied=supplied,

@@ -51,7 +51,7 @@ class Party:
         elif self.ctx.info.user_to_multi_sig_signers(self.address):
             raise Refused(
                 f"{self.address} is a multi-sig account, so its own key cannot act on Core.",
-                f"Use the key of one of its signers, with --multi-sig {self.address} or multi_sig=.",
+                f'Use the key of one of its signers, with multi_sig="{self.address}".',
             )
 
     def collect(self, actions: Sequence[Approvable], token: Token | None) -> None:

@@ -137,7 +137,10 @@ def test_k5_hype_that_a_contract_sends_to_a_tokens_system_address_is_lost(devnet
     contract, system = relay(hl), addresses.token_system(1)
     devnet.fund(contract, evm={"HYPE": 1})
     call = contract.functions.relay([(addresses.checksum(system), ONE, b"")])
-    with devnet.expect_drop("crosses only"), pytest.raises(Lost, match="send 1 HYPE to 0x20") as raised:
+    with (
+        devnet.expect_drop("credits HYPE only at"),
+        pytest.raises(Lost, match="send 1 HYPE to 0x20") as raised,
+    ):
         hl.transact(call, check=False)
     for client in (hl, hlevm.connect(devnet)):
         assert client.explain(raised.value.tx_hash) == [raised.value.effect]

@@ -5,6 +5,9 @@ import re
 _COMMANDS = {
     "hl.account()": "`hlevm account`",
     "hl.audit()": "`hlevm audit`",
+    "hl.big_blocks.set(False)": "`hlevm big-blocks off`",
+    "hl.big_blocks.set(True)": "`hlevm big-blocks on`",
+    "hl.big_blocks.status()": "`hlevm big-blocks status`",
     "hl.exchange.send_asset()": "`hlevm send send-asset`",
     "hl.info.l2_book()": "`hlevm info l2Book`",
     "hl.link()": "`hlevm link`",
