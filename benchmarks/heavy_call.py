@@ -5,6 +5,8 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+from web3.contract.contract import ContractFunction
+
 import hlevm
 from benchmarks.measure import Row, best_ms, round_of
 
@@ -18,14 +20,32 @@ import {CoreWrite} from "hlevm/CoreWrite.sol";
 contract Heavy {
     uint256 public result;
 
-    function work(uint256 seed, uint256 rounds) external {
-        for (uint256 i; i < rounds; ++i) seed = (seed * 31 + i) % 1_000_003;
+    function multiply(uint256 seed) external {
+        for (uint256 i; i < 3350; ++i) seed = (seed * 31 + i) % 1_000_003;
+        _finish(seed);
+    }
+
+    function hash(uint256 seed) external {
+        for (uint256 i; i < 3380; ++i) seed = uint256(keccak256(abi.encode(seed, i)));
+        _finish(seed);
+    }
+
+    function _finish(uint256 seed) private {
         result = seed;
-        CoreWrite.usdClassTransfer(uint64(seed + 1), true);
+        CoreWrite.usdClassTransfer(uint64(seed % 1_000_000 + 1), true);
     }
 }
 """
-ROUNDS = 3350
+
+
+def costs(hl: hlevm.Client, function: ContractFunction) -> tuple[float, float]:
+    seeds = itertools.count()  # no call is made twice, so none is known from an earlier round
+
+    def transact() -> None:
+        gas = hl.transact(function(next(seeds))).gasUsed
+        assert 0.95 * GAS < gas < 1.05 * GAS, gas
+
+    return best_ms(round_of(1, transact), round_of(1, lambda: function(next(seeds)).call()))
 
 
 def rows() -> Iterator[Row]:
@@ -35,14 +55,5 @@ def rows() -> Iterator[Row]:
         (path := Path(folder, "Heavy.sol")).write_text(SOURCE)
         heavy = hl.deploy(hlevm.compile(path)["Heavy"])
     net.fund(heavy, core={"USDC": 1000})
-    seeds = itertools.count()  # no call is made twice, so none is known from an earlier round
-
-    def transact() -> None:
-        receipt = hl.transact(heavy.functions.work(next(seeds), ROUNDS))
-        assert 0.95 * GAS < receipt.gasUsed < 1.05 * GAS
-
-    def call() -> None:
-        heavy.functions.work(next(seeds), ROUNDS).call()
-
-    costs = best_ms(round_of(1, transact), round_of(1, call))
-    yield Row("`hl.transact` of a million gas", "one `eth_call` of it", *costs, most=2.2)
+    for work, function in ("arithmetic", heavy.functions.multiply), ("hashing", heavy.functions.hash):
+        yield Row(f"Send a million gas of {work}", "one `eth_call` of it", *costs(hl, function), most=2.2)

@@ -41,7 +41,8 @@ def checked(function: F) -> F:
         for name in keywords if known else ():
             if known and name not in known:
                 raise UnknownName("argument", name, known)
-        _check_kinds(dict(zip(positional, arguments, strict=False), **keywords), kinds)
+        if kinds:
+            _check_kinds(dict(zip(positional, arguments, strict=False), **keywords), kinds)
         return function(*arguments, **keywords)
 
     return cast(F, guarded)

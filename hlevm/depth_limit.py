@@ -20,7 +20,9 @@ def check(text: bytes | bytearray | str, what: str, limit: int = MAX_DEPTH) -> N
     data = text.encode(errors="replace") if isinstance(text, str) else text
     if data.count(b"[") + data.count(b"{") <= limit:
         return
-    marks = data.replace(b"\\\\", b"").replace(b'\\"', b"").translate(_STEPS, _IGNORED)
+    if b"\\" in data:
+        data = data.replace(b"\\\\", b"").replace(b'\\"', b"")
+    marks = data.translate(_STEPS, _IGNORED)
     outside_strings = b"".join(marks.replace(b'""', b"").split(b'"')[::2])
     if max(accumulate(array("b", outside_strings)), default=0) > limit:
         raise DecodeError(f"{what} is nested more than {limit} deep.", limit=limit)

@@ -28,8 +28,8 @@ def needs_gas(amount):
 
 
 def runs_during(net, action):
-    count, run = [], net.chain.machine.run
-    net.chain.machine.run = lambda *arguments: count.append(1) or run(*arguments)
+    count, run = [], net.chain.machine._run
+    net.chain.machine._run = lambda *arguments, **options: count.append(1) or run(*arguments, **options)
     return action(), len(count)
 
 
