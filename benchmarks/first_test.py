@@ -10,7 +10,7 @@ from pathlib import Path
 from benchmarks.measure import ROOT, Row, best_ms, rounds_in_process, write_examples
 
 RELEASE_1 = "f883e05"
-CALLS = 3
+ROUNDS = 100
 WORKER = [sys.executable, Path(__file__).with_name("first_test_worker.py")]
 
 
@@ -21,8 +21,8 @@ def rows() -> Iterator[Row]:
         write_examples("contracts.md", Path(project))
         Path(project, "node_modules").symlink_to(ROOT / "node_modules")
         ours, theirs = (
-            rounds_in_process(WORKER, CALLS, cwd=project, env={**os.environ, "PYTHONPATH": str(package)})
+            rounds_in_process(WORKER, 1, cwd=project, env={**os.environ, "PYTHONPATH": str(package)})
             for package in (ROOT, old)
         )
         with ours as now, theirs as then:
-            yield Row("The first test of a contract", "release 1", *best_ms(now, then), most=0.5)
+            yield Row("The first test of a contract", "release 1", *best_ms(now, then, ROUNDS), most=0.5)

@@ -1,16 +1,13 @@
 """The one policy for trying a request again, for JSON-RPC and the API alike."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import TypeVar
 from urllib.parse import urlsplit
 
 import tenacity
 
 from hlevm.clock import seconds, time_left
 from hlevm.errors import InvalidInput, NetworkError
-
-T = TypeVar("T")
 
 TIMEOUT_SECONDS = 15.0
 RETRIES = 6
@@ -48,11 +45,14 @@ class Patience:
             raise InvalidInput(f"The retries must be a whole number from 0, not {self.retries!r}.")
         object.__setattr__(self, "timeout", float(self.timeout))
 
-    def attempts(
-        self, sleep: Callable[[float], None], left: Callable[[], float] = time_left
-    ) -> tenacity.Retrying:
-        """Tries until one passes, the retries are used up, or a pause would outlast the seconds `left`."""
-        return tenacity.Retrying(
+    def attempts_after(
+        self, first: NetworkError, sleep: Callable[[float], None], left: Callable[[], float] = time_left
+    ) -> Iterator[tenacity.AttemptManager]:
+        """Tries until one passes, the retries are used up, or a pause would outlast the seconds `left`.
+
+        The caller makes the first try, since nearly all pass and tenacity is slow to set up.
+        """
+        policy = tenacity.Retrying(
             retry=tenacity.retry_if_exception(
                 lambda error: isinstance(error, NetworkError) and not isinstance(error, Definite)
             ),
@@ -61,20 +61,9 @@ class Patience:
             sleep=lambda pause: sleep(float(pause)),
             reraise=True,
         )
-
-    def call(self, work: Callable[[], T], sleep: Callable[[float], None]) -> T:
-        """`attempts` of a function. Nearly all pass at once, so tenacity is only set up after a failure."""
-        try:
-            return work()
-        except NetworkError as error:
-            failures = [error]
-
-        def again() -> T:
-            if failures:
-                raise failures.pop()
-            return work()
-
-        return self.attempts(sleep)(again)
+        with next(attempts := iter(policy)):
+            raise first
+        return attempts
 
 
 DEFAULT_PATIENCE = Patience()

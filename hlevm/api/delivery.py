@@ -102,11 +102,14 @@ class Delivery:
 
     def _retried(self, once: Callable[[], Steps[A]], until: float = math.inf) -> Steps[A]:
         pauses: list[float] = []
-        for attempt in self._patience.attempts(
-            pauses.append, lambda: min(time_left(), until - self._clock.now())
-        ):
-            if pauses:
-                yield Sleep(pauses.pop())
+        try:
+            return (yield from once())
+        except NetworkError as error:
+            retries = self._patience.attempts_after(
+                error, pauses.append, lambda: min(time_left(), until - self._clock.now())
+            )
+        for attempt in retries:
+            yield Sleep(pauses.pop())
             with attempt:
                 result = yield from once()
         return result

@@ -39,7 +39,8 @@ class BaseClient:
     def __init__(
         self, endpoints: Endpoints, signer: Signer | None, account: AddressLike | None = None
     ) -> None:
-        network, clock, guard = endpoints.network, endpoints.clock, SigningGuard(endpoints)
+        network, clock = endpoints.network, endpoints.clock
+        guard = SigningGuard(endpoints, lambda: self.markets._spot_meta)
         self._endpoints = endpoints
         self._signer = signer
         self._own = addresses.parse(account, "account") if account else signer.address if signer else None

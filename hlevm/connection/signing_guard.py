@@ -1,5 +1,7 @@
 """Makes sure that nothing is signed for another network than the named one, or for a public account."""
 
+from collections.abc import Callable
+
 from hlevm.connection import public_accounts
 from hlevm.connection.endpoints import Endpoints, usdc_token_id
 from hlevm.errors import Refused
@@ -15,8 +17,10 @@ _UNLISTED_PAIRS = 100
 class SigningGuard:
     """Called before each signature. It makes sure, once, that both endpoints are of the named network."""
 
-    def __init__(self, endpoints: Endpoints) -> None:
+    def __init__(self, endpoints: Endpoints, fetched: Callable[[], SpotMeta | None] = lambda: None) -> None:
+        """`fetched` gives the API's list of spot markets if the client has it already."""
         self._endpoints = endpoints
+        self._fetched = fetched
         self._passed = False
 
     def __call__(self, signed: str) -> None:
@@ -37,8 +41,13 @@ class SigningGuard:
                 chain_id=chain_id,
                 expected=network.chain_id,
             )
-        meta = ends.spot_meta()
-        if usdc_token_id(meta) != network.usdc_token_id or not _lists_the_same_pairs(rpc, meta):
+
+        def agrees(meta: SpotMeta | None) -> bool:
+            return bool(
+                meta and usdc_token_id(meta) == network.usdc_token_id and _lists_the_same_pairs(rpc, meta)
+            )
+
+        if not (agrees(self._fetched()) or agrees(ends.spot_meta())):  # the first may be out of date
             raise Refused(
                 "The API and the JSON-RPC endpoint belong to different networks, so nothing is signed.",
                 f"Both must be those of {network.name}.",

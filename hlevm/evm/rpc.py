@@ -107,7 +107,14 @@ class Rpc:
 
     def retried(self, work: Callable[[], T]) -> T:
         """Do something harmless until it raises no `NetworkError`, or a definite one."""
-        return self.patience.call(work, self._clock.sleep)
+        try:
+            return work()
+        except NetworkError as error:
+            retries = self.patience.attempts_after(error, self._clock.sleep)
+        for attempt in retries:
+            with attempt:
+                result = work()
+        return result
 
     def number(self, method: str, *params: object) -> int:
         """A result that is a hex quantity."""

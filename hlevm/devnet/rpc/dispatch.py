@@ -28,7 +28,10 @@ class Method:
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
-        self._parameters = list(inspect.signature(function).parameters.values())[1:]
+        self._parameters = [
+            (each.name, *each.annotation.__metadata__, each.default is each.empty)
+            for each in list(inspect.signature(function).parameters.values())[1:]
+        ]
 
     def __call__(self, net: Controls, given: Any) -> Any:
         if not isinstance(given := [] if given is None else given, list):
@@ -36,12 +39,11 @@ class Method:
         if len(given) > len(self._parameters):
             raise InvalidInput(f"This method takes at most {len(self._parameters)} parameters.")
         arguments = {}
-        for position, parameter in enumerate(self._parameters):
+        for position, (name, parse, is_needed) in enumerate(self._parameters):
             if position < len(given) and given[position] is not None:
-                (parse,) = parameter.annotation.__metadata__
-                arguments[parameter.name] = parse(given[position], parameter.name)
-            elif parameter.default is parameter.empty:
-                raise InvalidInput(f"The parameter {parameter.name} is missing.")
+                arguments[name] = parse(given[position], name)
+            elif is_needed:
+                raise InvalidInput(f"The parameter {name} is missing.")
         return self._function(net, **arguments)
 
 

@@ -178,7 +178,11 @@ def _name(path: Path, root: Path) -> str:
 
 
 def _project_root(source: Path) -> Path:
-    marked = (folder for folder in source.parents if any((folder / name).exists() for name in _PROJECT_FILES))
+    marked = (
+        folder
+        for folder in source.parents
+        if any(os.access(f"{folder}/{name}", os.F_OK) for name in _PROJECT_FILES)
+    )
     return next(marked, Path.cwd() if source.is_relative_to(Path.cwd()) else source.parent)
 
 

@@ -1,5 +1,7 @@
 """What a contract's code shows that it can never do."""
 
+from functools import lru_cache
+
 _PUSH1, _PUSH32 = 0x60, 0x7F
 _CALLS = frozenset({0xF1, 0xF2, 0xF4})
 """CALL, CALLCODE and DELEGATECALL. A static call cannot reach CoreWriter's log."""
@@ -17,6 +19,7 @@ def can_reach_others(code: bytes) -> bool:
     return not _opcodes(code).isdisjoint(_CALLS | _CREATES)
 
 
+@lru_cache(maxsize=64)
 def _opcodes(code: bytes) -> set[int]:
     found, position, end = set(), 0, _without_metadata(code)
     while position < end:
