@@ -7,6 +7,7 @@ import pytest
 
 import hlevm
 from hlevm.clock import SystemClock
+from hlevm.protocol.api.meta import PairMeta, SpotMeta
 from tests.support import recorded
 from tests.support.node import serve
 
@@ -79,6 +80,18 @@ def test_an_api_of_another_network_stops_all_signing(devnet, hl, monkeypatch, na
     monkeypatch.setattr(devnet.transport, "post", lambda path, body: (200, theirs))
     with pytest.raises(hlevm.Refused, match="different networks"):
         hl.whype.wrap(1)
+
+
+def test_the_markets_are_fetched_once_for_a_first_write(hl, traffic):
+    hl.to_core("HYPE", 1)
+    assert traffic.requests.count("info:spotMeta") == 1
+
+
+def test_a_list_of_markets_that_is_out_of_date_is_fetched_again_before_a_refusal(hl, monkeypatch):
+    stale = SpotMeta([PairMeta((7, 0), "@0", 0)], hl.info.spot_meta().tokens)
+    monkeypatch.setattr(hl.markets, "_spot_meta", stale)
+    hl.big_blocks.set(True)
+    assert hl.big_blocks.status()
 
 
 def test_an_unreachable_node_is_an_error_that_keeps_the_urls_secret(monkeypatch):
