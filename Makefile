@@ -27,7 +27,7 @@ lint: setup
 	$(BIN)/lint-imports
 	$(BIN)/mypy
 
-bench: $(VENV)/.development $(VENV)-hyper-vyper/.installed
+bench: setup $(VENV)-hyper-vyper/.installed
 	HYPER_VYPER_PYTHON=$(VENV)-hyper-vyper/bin/python $(BIN)/python -m benchmarks $(ONLY)
 
 # make simulate runs 20,000 writes, make simulate SEEDS=10 a thousand, and make simulate SEED=7 replays one seed.

@@ -3,6 +3,7 @@
 It does what the fixtures and the plugin do around a test, with the hlevm that PYTHONPATH leads to.
 """
 
+import os
 import runpy
 import sys
 import time
@@ -12,6 +13,7 @@ import hlevm
 
 
 def main() -> None:
+    assert hlevm.__file__.startswith(os.environ["PYTHONPATH"])
     test = runpy.run_path("test_saver.py")["test_usdc_moves_to_perps"]
     net = hlevm.Devnet()
 
