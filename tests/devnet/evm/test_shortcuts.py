@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 import hlevm
 from hlevm.devnet.devnet import Devnet
-from hlevm.devnet.evm.machine import Steps
+from hlevm.devnet.evm.machine import Steps, stretches
 from hlevm.devnet.evm.records import Call, Run
 from hlevm.protocol import precompiles
 from tests.devnet.evm.test_estimate import runs_during
@@ -95,6 +95,12 @@ def test_running_out_of_gas_at_each_instruction(shared):
 )
 def test_the_limits_of_the_stack_and_the_code(shared, code, error):
     assert assert_runs_plainly(shared, code).error == error
+
+
+def test_code_with_very_many_stretches_takes_bounded_memory(shared):
+    code = assemble("JUMPDEST") * (stretches.MAX_STRETCHES + 1000)
+    assert not assert_runs_plainly(shared, code).error
+    assert len(stretches._program(code).stretches) == stretches.MAX_STRETCHES
 
 
 BLIND = [piece for piece in PIECES + CALLS if not any(word in piece for word in ("CREATE", "GASPRICE"))]

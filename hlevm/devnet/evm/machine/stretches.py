@@ -6,6 +6,7 @@ would fail that check, so every error is py-evm's own.
 """
 
 import operator
+from collections import deque
 from collections.abc import Callable, Iterator
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -22,6 +23,10 @@ _BITS = 8 * WORD
 _MAX = 2**_BITS - 1
 _SIGN = 2 ** (_BITS - 1)
 _STACK_LIMIT = 1024
+
+_LONGEST = 32
+MAX_STRETCHES = 2**14
+"""Of all code together, which is about as many as ten contracts of the largest size have."""
 
 _OF_TWO: dict[int, Callable[[int, int], int]] = {
     op.ADD: lambda a, b: a + b & _MAX,
@@ -70,6 +75,8 @@ _Stretch = tuple[list[tuple[int, Any]], int, int, int, int, int | None]
 """Its instructions, their gas, the least and the most that the stack may hold before them, the position after
 them, and the instruction there if py-evm has to run it."""
 
+_kept: deque[tuple[dict[int, _Stretch], int]] = deque()
+
 
 class _Program:
     """What has been worked out about some code, which all calls to it share."""
@@ -84,7 +91,7 @@ class _Program:
         instructions: list[tuple[int, Any]] = []
         gas = height = lowest = highest = 0
         other = None
-        while not instructions or instructions[-1][0] != _JUMP:
+        while not instructions or (instructions[-1][0] != _JUMP and len(instructions) < _LONGEST):
             number = code[position] if position < len(code) else op.STOP
             if number == op.JUMPDEST and position > start:  # or each jump into a stretch would keep a copy
                 break
@@ -102,6 +109,10 @@ class _Program:
             lowest, height = min(lowest, height - takes), height - takes + leaves
             highest = max(highest, height)
         stretch = self.stretches[start] = instructions, gas, -lowest, _STACK_LIMIT - highest, position, other
+        _kept.append((self.stretches, start))
+        if len(_kept) > MAX_STRETCHES:
+            stretches, oldest = _kept.popleft()
+            stretches.pop(oldest, None)
         return stretch
 
 
