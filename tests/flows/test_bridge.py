@@ -16,6 +16,7 @@ from tests.support.scenes import (
     statuses,
     wallet,
 )
+from tests.support.verdicts import told
 
 FROZEN_TOKEN = "0x" + "36602414600857fe" + "5b5f195f5260205ff3"
 """Code that answers `balanceOf`, whose calldata has 36 bytes, with 2**256 - 1, and fails any other call."""
@@ -171,7 +172,7 @@ def test_t3_the_evm_side_is_short(devnet, hl, route):
     with pytest.raises(Refused, match="at most 70 KITE") as refused:
         send(100)
     assert refused.value.available == 70
-    with devnet.expect_drop(), pytest.raises(Lost, match="holds 70 KITE"):
+    with devnet.expect_drop(), told(Lost, match="holds 70 KITE"):
         send(100, check=False)
     assert send(70).status == "applied"
 
@@ -206,7 +207,7 @@ def test_t3_the_core_side_is_short(devnet, hl):
     force_link(hl, kite, deploy_kite(hl, hl.address, 200).address)
     with pytest.raises(Refused, match="at most 70 KITE"):
         hl.to_core("KITE", 100)
-    with devnet.expect_drop("too little"), pytest.raises(Unconfirmed, match=r"likely lost.*holds 70 KITE"):
+    with devnet.expect_drop("too little"), told(Unconfirmed, match=r"likely lost.*holds 70 KITE"):
         hl.to_core("KITE", 100, check=False)
     assert hl.to_core("KITE", 70).amount == 70
 
@@ -218,7 +219,7 @@ def test_a_linked_erc20_whose_transfer_fails(devnet, hl):
     hl.w3.provider.make_request("anvil_setCode", [contract, FROZEN_TOKEN])
     with pytest.raises(Refused, match=r"fails on the EVM\. The funds would be lost"):
         hl.to_evm("KITE", 1)
-    with devnet.expect_drop(), pytest.raises(Lost, match="fails on the EVM"):
+    with devnet.expect_drop(), told(Lost, match="fails on the EVM"):
         hl.to_evm("KITE", 1, check=False)
 
 

@@ -4,7 +4,7 @@ import pytest
 from web3.logs import DISCARD
 
 from hlevm import actions, builtin
-from hlevm.errors import Dropped, InvalidInput, Lost, Refused, Reverted, Unconfirmed
+from hlevm.errors import Dropped, InvalidInput, Lost, Refused, Reverted
 from hlevm.protocol import addresses
 from tests.support.scenes import (
     STRANGER,
@@ -16,6 +16,7 @@ from tests.support.scenes import (
     relayed,
     statuses,
 )
+from tests.support.verdicts import told
 
 HYPE = 10**18
 
@@ -146,7 +147,7 @@ def test_t4_an_erc20_sent_before_its_link(devnet, hl):
     call = deploy_kite(hl, hl.address, 100).functions.transfer(addresses.checksum(kite.system_address), HYPE)
     with pytest.raises(Refused, match="Link the token first"):
         hl.transact(call)
-    with devnet.expect_drop("not linked"), pytest.raises(Lost):
+    with devnet.expect_drop("not linked"), told(Lost):
         hl.transact(call, check=False)
 
 
@@ -170,7 +171,7 @@ def test_u2_dust_in_a_plain_transaction(devnet, hl):
     with devnet.expect_drop("burned"):
         (effect,) = hl.transact({"to": addresses.HYPE_SYSTEM}, value="1.000000005", check=False).effects
     assert (effect.amount, effect.burned) == (1, Decimal("0.000000005"))
-    with devnet.expect_drop("burned"), pytest.raises(Lost, match="burned"):
+    with devnet.expect_drop("burned"), told(Lost, match="burned"):
         hl.transact({"to": addresses.HYPE_SYSTEM, "value": 5}, check=False)
 
 
@@ -180,7 +181,7 @@ def test_hype_for_a_contract_that_cannot_accept_it(devnet, hl):
     call = relayed(contract, hl.build.spot_send(addresses.HYPE_SYSTEM, "HYPE", 1))
     with pytest.raises(Refused, match="cannot accept HYPE"):
         hl.transact(call)
-    with devnet.expect_drop("reverted"), pytest.raises(Unconfirmed, match=r"may be lost.*cannot accept HYPE"):
+    with devnet.expect_drop("reverted"), told(Lost, match=r"did not arrive.*cannot accept HYPE"):
         hl.transact(call, check=False, timeout=2)
 
 

@@ -33,6 +33,7 @@ from tests.support.scenes import (
     relayed,
     wallet,
 )
+from tests.support.verdicts import told
 
 AGENT = "0x" + "cd" * 20
 FALSE_TOKEN = "0x3660241460801b5f5260205ff3"
@@ -79,7 +80,7 @@ def test_k6_a_send_through_the_api_respects_the_reserve(devnet, hl, kite, send):
         send(kite.system_address, "KITE", 500)
     send(kite.system_address, "KITE", 60)
     assert hl.account().evm["KITE"] == 60
-    with devnet.expect_drop(), pytest.raises(Lost):
+    with devnet.expect_drop(), told(Lost):
         send(kite.system_address, "KITE", 60, check=False)
 
 
@@ -92,7 +93,7 @@ def test_k6_the_asynchronous_client_checks_and_follows_it_too(devnet, hl, kite):
         asyncio.run(send(500))
     asyncio.run(send(60))
     assert hl.account().evm["KITE"] == 60
-    with devnet.expect_drop(), pytest.raises(Lost):
+    with devnet.expect_drop(), told(Lost):
         asyncio.run(send(60, check=False))
 
 

@@ -19,6 +19,7 @@ from tests.support.scenes import (
     relayed,
     statuses,
 )
+from tests.support.verdicts import told
 
 HYPE = 10**18
 AGENT = "0x" + "cd" * 20
@@ -204,7 +205,7 @@ def test_k5_a_contracts_stray_transfer(devnet, hl, contract, stray):
     function, value = contract.functions.relay([call]), 1 if stray == "HYPE" else 0
     with pytest.raises(Refused, match="would be lost"):
         hl.transact(function, value=value)
-    with devnet.expect_drop(), pytest.raises(Lost):
+    with devnet.expect_drop(), told(Lost):
         hl.transact(function, value=value, check=False)
 
 

@@ -7,6 +7,7 @@ from hlevm.errors import Refused, Unconfirmed
 from hlevm.protocol import abi, addresses
 from tests.support.contracts import artifact
 from tests.support.scenes import STRANGER, deploy_kite, relay, wallet
+from tests.support.verdicts import told
 
 RESTING = {"market": "ETH", "side": "buy", "size": "0.01", "price": "2600"}
 SYSTEM = addresses.checksum(addresses.token_system(1))
@@ -33,7 +34,7 @@ def test_signers_that_another_program_has_named_are_seen(devnet, hl):
 
 def test_an_order_that_new_signers_stop_gets_its_cause_and_the_next_is_refused(devnet, hl):
     wallet(devnet).exchange.convert_to_multi_sig_user([devnet.accounts[1].address], 1)
-    with devnet.expect_drop("multi-sig"), pytest.raises(Unconfirmed, match="multi-sig"):
+    with devnet.expect_drop("multi-sig"), told(Unconfirmed, match="multi-sig"):
         hl.writer.limit_order(**RESTING)
     with pytest.raises(Refused, match="multi-sig"):
         hl.writer.limit_order(**RESTING)

@@ -13,6 +13,7 @@ from hlevm.protocol import actions, addresses
 from hlevm.protocol.api import queries
 from tests.support.contracts import artifact
 from tests.support.scenes import STRANGER, VAULT, fate, relay, relayed, statuses, wallet
+from tests.support.verdicts import told
 
 RESTING = {"market": "ETH", "side": "buy", "size": "0.01", "price": "2600"}
 
@@ -124,7 +125,7 @@ def test_v8_an_equal_api_order_that_takes_the_margin_does_not_confirm_this_one(d
         {"to": addresses.CORE_WRITER, "data": hl.build.limit_order(**RESTING).calldata()}, wait=False
     )
     hl.exchange.order(**RESTING)
-    with devnet.expect_drop("margin"), pytest.raises(Unconfirmed, match="equal request"):
+    with devnet.expect_drop("margin"), told(Unconfirmed, match="equal request"):
         receipt.wait()
 
 

@@ -9,6 +9,7 @@ from hlevm.protocol import addresses
 from tests.flows.confirm.test_lookalikes import RESTING
 from tests.flows.confirm.test_payouts import ONE, linked
 from tests.support.scenes import STRANGER, register_kite, statuses, wallet
+from tests.support.verdicts import told
 
 AGENT = "0x" + "cd" * 20
 UNCHECKED = {"check": False, "timeout": 2}
@@ -47,7 +48,7 @@ def test_the_end_of_an_earlier_unstaking_is_not_the_start_of_this_one(hl, rewrit
 
 def test_an_ioc_order_that_is_canceled_unfilled_is_dropped(devnet, hl, rewrite):
     rewrite("iocCancelRejected", "canceled")
-    with devnet.expect_drop(), pytest.raises(Dropped, match="as canceled"):
+    with devnet.expect_drop(), told(Dropped, match="as canceled"):
         hl.writer.limit_order(**RESTING, tif="ioc", check=False)
 
 
@@ -97,13 +98,13 @@ def test_another_mode(hl, rewrite):
 
 def test_the_mode_that_a_stranger_has_given_itself(devnet, hl, other):
     other.writer.set_abstraction(other.address, "unified_account")
-    with devnet.expect_drop(), pytest.raises(Dropped, match="not a sub-account"):
+    with devnet.expect_drop(), told(Dropped, match="not a sub-account"):
         hl.writer.set_abstraction(other.address, "unified_account", **UNCHECKED)
 
 
 def test_a_finalization_that_left_the_token_unlinked(devnet, hl):
     register_kite(hl, {hl.address: 1})
-    with devnet.expect_drop(), pytest.raises(Unconfirmed):
+    with devnet.expect_drop(), told(Unconfirmed):
         hl.writer.finalize_evm_contract("KITE", "first_storage_slot", **UNCHECKED)
 
 
@@ -146,7 +147,7 @@ def test_a_smaller_sum_from_escrow(devnet, hl, rewrite):
 
 
 def test_a_deposit_that_is_all_dust_is_lost(devnet, hl):
-    with devnet.expect_drop(), pytest.raises(Lost, match="all of it was burned"):
+    with devnet.expect_drop(), told(Lost, match="all of it was burned"):
         hl.transact({"to": addresses.HYPE_SYSTEM, "value": 1}, **UNCHECKED)
 
 

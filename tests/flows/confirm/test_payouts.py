@@ -14,6 +14,7 @@ from hlevm.protocol.api.exchange import deploy
 from hlevm.protocol.logs import ToCore
 from tests.support.contracts import artifact
 from tests.support.scenes import STRANGER, erc20, register_kite, relay, relayed, statuses, wallet
+from tests.support.verdicts import told
 
 ONE = 10**18
 TAKES_FEE = 1
@@ -53,7 +54,7 @@ def test_hype_that_comes_with_the_call_does_not_pass_for_the_payout(devnet, hl):
     devnet.fund(contract, core={"HYPE": 2})
     pause = contract.address, 0, contract.encode_abi("pause", [True])
     call = contract.functions.relay([pause, (addresses.CORE_WRITER, 0, send.calldata())])
-    with devnet.expect_drop("reverted"), pytest.raises(Unconfirmed, match="may be lost"):
+    with devnet.expect_drop("reverted"), told(Unconfirmed, match="may be lost"):
         hl.transact(call, value=1, timeout=3)
 
 
@@ -92,7 +93,7 @@ def test_a_payout_that_is_spent_at_once_is_still_applied(devnet, hl):
 def test_an_earlier_equal_payout_does_not_pass_for_one_that_is_lost(devnet, hl):
     linked(hl, "PausableToken", None, 7 * ONE)
     hl.to_evm("KITE", 5, wait=False)
-    with devnet.expect_drop(), pytest.raises((Lost, Unconfirmed)):
+    with devnet.expect_drop(), told((Lost, Unconfirmed)):
         hl.to_evm("KITE", 5, check=False, timeout=3)
 
 
@@ -114,7 +115,7 @@ def test_send_to_evm_with_data_gets_a_verdict(devnet, hl, has_function):
         send()
         assert token.functions.balanceOf(addresses.checksum(STRANGER)).call() == ONE
     else:
-        with devnet.expect_drop(), pytest.raises(Lost, match="coreReceiveWithData"):
+        with devnet.expect_drop(), told(Lost, match="coreReceiveWithData"):
             send(check=False)
 
 
