@@ -93,7 +93,8 @@ def deposit(core: Core, user: str, address: str, usd_e6: int) -> None:
 def withdraw(core: Core, user: str, address: str, usd_e6: int) -> None:
     vault, held, equity = get(core, address), stake(core, user, address), equity_e6(core, user, address)
     check_positive(usd_e6)
-    rules.check_withdrawal(usd_e6, equity, held.locked_until_ms, core.now)
+    rules.check_equity(usd_e6, equity)
+    rules.check_unlocked(held.locked_until_ms, core.now)
     rules.check_remainder(equity - usd_e6)
     shares = held.shares if usd_e6 == equity else usd_e6 * vault.shares // value_e6(core, address)
     if user == vault.leader and vault.profit_share_percent:

@@ -23,7 +23,7 @@ LAG_BLOCKS = 4
 LAG_SECONDS = LAG_BLOCKS * SMALL_BLOCK_SECONDS
 """How far one node behind a URL is taken to trail another. Users report a block or two."""
 MAX_BATCH = 20
-"""The most calls that the public RPC is reported to take in one request."""
+"""The most calls in one request. The public RPC documents no limit, so this is assumed."""
 
 Request = tuple[Any, ...]
 """A method, followed by its parameters."""

@@ -81,6 +81,12 @@ def test_u2_dust_is_refused_and_all_sends_the_round_part(devnet, hl):
         hl.to_core("PURR", "all")
 
 
+def test_wei_given_for_hype_is_refused_for_the_balance_and_not_for_the_reserve(hl):
+    with pytest.raises(Refused) as refused:
+        hl.to_core("HYPE", 10**18)
+    assert refused.value.available == 10_000
+
+
 def test_all_of_the_hype_leaves_room_for_gas(devnet):
     hl = wallet(devnet, gas="1.000000005", core={"USDC": 1})
     sent = hl.to_core("HYPE", "all")

@@ -17,6 +17,8 @@ MIN_LEADER_PERCENT = 5
 NAME_LENGTH = 3, 50
 DESCRIPTION_LENGTH = 10, 250
 
+_DEPOSITORS = sources.docs("hypercore/vaults/for-vault-depositors-legacy")
+
 
 def lock_ms(network: Network, vault: str) -> int:
     """Counted from the latest deposit."""
@@ -55,10 +57,14 @@ def check_remainder(left_e6: int) -> None:
         )
 
 
-@Rule("vault_lock", "documented", sources.docs("hypercore/vaults/for-vault-depositors-legacy"))
-def check_withdrawal(usd_e6: int, equity_e6: int, locked_until_ms: int, now_ms: int) -> None:
+@Rule("vault_balance", "documented", _DEPOSITORS)
+def check_equity(usd_e6: int, equity_e6: int) -> None:
     if usd_e6 > equity_e6:
         raise _short("The account's equity in the vault is {}", usd_e6, equity_e6)
+
+
+@Rule("vault_lock", "documented", _DEPOSITORS)
+def check_unlocked(locked_until_ms: int, now_ms: int) -> None:
     if now_ms < locked_until_ms:
         raise staking.locked("vault deposit", locked_until_ms, now_ms)
 

@@ -129,9 +129,9 @@ def plan_to_core(
     held = bridging.evm_balance(review, found, ctx.address)
     evm_amount = _most(ctx, found, held) if is_all(amount) else units.to_wire(amount, found.evm_decimals)
     transfers.check_positive(evm_amount)
+    _check_held(found, evm_amount, held)
     with review.before_sending():
         fee_wei = _check(review, found, user, target, evm_amount) if check else 0
-    _check_held(found, evm_amount, held)
 
     wei, _ = bridge.evm_to_core(evm_amount, bridge.extra_decimals(found))
     sent = units.show(evm_amount, found.evm_decimals, found.name)

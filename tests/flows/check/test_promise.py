@@ -359,3 +359,9 @@ def test_what_the_model_lacks_is_said_and_not_passed(hl):
     verdict = hl.check(actions.BorrowLend(actions.LendOperation.BORROW, 0, 1))
     assert verdict.passed == ()
     assert "cannot tell what Core will do with the borrow_lend" in verdict.warnings[0]
+
+
+def test_allowing_a_locked_vault_does_not_allow_more_than_the_equity(hl):
+    hl.writer.vault_transfer(hl.network.hlp, 10, is_deposit=True)
+    with pytest.raises(Refused, match='allow="vault_balance"'):
+        hl.check(hl.build.vault_transfer(hl.network.hlp, 11, is_deposit=False), allow="vault_lock")
