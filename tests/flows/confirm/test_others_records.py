@@ -8,7 +8,7 @@ from hlevm.evm.replies import METHOD_NOT_FOUND
 from hlevm.protocol import addresses
 from tests.flows.confirm.test_lookalikes import RESTING
 from tests.flows.confirm.test_payouts import ONE, linked
-from tests.support.scenes import STRANGER, register_kite, statuses, wallet
+from tests.support.scenes import STRANGER, erc20, register_kite, statuses, wallet
 from tests.support.verdicts import told
 
 AGENT = "0x" + "cd" * 20
@@ -179,3 +179,9 @@ def test_hype_that_is_spent_in_part_at_once_has_arrived_whole(devnet, hl):
     sent = hl.writer.spot_send(addresses.HYPE_SYSTEM, "HYPE", 3, wait=False)
     hl.transact({"to": STRANGER}, value=1)
     assert [(effect.status, effect.amount) for effect in hl.explain(sent.tx_hash)] == [("applied", 3)]
+
+
+def test_usdc_that_is_paid_to_a_stranger_is_no_deposit(devnet, hl):
+    devnet.fund(hl, evm={"USDC": 1})
+    payment = erc20(hl, hl.network.usdc).functions.transfer(addresses.checksum(STRANGER), 10**6)
+    assert hl.transact(payment).effects == []
