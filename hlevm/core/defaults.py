@@ -1,6 +1,5 @@
 """The markets of a new devnet: a few of mainnet's, with their real indices, ids and addresses."""
 
-from collections.abc import Collection
 from decimal import Decimal
 from typing import Any
 
@@ -29,10 +28,9 @@ PRICES = {
     "UETH/USDC": "2650",
     "USDT0/USDC": "1",
 }
-QUOTE_TOKENS = ("USDC", "USDT0", "USDH")
+QUOTE_TOKENS = ("USDC", "USDT0")
 LENDING_LTV_BPS = {"USDC": 0, "USDT0": 0, "HYPE": 6500, "UBTC": 5000}
 
-_USDH = 360
 _TOKENS = {  # index: name, full name, size and wei decimals, id
     0: ("USDC", None, 8, 8, MAINNET.usdc_token_id),
     1: ("PURR", None, 0, 5, "0xc1fb593aeffbeb02f85e0308e9956a90"),
@@ -40,7 +38,6 @@ _TOKENS = {  # index: name, full name, size and wei decimals, id
     197: ("UBTC", "Unit Bitcoin", 5, 10, "0x8f254b963e8468305d409b33aa137c67"),
     221: ("UETH", "Unit Ethereum", 4, 9, "0xe1edd30daaf5caac3fe63569e24748da"),
     268: ("USDT0", "USDT0", 2, 8, "0x25faedc3f054130dbb4e4203aca63567"),
-    _USDH: ("USDH", "USDH", 2, 8, "0x54e00a5988577cb0b0c9ab0cb6ef7f4b"),
 }
 _LINKS = {  # index: contract, extra decimals
     0: (MAINNET.deposit_wallet, -2),
@@ -48,7 +45,6 @@ _LINKS = {  # index: contract, extra decimals
     197: ("0x9fdbda0a5e284c32744d2f17ee5c74b284993463", -2),
     221: ("0xbe6727b535545c67d5caa73dea54865b92cf7907", 9),
     268: ("0xb8ce59fc3717ada4c02eadf9682a9e934f625ebb", -2),
-    _USDH: ("0x111111a1a0667d36bd57c0a9f569b98057111111", -2),
 }
 _PAIRS = {0: 1, 107: 150, 142: 197, 151: 221, 166: 268}  # index: base token
 
@@ -71,12 +67,6 @@ SPOT_META = SpotMeta(
         for index, (name, full_name, sz_decimals, wei_decimals, token_id) in _TOKENS.items()
     ],
 )
-
-
-def next_token_index(taken: Collection[int]) -> int:
-    """The one after the last. USDH is stepped over, so that a new devnet's first token is always 269."""
-    index = max(each for each in taken if each != _USDH) + 1
-    return index + (index in taken)
 
 
 def spot_meta(network: Network) -> SpotMeta:

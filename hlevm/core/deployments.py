@@ -6,7 +6,7 @@ from typing import Any
 from eth_hash.auto import keccak
 from msgspec.structs import replace
 
-from hlevm.core import accounts, auction, balances, defaults, funds, ledger, staking
+from hlevm.core import accounts, auction, balances, funds, ledger, staking
 from hlevm.core.rules import hip1, sources, transfers
 from hlevm.core.rules.grades import behaviour
 from hlevm.core.state import Core
@@ -41,7 +41,7 @@ def register_token(core: Core, user: str, step: deploy.RegisterToken2) -> int:
         raise Refused(f"There is already a token called {spec.name}.")
     gas_wei = auction.win(core, user, step.max_gas)
 
-    index = defaults.next_token_index(core.tokens)
+    index = max(core.tokens) + 1
     core.tokens[index] = Token(
         index=index,
         name=spec.name,

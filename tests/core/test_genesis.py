@@ -27,7 +27,7 @@ def test_accounts_start_funded_and_others_unknown(bare):
 
 def test_the_default_listings_are_mainnets(bare):
     ours, real = record.plain(listings.spot_meta(bare.core)), answer(SPOT_META)
-    assert (len(ours["tokens"]), len(ours["universe"])) == (7, 5)
+    assert (len(ours["tokens"]), len(ours["universe"])) == (6, 5)
     assert all(entry in real[key] for key in ("tokens", "universe") for entry in ours[key])
     ours, real = record.plain(listings.meta(bare.core)), answer(META)
     listed = {index: perp for index, perp in enumerate(ours["universe"]) if not perp.get("isDelisted")}

@@ -25,7 +25,7 @@ from tests.support.chain import (
     send_action,
 )
 
-LINKED = ["USDC", "PURR", "HYPE", "UBTC", "UETH", "USDT0", "USDH"]
+LINKED = ["USDC", "PURR", "HYPE", "UBTC", "UETH", "USDT0"]
 TOO_SMALL = actions.LimitOrder(0, True, 90_000 * 10**8, 1000, False, actions.Tif.GTC)
 
 
@@ -193,7 +193,7 @@ def tokens(**changes):
         ({"universe": []}, "number of perps"),
         (perps(szDecimals=2**63), "szDecimals of 'KITE' must be from 0 to 6"),
         (perps(maxLeverage=0), "maxLeverage of 'KITE'"),
-        (perps(name="xyz:KITE") | {"collateralToken": 361}, "'xyz' is token 361.*Give a spotMeta"),
+        (perps(name="xyz:KITE") | {"collateralToken": 360}, "'xyz' is token 360.*Give a spotMeta"),
         (tokens(weiDecimals=-1), "weiDecimals of 'KITE'"),
         (tokens(evmContract={"address": "0x12", "evm_extra_wei_decimals": 0}), "contract of 'KITE'"),
         (tokens(), "lacks USDC"),

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from hlevm.core import defaults
 from hlevm.core.rules import hip1
 from hlevm.flows.launch import allotments, genesis, settled, trading
 from hlevm.flows.launch.backing import Erc20
@@ -96,7 +95,7 @@ def _token(now: Situation) -> Token | None:
     if file.wei_decimals > hip1.MAX_WEI_DECIMALS:
         return None
     faults.warnings += hip1.spec_warnings(file.name or "", sz_decimals, file.wei_decimals)
-    index = defaults.next_token_index([token.index for token in now.ctx.markets.tokens()])
+    index = max(token.index for token in now.ctx.markets.tokens()) + 1
     return Token(
         index=index,
         name=file.name or "tokens",

@@ -5,7 +5,6 @@ from functools import partial
 import pytest
 
 import hlevm
-from hlevm.core.defaults import next_token_index
 from hlevm.flows.launch.order import STEPS
 from hlevm.flows.launch.steps import Launcher
 from hlevm.protocol.api.exchange.deploy import DisableQuoteToken, RegisterSpot
@@ -35,13 +34,12 @@ def test_a_run_can_stop_after_each_step(devnet, hl, tmp_path):
     assert devnet.core.deployments[launch.index].is_quote
 
 
-def test_a_new_devnet_has_usdh_and_its_first_token_is_still_269(devnet, hl, tmp_path):
-    assert hl.launch(write(tmp_path, token={"quote": "USDH"}, evm=None), rehearse=False).index == 269
-    hl.exchange.order("KITE/USDH", "sell", size=20, price=1)
-    devnet.fund(devnet.accounts[1], core={"USDH": 30})
-    hlevm.connect(devnet, key=devnet.accounts[1]).exchange.order("KITE/USDH", "buy", size=20, price=1)
-    assert hl.read.spot_balance("USDH").total == pytest.approx(20, abs=1)
-    assert [next_token_index({0, last, 360}) for last in (358, 359, 400)] == [359, 361, 401]
+def test_a_pair_against_another_quote_token_trades_in_it(devnet, hl, tmp_path):
+    assert hl.launch(write(tmp_path, token={"quote": "USDT0"}, evm=None), rehearse=False).index == 269
+    hl.exchange.order("KITE/USDT0", "sell", size=20, price=1)
+    devnet.fund(devnet.accounts[1], core={"USDT0": 30})
+    hlevm.connect(devnet, key=devnet.accounts[1]).exchange.order("KITE/USDT0", "buy", size=20, price=1)
+    assert hl.read.spot_balance("USDT0").total == pytest.approx(20, abs=1)
 
 
 def test_the_first_pair_of_a_new_quote_token_is_rehearsed(devnet, hl, tmp_path):
