@@ -69,7 +69,8 @@ contract PerpVault is ERC4626, Recoverable {
         CoreWrite.usdClassTransfer(usdE6, false);
     }
 
-    /// @notice The second step back. Leave a little on spot for the fee, or Core drops the transfer.
+    /// @notice The second step back. Leave a little on spot for the fee, and 1 USDC more the first time, or Core
+    /// may drop the transfer.
     /// @dev Nothing is in flight this way: Core is debited after this block, and the EVM credited before the next.
     function moveToEvm(uint64 usdE6) external onlyOwner {
         CoreBridge.toEvm(USDC_TOKEN, CoreUnits.usdToWei(usdE6));

@@ -65,7 +65,7 @@ def test_a_deposit_around_a_transfer_back_is_priced_rightly(devnet, hl, bob, ope
     hl.transact(vault.functions.moveToCore(40 * USD))
     hl.transact(vault.functions.moveToSpot(40 * USD))
     with devnet.same_block():
-        hl.transact(vault.functions.moveToEvm(40 * USD), wait=False)
+        hl.transact(vault.functions.moveToEvm(40 * USD), wait=False, allow="first_send_fee")
         bob.transact(vault.functions.deposit(50 * USD, bob.address), wait=False)
     with devnet.same_block():
         bob.transact(vault.functions.deposit(50 * USD, bob.address), wait=False)
@@ -85,7 +85,7 @@ def test_it_trades_at_a_profit_and_all_of_it_comes_out(devnet, hl, usdc, open_va
     hl.transact(vault.functions.trade(False, 2800 * 10**8, 10**7, True))
     total = vault.functions.totalAssets().call()
     hl.transact(vault.functions.moveToSpot(total))
-    hl.transact(vault.functions.moveToEvm(total))
+    hl.transact(vault.functions.moveToEvm(total), allow="first_send_fee")  # the devnet does not charge it
     hl.transact(vault.functions.redeem(vault.functions.maxRedeem(hl.address).call(), hl.address, hl.address))
     assert vault.functions.totalSupply().call() == 0
     assert vault.functions.totalAssets().call() <= 1

@@ -129,7 +129,7 @@ def test_a_library_that_was_linked_as_it_was_deployed(hl):
 
 
 def test_a_constructor_and_code_that_no_one_knows(devnet, hl):
-    with pytest.raises(hlevm.WouldRevert, match=r"new Quoter\(\): the constructor is not payable"):
+    with pytest.raises(hlevm.WouldRevert, match=r"new Quoter\(\)( at \S+)?: the constructor is not payable"):
         hl.deploy(builtin("Quoter"), value=1)
     unknown = install(devnet, "0 0 REVERT")
     assert failure(hl, {"to": unknown, "data": "0x01"})[1] == [f"{unknown}(0x01): it reverted with no reason"]
