@@ -16,7 +16,7 @@ from hlevm.protocol.actions import Action, ReflectEvmSupplyChange
 from hlevm.protocol.api import ledger, queries
 from hlevm.protocol.api.ledger import LedgerUpdate
 from hlevm.protocol.logs import ToCore
-from hlevm.protocol.networks import DEVNET
+from hlevm.protocol.networks import DEVNET, PUBLIC
 
 _NO_TRACE = "Core shows no trace of it"
 
@@ -25,7 +25,9 @@ def certain_drop(search: Search, action: Action) -> Effect | None:
     """A fault of form holds at any time, and an account that does not exist today never did."""
     review = search.sources.once(("review", search.user), lambda: Review(search.ctx, search.user))
     fault = fault_of(check_form, review, action)
-    if fault and fault.facts.get("grade") != "assumed" and not _node_lacks_link(search, review, action):
+    # The devnet applies what it assumes, so there the rule is a certainty.
+    is_guess = fault and fault.facts.get("grade") == "assumed" and search.ctx.network.name in PUBLIC
+    if fault and not is_guess and not _node_lacks_link(search, review, action):
         return search.found("dropped", str(fault))
     # A node that lags may not know of an activation yet, so the API must agree.
     if (fault := fault_of(accounts.check_exists, search.user, review.exists(search.user))) and not _api_knows(

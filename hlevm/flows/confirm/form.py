@@ -1,6 +1,7 @@
 """The faults of an action that do not depend on when it is sent, so that finding one proves a drop."""
 
 from hlevm.core.rules import accounts, bridge, transfers, vaults
+from hlevm.core.rules.grades import RULES
 from hlevm.flows.check.review import Review
 from hlevm.flows.check.sends import as_send_asset, owner_of
 from hlevm.protocol import actions, addresses, ticks
@@ -51,8 +52,10 @@ def _check_send(review: Review, send: SendAsset) -> None:
     )
     for dex in {send.source_dex, send.destination_dex} - {SPOT_DEX}:
         transfers.check_collateral(token, markets.collateral(dex))
-        transfers.wei_to_usd(token, send.wei)
+        with RULES["perp_decimals"]:
+            transfers.wei_to_usd(token, send.wei)
     if addresses.is_system(send.destination):
         token = review.with_link(token)
         transfers.check_route_to_evm(token, send.destination, send.source_dex, send.destination_dex)
-        bridge.check_whole_evm_units(token, send.wei)
+        with RULES["whole_evm_units"]:
+            bridge.check_whole_evm_units(token, send.wei)

@@ -40,6 +40,8 @@ class Payout:
     def follow(self, debited: TransferEffect, debit_ms: int, earlier: Head) -> TransferEffect:
         """What became of funds that left Core at `debit_ms`, some time after that block was built."""
         sources, ctx = self.sources, self.sources.ctx
+        if inexact := fault_of(bridge.check_whole_evm_units, self.token, self.wei):
+            return _unknown(debited, f"It has left Core, and what arrives is not known: {inexact.reason}")
         if not sources.has_passed(earlier.time_ms, SECOND_MS) and not sources.is_last_look:
             return due_next(debited)
         now = sources.once(

@@ -30,7 +30,9 @@ class Head(NamedTuple):
     time_ms: int
 
     @classmethod
-    def of(cls, block: Mapping[str, Any]) -> Self:
+    def of(cls, block: Mapping[str, Any] | None) -> Self:
+        if block is None:
+            raise NetworkError("The node does not have its latest block.")
         return cls(quantity(block["number"]), SECOND_MS * quantity(block["timestamp"]))
 
 
