@@ -67,6 +67,42 @@ contract OddToken is Stored {
     }
 }
 
+/// Delivers another amount on one leg of a round trip, but only from a whole token up, so a small trial passes.
+/// Its balances are stored negated, so a fork must borrow it.
+contract BentToken is Stored {
+    enum Leg { BetweenHolders, ToCore, FromCore }
+
+    Leg private immutable bent;
+    uint256 private immutable percent;
+    mapping(address => int256) private negated;
+
+    constructor(Leg bent_, uint256 percent_) {
+        (bent, percent) = (bent_, percent_);
+        _start("KITE", msg.sender, 1000 ether);
+    }
+
+    function balanceOf(address holder) public view override returns (uint256) {
+        return uint256(-negated[holder]);
+    }
+
+    function transfer(address to, uint256 value) public override returns (bool) {
+        Leg leg = _isSystem(to) ? Leg.ToCore : _isSystem(msg.sender) ? Leg.FromCore : Leg.BetweenHolders;
+        _set(msg.sender, balanceOf(msg.sender) - value);
+        if (leg == bent && value >= 1 ether) value = value * percent / 100;
+        _set(to, balanceOf(to) + value);
+        emit Transfer(msg.sender, to, value);
+        return true;
+    }
+
+    function _set(address holder, uint256 value) internal override {
+        negated[holder] = -int256(value);
+    }
+
+    function _isSystem(address holder) private pure returns (bool) {
+        return uint160(holder) >> 152 == 0x20;
+    }
+}
+
 /// Mints, can be switched off for all but its owner, and can stand behind a proxy.
 contract OwnedToken is Stored {
     address public owner;

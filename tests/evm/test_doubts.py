@@ -113,3 +113,12 @@ def test_a_verdict_inside_a_gateways_error_is_not_cores(scene, body):
     scene.weather(lambda names: Trouble(Failure(502, body), "never") if "cDeposit" in names else None)
     with pytest.raises(hlevm.Unconfirmed):
         scene.hl.exchange.send(CDeposit(wei=10**8))
+
+
+def test_a_ninth_payment_is_refused_while_eight_are_stuck(scene):
+    scene.net.automine = False
+    first, *_ = [scene.send(1, gasPrice=GWEI) for _ in range(8)]
+    scene.surge(5)
+    with pytest.raises(hlevm.Refused, match=f"8 transactions wait.*{first}"):
+        scene.send(10)
+    assert scene.paid() == 8

@@ -75,3 +75,15 @@ def test_the_pauses_for_lag_and_the_switch_back_keep_to_the_timeout(scene, timeo
         scene.hl.transact({"to": OTHER}, gas=4_000_000, timeout=timeout)
     assert scene.net.clock.now() - start <= timeout + 2
     assert hlevm.connect(scene.net).big_blocks.status() is False
+
+
+@pytest.mark.parametrize("is_taken", [True, False], ids=["the way back arrives", "it does not"])
+def test_an_unconfirmed_switch_is_undone_or_else_warned_of(scene, caplog, is_taken):
+    lacking, unanswered = Trouble(Failure(200, "Method not found", -32601)), Trouble(Failure(502))
+    switches = on("evmUserModify", unanswered, unanswered if is_taken else DOWN)
+    scene.restart(retries=0)
+    scene.weather(lambda names: lacking if "eth_usingBigBlocks" in names else switches(names))
+    with pytest.raises(hlevm.Refused, match="No transaction was sent"), scene.hl.big_blocks():
+        scene.pay(1)
+    assert "may not be restored" in caplog.text
+    assert hlevm.connect(scene.net).big_blocks.status() is not is_taken

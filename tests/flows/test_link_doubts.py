@@ -5,9 +5,12 @@ import pytest
 import hlevm
 from hlevm.protocol.api.exchange import deploy
 from tests.flows.test_link import by_factory, refused, slot_token
+from tests.support.contracts import artifact
 from tests.support.faults import on, scripted
 from tests.support.payments import DOWN
 from tests.support.tokens import core_token
+
+BETWEEN_HOLDERS, TO_CORE, FROM_CORE = range(3)
 
 
 def test_a_token_without_a_genesis_is_not_linked(hl, traffic):
@@ -52,3 +55,13 @@ def test_a_finalizer_that_acts_elsewhere_is_waited_for(devnet, hl):
     with pytest.raises(hlevm.Waiting, match=f"(?i)The finalizer, {owner}, must run"):
         hl.link("KITE", hl.deploy(*slot_token(core_token(hl), owner)), finalizer=owner)
     assert not hl.read.token_info("KITE").evm_contract
+
+
+@pytest.mark.parametrize(
+    ("leg", "percent", "on_evm", "on_core"),
+    [(BETWEEN_HOLDERS, 95, 0.95, 0), (TO_CORE, 95, 0, 0.95), (FROM_CORE, 101, 1.01, 0)],
+)
+def test_the_round_trip_stops_at_the_leg_that_changes_the_amount(hl, traffic, leg, percent, on_evm, on_core):
+    core_token(hl, {"system": 10**6})
+    erc20 = hl.deploy(artifact("BentToken"), leg, percent)
+    refused(hl, traffic, erc20, f"left with {on_evm} on the EVM and {on_core} on Core")

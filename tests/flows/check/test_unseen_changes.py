@@ -40,6 +40,13 @@ def test_an_order_that_new_signers_stop_gets_its_cause_and_the_next_is_refused(d
         hl.writer.limit_order(**RESTING)
 
 
+def test_an_order_is_refused_for_new_signers_once_five_minutes_have_passed(devnet, hl):
+    wallet(devnet).exchange.convert_to_multi_sig_user([devnet.accounts[1].address], 1)
+    devnet.advance(300)
+    with pytest.raises(Refused, match="multi-sig"):
+        hl.writer.limit_order(**RESTING)
+
+
 @pytest.mark.parametrize("named_in", ["the call", "the code", "storage"])
 def test_k5_a_contracts_transfer_of_an_unlinked_token_to_a_system_address(devnet, named_in):
     hl = hlevm.connect(devnet)

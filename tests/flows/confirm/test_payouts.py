@@ -222,3 +222,10 @@ def test_a_node_that_lists_the_logs_of_system_transactions_does_not_hide_the_pay
 
     traffic.answers["eth_getLogs"] = with_system_logs
     assert "has risen" in hl.to_evm("USDC", 3, timeout=1).reason
+
+
+def test_an_old_payout_is_explained_without_reading_every_block_since(devnet, hl, traffic):
+    sent = hl.writer.spot_send(addresses.HYPE_SYSTEM, "HYPE", 1, wait=False)
+    devnet.mine(250)
+    assert statuses(hl.explain(sent.tx_hash)) == ["applied"]
+    assert traffic.requests.count("eth_getSystemTxsByBlockNumber") < 10

@@ -9,9 +9,9 @@ from hlevm.protocol import addresses
 from tests.flows.launch.test_guards import before, existing
 from tests.support.contracts import artifact
 from tests.support.erc20s import ONE, odd_token
-from tests.support.faults import scripted
+from tests.support.faults import on, scripted
 from tests.support.launches import ALICE, BOB, DEPLOYER, faults, write
-from tests.support.payments import LAGGING
+from tests.support.payments import DOWN, LAGGING
 from tests.support.tokens import core_token
 
 REGISTERED = {"token": {"full_name": None}, "genesis": None}
@@ -45,6 +45,15 @@ def test_a_step_that_never_reached_core_is_not_taken_for_done(devnet, hl, tmp_pa
     runs += 1
     assert hl.launch(path, rehearse=False).supply == 6000
     assert hl.read.spot_px("KITE/USDT0") * 4 == 1
+
+
+def test_an_unanswered_step_gets_a_new_nonce_once_core_would_reject_the_old_one(devnet, hl, tmp_path):
+    path = write(tmp_path, evm=None)
+    cut_off = hlevm.connect(scripted(devnet, on("spotDeploy", DOWN)), retries=0)
+    with pytest.raises(hlevm.Unconfirmed):
+        cut_off.launch(path, rehearse=False)
+    devnet.advance(days=3)
+    assert hl.launch(path, until="register", rehearse=False).steps == ("register",)
 
 
 def test_a_launch_behind_a_lagging_node_takes_each_step_once(devnet, tmp_path):
