@@ -8,6 +8,7 @@ from tests.flows.test_link import by_factory, refused, slot_token
 from tests.support.contracts import artifact
 from tests.support.faults import on, scripted
 from tests.support.payments import DOWN
+from tests.support.scenes import relay, relayed
 from tests.support.tokens import core_token
 
 BETWEEN_HOLDERS, TO_CORE, FROM_CORE = range(3)
@@ -65,3 +66,11 @@ def test_the_round_trip_stops_at_the_leg_that_changes_the_amount(hl, traffic, le
     core_token(hl, {"system": 10**6})
     erc20 = hl.deploy(artifact("BentToken"), leg, percent)
     refused(hl, traffic, erc20, f"left with {on_evm} on the EVM and {on_core} on Core")
+
+
+def test_a_finalizers_call_with_the_wrong_proof_is_refused_without_a_rehearsal(devnet, hl, traffic):
+    kite, owner = core_token(hl), relay(hl)
+    devnet.fund(owner, core={"USDC": 1})
+    call = relayed(owner, hl.build.finalize_evm_contract("KITE", "custom_storage_slot"))
+    erc20 = hl.deploy(*slot_token(kite, owner.address))
+    refused(hl, traffic, erc20, "deployer slot .* does not hold", finalizer=call, rehearse=False)

@@ -67,6 +67,15 @@ def test_an_implementation_with_the_right_symbol_is_refused(devnet, hl, kite, tr
     refused(hl, traffic, erc20, "implementation behind a proxy")
 
 
+def test_an_implementation_that_only_its_uuid_gives_away_is_refused(hl, kite, traffic):
+    erc20, slot = odd_token(hl).address, "360894a13ba1a3210667c828492db98dca3e2076cc3735a920a3ca505d382bbc"
+    code = f"0x5f3560e01c6352d1902d1460165760125f5260205ff35b7f{slot}5f5260205ff3"
+    hl._ctx.rpc.request(
+        "anvil_setCode", erc20, code
+    )  # answers proxiableUUID() with the slot, all else with 18
+    refused(hl, traffic, erc20, "implementation behind a proxy")
+
+
 @pytest.mark.parametrize("kind", [PLAIN, PACKED, SHARES])
 def test_n5_a_fee_is_found_wherever_the_supply_is_and_however_it_is_stored(hl, kite, traffic, kind):
     refused(hl, traffic, odd_token(hl, kind, fee_percent=5), "stopped at the round trip")

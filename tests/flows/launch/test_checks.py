@@ -108,6 +108,13 @@ def test_l4_a_supply_past_64_bits(refused):
         ({"hyperliquidity": LADDER | {"start_px": "0.123456"}}, "hyperliquidity", "significant figures"),
         ({"hyperliquidity": LADDER | {"order_sz": None}}, "hyperliquidity.order_sz", "missing"),
         ({"hyperliquidity": LADDER | {"order_sz": 200_000}}, "deployer", "perp balance"),
+        ({"token": {"Name": "HAWK"}}, "token.name", "given twice"),
+        ({"genesis": {"balances": {addresses.MULTICALL3: 1}}}, "genesis.balances, entry 1", "never move"),
+        ({"genesis": {"balances": {ALICE: 1}, "rounding": "nearest"}}, "genesis.rounding", '"down" or "up"'),
+        ({"genesis": {"balances": {ALICE: 1}, "decimal_mark": ";"}}, "genesis.decimal_mark", '"." or ","'),
+        ({"genesis": {"balances": {ALICE: 1}, "amount_column": 0}}, "genesis.amount_column", "from 1"),
+        ({"evm": {"supply": 10**7}}, "evm.decimals", "missing"),
+        ({"evm": {"decimals": 18, "symbol": "wKITE"}}, "evm.symbol", "takes the token's name"),
     ],
 )
 def test_one_fault(refused, sections, where, text):

@@ -144,3 +144,25 @@ def test_a_reserve_that_is_given_twice_is_refused(hl, tmp_path):
 
 def test_a_supply_is_not_ignored_for_an_erc20_that_exists(hl, tmp_path):
     assert "for a new ERC-20" in faults(hl, existing(tmp_path, odd_token(hl), supply=5))["evm.supply"]
+
+
+def test_a_reserve_alone_is_compared_with_a_final_genesis(hl, tmp_path):
+    core_token(hl, {"system": 50})
+    path = write(tmp_path, token={"full_name": None}, genesis={"system": 20}, evm=None)
+    assert "final, with a supply of 50 KITE" in faults(hl, path)["genesis"]
+
+
+def test_seeded_levels_are_not_ignored_without_orders(hl, tmp_path):
+    assert "hyperliquidity.n_orders" in faults(hl, write(tmp_path, hyperliquidity={"n_seeded_levels": 2}))
+
+
+def test_a_finalizer_is_not_ignored_for_a_new_erc20(hl, tmp_path):
+    assert "Leave the finalizer out" in faults(hl, write(tmp_path), finalizer=BOB)["evm.decimals"]
+
+
+def test_the_finished_journal_of_another_token_spares_no_step(devnet, hl, tmp_path):
+    hl.launch(write(tmp_path, token={"freeze_privilege": True}, evm=None), rehearse=False)
+    devnet.advance(days=3)
+    path = write(tmp_path, token={"name": "HAWK", "freeze_privilege": True}, evm=None)
+    hl.launch(path, until="register", rehearse=False, journal=False)
+    assert "freeze_privilege" in hl.launch(path, rehearse=False).steps
