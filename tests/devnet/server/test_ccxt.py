@@ -28,7 +28,7 @@ def connect(library, net, url):
         }
     )
     exchange.set_sandbox_mode(True)  # which signs as for testnet
-    exchange.urls["api"] = {"public": url, "private": url, "ws": {"public": url.ws}}
+    exchange.urls["api"] = {"public": str(url), "private": str(url), "ws": {"public": url.ws}}
     return exchange
 
 
