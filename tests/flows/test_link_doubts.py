@@ -3,6 +3,7 @@
 import pytest
 
 import hlevm
+from hlevm.core.rules.linking import NAMED_SLOT
 from hlevm.protocol.api.exchange import deploy
 from tests.flows.test_link import by_factory, refused, slot_token
 from tests.support.contracts import artifact
@@ -74,3 +75,14 @@ def test_a_finalizers_call_with_the_wrong_proof_is_refused_without_a_rehearsal(d
     call = relayed(owner, hl.build.finalize_evm_contract("KITE", "custom_storage_slot"))
     erc20 = hl.deploy(*slot_token(kite, owner.address))
     refused(hl, traffic, erc20, "deployer slot .* does not hold", finalizer=call, rehearse=False)
+
+
+def test_a_plan_whose_proof_has_changed_is_not_sent(hl, traffic):
+    erc20 = by_factory(hl, *slot_token(core_token(hl), hl.address))
+    plan = hl.plan_link("KITE", erc20, rehearse=False)
+    for slot, word in ((0, 0), (NAMED_SLOT, int(hl.address, 16))):
+        hl._ctx.rpc.request("anvil_setStorageAt", erc20, hex(slot), f"0x{word:064x}")
+    traffic.clear()
+    with pytest.raises(hlevm.Refused, match="has changed since the plan"):
+        plan.send()
+    assert traffic.writes == []

@@ -5,6 +5,7 @@ from eth_account import Account
 
 import hlevm
 from hlevm.protocol import addresses
+from hlevm.protocol.api.exchange import deploy
 from tests.support.contracts import artifact
 from tests.support.launches import ALICE, BOB, LADDER, faults, write
 from tests.support.tokens import core_token
@@ -108,6 +109,11 @@ def test_l4_a_supply_past_64_bits(refused):
         ({"hyperliquidity": LADDER | {"start_px": "0.123456"}}, "hyperliquidity", "significant figures"),
         ({"hyperliquidity": LADDER | {"order_sz": None}}, "hyperliquidity.order_sz", "missing"),
         ({"hyperliquidity": LADDER | {"order_sz": 200_000}}, "deployer", "perp balance"),
+        (
+            {"token": {"sz_decimals": 9, "wei_decimals": 14}, "genesis": {"balances": {ALICE: 1}}},
+            "token.sz_decimals",
+            "0 to 8",
+        ),
         ({"token": {"Name": "HAWK"}}, "token.name", "given twice"),
         ({"genesis": {"balances": {addresses.MULTICALL3: 1}}}, "genesis.balances, entry 1", "never move"),
         ({"genesis": {"balances": {ALICE: 1}, "rounding": "nearest"}}, "genesis.rounding", '"down" or "up"'),
@@ -173,3 +179,19 @@ def test_a_long_list_of_faults_is_cut_in_the_message_only(hl, tmp_path):
     with pytest.raises(hlevm.Refused, match="and 70 more") as caught:
         hl.launch(write(tmp_path, holders=f"{ALICE},1\n" * 101))
     assert len(caught.value.faults) == 100
+
+
+def test_the_erc20_of_another_token_is_refused_before_the_ticker_is_paid(hl, refused):
+    evm = {"address": hl.markets.token("PURR").evm_contract, "symbol": "PURR"}
+    assert "already linked to PURR" in refused(evm=evm)["evm.address"]
+
+
+def test_a_fee_share_that_would_rise_is_refused_before_genesis(hl, refused):
+    index = hl.exchange.spot_deploy(deploy.RegisterToken2(deploy.TokenSpec("KITE", 2, 8), 10**12, "Kite"))
+    hl.exchange.spot_deploy(deploy.SetDeployerTradingFeeShare(index, "10%"))
+    assert "can only fall" in refused(token={"fee_share": "50%"})["token.fee_share"]
+
+
+def test_a_deployer_that_has_become_a_multi_sig_cannot_launch_with_its_own_key(devnet, hl, refused):
+    hl.exchange.convert_to_multi_sig_user([devnet.accounts[1].address], 1)
+    assert "multi-sig" in refused()["deployer"]

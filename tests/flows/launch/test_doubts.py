@@ -119,6 +119,19 @@ def test_backing_that_does_not_arrive_whole_stops_the_launch_before_the_link(hl,
     assert not hl.read.token_info("KITE").evm_contract
 
 
+def test_backing_that_has_arrived_meanwhile_is_not_sent_again(devnet, hl, tmp_path, monkeypatch):
+    erc20 = odd_token(hl, holder=hl.address)
+
+    def back():
+        system = addresses.checksum(hl.markets.token("KITE").system_address)
+        with devnet.expect_drop("not linked"):
+            hl.transact(erc20.functions.transfer(system, 101 * ONE), check=False, wait=False)
+
+    before(monkeypatch, "back", back)
+    assert hl.launch(existing(tmp_path, erc20, {"balances": {ALICE: 100}}), rehearse=False).audit.ok
+    assert erc20.functions.balanceOf(hl.address).call() == 899 * ONE
+
+
 def test_a_linked_token_is_not_called_launched_with_another_erc20(hl, tmp_path):
     kite = core_token(hl)
     linked, other = (
