@@ -20,7 +20,7 @@ SHOW = "0 MSTORE 32 MSTORE 64 MSTORE MSIZE 96 MSTORE 160 0 RETURN"
 WORDS = [
     *OF_TWO,
     *("ISZERO", "NOT", "POP", "DUP1", "DUP3", "DUP16", "SWAP1", "SWAP2", "SWAP16", "JUMPDEST"),
-    *("CALLER", "GAS", "PC", "0 CALLDATALOAD", "32 0 SHA3", "DUP1 0 TSTORE 0 TLOAD", "0 0 LOG1"),
+    *("CALLER", "GAS", "PC", "0 CALLDATALOAD", "32 0 SHA3", "SHA3", "DUP1 0 TSTORE 0 TLOAD", "0 0 LOG1"),
     *("MLOAD", "MSTORE", "33 MLOAD", "70 MSTORE", "9000 MSTORE", "JUMP", "JUMPI", "PUSH2"),
     *("0 JUMP", "0 JUMPI", "PC 5 ADD JUMP JUMPDEST", "PC 5 ADD JUMPI JUMPDEST"),
     *map(str, EDGES),
@@ -70,10 +70,9 @@ def test_any_instructions_with_any_gas(shared, words, height, gas):
 
 
 def test_running_out_of_gas_at_each_instruction(shared):
-    code = assemble(
-        f"3 JUMPDEST 1 SWAP1 SUB DUP1 DUP1 64 MUL MSTORE CALLER POP DUP1 2 JUMPI DUP1 DUP1 {SHOW}"
-    )
-    errors = {assert_runs_plainly(shared, code, gas).error for gas in range(21_032, 21_300)}
+    loop = "JUMPDEST 1 SWAP1 SUB DUP1 DUP1 64 MUL MSTORE 33 DUP2 SHA3 POP CALLER POP DUP1 2 JUMPI"
+    code = assemble(f"3 {loop} DUP1 DUP1 {SHOW}")
+    errors = {assert_runs_plainly(shared, code, gas).error for gas in range(21_032, 21_450)}
     assert errors == {"OutOfGas", None}
 
 
@@ -172,7 +171,7 @@ def test_a_contract_that_is_impersonated_sees_the_fee_that_it_paid(net):
 
 
 def test_a_long_loop_is_skipped_only_to_where_it_would_lead(net, monkeypatch):
-    loop = "JUMPDEST DUP1 0 MLOAD ADD DUP1 0 MSTORE DUP2 5000 SUB MSTORE 1 SWAP1 SUB DUP1 7 JUMPI"
+    loop = "JUMPDEST DUP1 32 0 SHA3 ADD DUP1 0 MSTORE DUP2 5000 SUB MSTORE 1 SWAP1 SUB DUP1 7 JUMPI"
     install(net, f"32 CALLDATALOAD 0 MSTORE 0 CALLDATALOAD {loop} GAS 32 MSTORE MSIZE 0 RETURN")
     machine, skips = net.chain.machine, []
 

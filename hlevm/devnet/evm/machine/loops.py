@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 LONG_GAS = 20_000
 """A loop is looked up once it has used this much."""
 MAX_LOOPS = 16
-MAX_MEMORY = 2**17
+MAX_MEMORY = 2**19
 
 
 class Moment(NamedTuple):

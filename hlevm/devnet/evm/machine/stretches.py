@@ -15,6 +15,7 @@ from eth.vm import opcode_values as op
 from eth.vm.code_stream import CodeStream
 from eth.vm.forks.cancun.opcodes import CANCUN_OPCODES
 from eth.vm.logic import flow
+from eth.vm.logic.sha3 import sha3
 
 from hlevm.devnet.evm.machine.loops import LONG_GAS
 from hlevm.protocol.abi import WORD
@@ -47,7 +48,7 @@ _OF_TWO: dict[int, Callable[[int, int], int]] = {
 }
 _OF_ONE: dict[int, Callable[[int], int]] = {op.ISZERO: lambda a: 0 if a else 1, op.NOT: _MAX.__xor__}
 
-_PUSH, _DUP, _TWO, _SWAP, _POP, _ONE, _JUMP, _LOAD, _STORE, _NOTHING = range(10)
+_PUSH, _DUP, _TWO, _SWAP, _POP, _ONE, _JUMP, _LOAD, _STORE, _HASH, _NOTHING = range(11)
 
 
 class _Simple(NamedTuple):
@@ -66,6 +67,7 @@ _SIMPLE = {
     op.POP: _Simple(_POP, None, 1, 0),
     op.MLOAD: _Simple(_LOAD, None, 1, 1),
     op.MSTORE: _Simple(_STORE, None, 2, 0),
+    op.SHA3: _Simple(_HASH, None, 2, 1),
     op.JUMP: _Simple(_JUMP, False, 1, 0),
     op.JUMPI: _Simple(_JUMP, True, 2, 0),
     op.JUMPDEST: _Simple(_NOTHING, None, 0, 0),
@@ -161,6 +163,9 @@ class FastStream(CodeStream):
                         position = target
                 elif kind == _ONE:
                     stack[-1] = argument(stack[-1])
+                elif kind == _HASH:
+                    sha3(computation)  # which charges for the memory and the length
+                    stack[-1] = int.from_bytes(stack[-1])
                 else:
                     if (start := pop()) + WORD > len(memory._bytes):
                         computation.extend_memory(start, WORD)
