@@ -141,13 +141,6 @@ class Rpc:
         """Of the next small or big block."""
         return self.number("eth_bigBlockGasPrice" if big else "eth_gasPrice")
 
-    def block_timestamp(self, number: int | None = None) -> int:
-        """In seconds. Without a number, of the latest block."""
-        block = self.find("eth_getBlockByNumber", "latest" if number is None else hex(number), False)
-        if not block:
-            raise NetworkError(f"The node does not have block {number} yet.")
-        return int(block["timestamp"], 16)
-
     def _floor(self) -> int:
         # It lapses, and a clock that has gone back ends it, because a devnet can revert to a snapshot.
         return self._seen_block if 0 <= self._clock.now() - self._seen_at < LAG_SECONDS else 0
